@@ -18,7 +18,7 @@ from ipp_planner.belief.pools import Pooled
 from ipp_planner.mission.entries import Reading
 from ipp_planner.mission.settings import Mission, Robot, Sensor, Simulation
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 SQUARE = OccupancyGrid(np.zeros((200, 200), np.int8), 0.5)
 LATTICE = np.mgrid[0.5:100, 0.5:100].reshape(2, -1).T

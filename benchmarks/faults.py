@@ -17,11 +17,11 @@ from ipp_planner.mission.decision import State
 from ipp_planner.mission.settings import Simulation
 from ipp_planner.sim.loop import SimulatedRobot
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.flood import roomy_way
-from ipp_planner.world.grid import OCCUPIED, OccupancyGrid
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.flood_fill import roomy_way
+from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_at
-from ipp_planner.world.safe_space import SafeSpace
 
 DOOR_WIDTH, DOOR_AHEAD = 4.0, 2.5  # metres
 

@@ -20,7 +20,7 @@ from ipp_planner.mission.outset import offline_grid
 from ipp_planner.mission.settings import Mission, Robot, Sensor
 from ipp_planner.mission.summary import summarize
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
 
 
 def run(full: bool, folder: Path) -> list[Table]:

@@ -20,7 +20,7 @@ from ipp_planner.mission.entries import Entry, Reading, Route, Terrain
 from ipp_planner.mission.settings import Mission, Robot, Sensor
 from ipp_planner.sim.loop import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.grid import OCCUPIED, OccupancyGrid
+from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import points_every
 
 NOISE = 0.1

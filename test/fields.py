@@ -7,7 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from ipp_planner.mission.entries import Progress, Reading, Terrain, TrackPoint
 from ipp_planner.mission.settings import Mission, Robot, Sensor
-from ipp_planner.world.grid import FREE, OCCUPIED, OccupancyGrid
+from ipp_planner.world.occupancy_grid import FREE, OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_every
 
 SMOOTHNESS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5, "squared_exponential": np.inf}

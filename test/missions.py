@@ -12,7 +12,7 @@ from ipp_planner.mission.decision import State
 from ipp_planner.mission.settings import Mission, Robot, Sensor
 from ipp_planner.sim.loop import SimulatedRobot
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.grid import OCCUPIED, OccupancyGrid
+from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 
 PROBE = Sensor("probe", 0.1)
 HOME = (2.0, 2.0)

@@ -21,7 +21,7 @@ from ipp_planner.mission import entries
 from ipp_planner.mission.journal import read_journal
 from ipp_planner.nodes.messages import grid_message, header, pose_message, seconds
 from ipp_planner.nodes.topics import LATCHED
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 HOME = (1.5, 1.5)
 STEP = 0.2  # simulated seconds, and metres

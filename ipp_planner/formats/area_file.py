@@ -22,7 +22,7 @@ from ipp_planner.formats.table import Table
 from ipp_planner.formats.values import Value
 from ipp_planner.world.area import geometry_library
 from ipp_planner.world.geo import DEGREES
-from ipp_planner.world.grid import FREE
+from ipp_planner.world.occupancy_grid import FREE
 
 logger = logging.getLogger(__name__)
 

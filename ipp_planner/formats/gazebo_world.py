@@ -18,7 +18,7 @@ from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.walls import cover_with_boxes
 from ipp_planner.mission.settings import Mission, Robot
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 WORLD_FILE, BRIDGE_FILE = "world.sdf", "bridge.yaml"
 WORLD_FRAME = "odom"

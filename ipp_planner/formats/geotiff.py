@@ -11,7 +11,7 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.optional import require
 from ipp_planner.world.geo import GeoFrame
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def write_geotiff(path: Path, bands: Mapping[str, Floats], grid: OccupancyGrid, geo: GeoFrame | None) -> None:

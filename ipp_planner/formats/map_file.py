@@ -15,7 +15,7 @@ from ipp_planner.arrays import Mask
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.documents import read_yaml
 from ipp_planner.formats.values import Value
-from ipp_planner.world.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from ipp_planner.world.occupancy_grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 
 logger = logging.getLogger(__name__)
 

@@ -26,7 +26,7 @@ from ipp_planner.formats.values import Value
 from ipp_planner.mission.entries import Reading
 from ipp_planner.mission.settings import Mission, Robot, Simulation
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 logger = logging.getLogger(__name__)
 

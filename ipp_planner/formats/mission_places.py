@@ -18,7 +18,7 @@ from ipp_planner.formats.table import Table
 from ipp_planner.formats.values import Value
 from ipp_planner.world.area import Area, geometry_library
 from ipp_planner.world.geo import DEGREES, GeoFrame
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 MAX_POINTS = 10_000
 

@@ -24,7 +24,7 @@ from ipp_planner.mission.outcome import Outcome, Truth, assess
 from ipp_planner.mission.record import Record
 from ipp_planner.mission.summary import Summary, summary_of
 from ipp_planner.world.geo import GeoFrame
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 logger = logging.getLogger(__name__)
 

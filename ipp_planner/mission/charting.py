@@ -13,8 +13,8 @@ from ipp_planner.mission.knowledge import Knowledge, fit_model
 from ipp_planner.mission.place import drivable_grid
 from ipp_planner.mission.settings import Mission, Robot
 from ipp_planner.mission.territory import Territory
-from ipp_planner.world.grid import OccupancyGrid
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 log = logging.getLogger(__name__)
 

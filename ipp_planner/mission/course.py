@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.entries import Waypoint
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
 from ipp_planner.world.polyline import distances_along, points_at
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.mission.entries import Entry, Progress, Reading, Route, Terrain, TrackPoint, Waypoint
 from ipp_planner.mission.header import Header
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"IPPJ")

@@ -10,7 +10,7 @@ from ipp_planner.mission.chart import Chart
 from ipp_planner.mission.place import mission_grid
 from ipp_planner.mission.settings import Mission, Robot, Sensor
 from ipp_planner.mission.territory import shown
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def check_outset(chart: Chart, position: Point, must_visit: Sequence[Point]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ipp_planner.arrays import Mask, Point
 from ipp_planner.mission.settings import Mission
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from ipp_planner.world.occupancy_grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 
 AREA_CELLS = 500_000
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ipp_planner.planning.precompile import precompile as precompile_planners
-from ipp_planner.world.grid import OCCUPIED, OccupancyGrid
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.roadmap import build_roadmap
-from ipp_planner.world.safe_space import SafeSpace
 
 
 def precompile() -> None:

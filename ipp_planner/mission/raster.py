@@ -14,7 +14,7 @@ from scipy.spatial import ConvexHull
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.mission.entries import Terrain
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import FREE, UNKNOWN, OccupancyGrid
+from ipp_planner.world.occupancy_grid import FREE, UNKNOWN, OccupancyGrid
 
 FIELD_CELLS, BOX_CELLS = 20_000, 1_000_000
 OUTLINE_CELLS = 1000

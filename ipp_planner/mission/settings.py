@@ -12,7 +12,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.mission.entries import Reading
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 OBJECTIVES = ("variance", "entropy", "maximum", "minimum", "above")
 SIGNS = {"maximum": 1, "minimum": -1}

@@ -24,7 +24,7 @@ from ipp_planner.mission.pilot import RECALLED, STRAYED, Company, Pilot
 from ipp_planner.mission.place import mission_grid, trespass
 from ipp_planner.mission.settings import Mission, Sensor
 from ipp_planner.mission.territory import StuckError, shown
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 POSE_TIMEOUT = 1.5  # seconds
 DRIVES_ON = 20.0  # seconds for which a robot is thought to outlast its planner, where its route leaves a doubt

@@ -11,10 +11,10 @@ from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.entries import Terrain
 from ipp_planner.mission.place import trespass
 from ipp_planner.mission.settings import Mission, Robot
-from ipp_planner.world.flood import UNREACHED
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.flood_fill import UNREACHED
+from ipp_planner.world.free_space import SafeSpace
 from ipp_planner.world.geo import GeoFrame
-from ipp_planner.world.ground import Ground
-from ipp_planner.world.safe_space import SafeSpace
 
 GROUND_SAMPLES = 60_000
 

@@ -21,7 +21,7 @@ from ipp_planner.belief.pools import Pooled
 from ipp_planner.mission.entries import Entry, Terrain, TrackPoint, Waypoint
 from ipp_planner.nodes.messages import grid_message
 from ipp_planner.nodes.topics import LATCHED
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 FIELD_CELLS = 10_000
 TRACK_POINTS = 1_000

@@ -16,7 +16,7 @@ from ipp_planner.nodes.messages import frame_name, read_grid
 from ipp_planner.nodes.readings import Readings
 from ipp_planner.nodes.running import Cadence, now, parameter
 from ipp_planner.nodes.topics import LATEST, LOSSLESS, Listener
-from ipp_planner.world.grid import OccupancyGrid as Grid
+from ipp_planner.world.occupancy_grid import OccupancyGrid as Grid
 
 MAP_PATIENCE = 5.0  # seconds
 NO_CLOCK = "use_sim_time is set, and no time has come on /clock."

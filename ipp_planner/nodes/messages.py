@@ -15,7 +15,7 @@ from ipp_planner import msg
 from ipp_planner.errors import InputError
 from ipp_planner.mission.entries import Waypoint
 from ipp_planner.nodes.transforms import Transform
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def seconds(stamp: Time) -> float:

@@ -15,7 +15,7 @@ from ipp_planner.nodes.displays import Displays
 from ipp_planner.nodes.messages import grid_message, header
 from ipp_planner.nodes.running import Cadence, now
 from ipp_planner.nodes.topics import LATCHED
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 class Pictures(Displays):

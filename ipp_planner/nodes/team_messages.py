@@ -22,7 +22,7 @@ from ipp_planner.mission.team.messages import (
     Sender,
     Stream,
 )
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 PROTOCOL = 1
 MOST_CELLS = 200_000_000

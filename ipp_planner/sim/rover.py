@@ -11,7 +11,7 @@ from ipp_planner.mission.entries import Waypoint
 from ipp_planner.mission.outset import offline_grid, offline_start
 from ipp_planner.mission.settings import Mission, Robot
 from ipp_planner.sim.sensors import Sample, SimulatedSensors, random_source
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
 
 
 class SimulatedRover:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.optional import require
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 _CELL_DECIMALS = 6  # an edge this near to a cell's side runs along it, not through the cell
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Ints, Mask, Point
-from ipp_planner.world import flood
+from ipp_planner.world import flood_fill
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.free_space import SafeSpace
 from ipp_planner.world.graph import Graph
-from ipp_planner.world.ground import Ground
 from ipp_planner.world.polyline import length_of
-from ipp_planner.world.safe_space import SafeSpace
 
 LONGEST_LEG = 2.3  # spacings: takes in the knight's move, for sixteen headings
 
@@ -121,7 +121,7 @@ def _seeds(space: SafeSpace, wanted: Mask, stride: int, pinned: list[int]) -> tu
     for least, gap in ((space.comfort, 0.75 * stride), (space.radius, 1.2 * stride)):
         far = np.flatnonzero(wanted & (steps > gap) & (space.clearance >= least))
         far = far[np.argsort(-space.clearance[far], kind="stable")]
-        flood.fill_gaps(*space.lattice, far, gap, steps, owner, np.empty_like(steps))
+        flood_fill.fill_gaps(*space.lattice, far, gap, steps, owner, np.empty_like(steps))
     return np.flatnonzero(steps == 0), owner
 
 
@@ -141,7 +141,7 @@ def _add_doors(
 ) -> tuple[Floats, list[Shortcut]]:
     """Join seeds that border on each other but have no short way between them; this is what loses no room."""
     ground, points = space.ground, list(positions)
-    touching = np.searchsorted(seeds, flood.borders(*space.lattice, owner))
+    touching = np.searchsorted(seeds, flood_fill.borders(*space.lattice, owner))
     ways, shortcuts = [], []
     for a, b in np.transpose(np.divmod(np.unique(touching @ [len(seeds), 1]), len(seeds))).tolist():
         if b not in legs[a] and not legs[a].keys() & legs[b].keys():
@@ -184,4 +184,4 @@ def _add_legs(legs: nx.Graph, points: list[Floats], pairs: Iterable[tuple[int, i
 
 
 def _way(space: SafeSpace, owner: Ints, start: int, end: int) -> Floats:
-    return space.points(flood.roomy_way(*space.lattice, space.comfort, owner, int(start), int(end)))
+    return space.points(flood_fill.roomy_way(*space.lattice, space.comfort, owner, int(start), int(end)))

@@ -15,7 +15,7 @@ from ipp_planner.formats.gazebo_world import bridge_topics, world_origin, world_
 from ipp_planner.formats.map_file import read_map
 from ipp_planner.mission.settings import Mission, Robot
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 LAKE = Area(((np.array([(0, 0), (80, 0), (80, 60), (0, 60)]) + np.array([500_000.0, 4_000_000.0]),),))
 ON_THE_LAKE = Mission((Robot("boat", 100, (500_010.0, 4_000_020.0)),), area=LAKE)

@@ -16,7 +16,7 @@ from ipp_planner.errors import InputError, IppError
 from ipp_planner.formats import mission_keys
 from ipp_planner.formats.mission_file import load_mission
 from ipp_planner.mission.settings import Mission, Robot, Sensor, Simulation
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 SQUARE = [[0, 0], [10, 0], [10, 10], [0, 10]]
 LEAST = {"area": SQUARE, "robots": {"rover": {"budget": 100}}}

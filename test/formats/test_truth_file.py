@@ -9,7 +9,7 @@ from ipp_planner.formats.frames import Frame
 from ipp_planner.formats.geotiff import write_geotiff
 from ipp_planner.formats.truth_file import read_truth
 from ipp_planner.world.geo import GeoFrame
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 ASCII = "ncols 3\nnrows 2\nxllcorner 10\nyllcorner 20\ncellsize 2\nNODATA_value -1\n1.5 2 -1\n4 5 6\n"
 

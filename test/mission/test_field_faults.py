@@ -19,7 +19,7 @@ from ipp_planner.mission.place import allowed_mask
 from ipp_planner.mission.settings import Simulation
 from ipp_planner.mission.survey import Survey
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import length_of
 
 LOWER_DOOR, UPPER_DOOR = (7.9, 1.5, 8.1, 2.5), (7.9, 7.5, 8.1, 8.5)

@@ -16,7 +16,7 @@ from ipp_planner.formats.run_folder import write_run
 from ipp_planner.mission.entries import Progress, Reading, Route, Terrain, TrackPoint, Waypoint
 from ipp_planner.mission.folder import JOURNAL
 from ipp_planner.mission.journal import Journal, read_journal
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 MISSION = rover_mission()
 ENTRIES = [

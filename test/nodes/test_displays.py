@@ -14,7 +14,7 @@ from ipp_planner.mission.entries import Terrain, TrackPoint, Waypoint
 from ipp_planner.nodes.displays import BLUE, FIELD_CELLS, RED, TRACK_POINTS, Displays, Track
 from ipp_planner.nodes.messages import read_grid
 from ipp_planner.nodes.topics import LATCHED
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 RVIZ = yaml.safe_load((Path(__file__).parents[2] / "config/survey.rviz").read_text())["Visualization Manager"]
 TOPICS = {display["Name"]: display["Topic"]["Value"] for display in RVIZ["Displays"]}

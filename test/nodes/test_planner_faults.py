@@ -16,7 +16,7 @@ from tf2_msgs.msg import TFMessage
 from ipp_planner import msg
 from ipp_planner.nodes.messages import header, pose_message, seconds
 from ipp_planner.nodes.topics import LATCHED
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def link(parent, child, time, x, y, yaw=0.0):

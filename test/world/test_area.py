@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ipp_planner.world.area import Area
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 @given(seed=st.integers(0, 10_000), yaw=st.sampled_from([0.0, 0.4, 2.5]), aligned=st.booleans())

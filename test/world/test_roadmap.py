@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from missions import filled, open_ground, true_clearance
 
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.free_space import SafeSpace
 from ipp_planner.world.polyline import length_of
 from ipp_planner.world.roadmap import build_roadmap
-from ipp_planner.world.safe_space import SafeSpace
 
 
 def roadmap_of(grid, start, spacing, radius=0.25):

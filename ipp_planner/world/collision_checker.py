@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats
 from ipp_planner.world.clearance import leg_clearances
-from ipp_planner.world.grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 TAUT_POINTS = 200  # along a polyline, to choose its corners from
 ROUNDING = 1e-6  # metres: a door that fits exactly must not be lost to a float32 resolution

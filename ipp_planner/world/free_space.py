@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.errors import InfeasibleError
-from ipp_planner.world import flood
+from ipp_planner.world import flood_fill
 from ipp_planner.world.clearance import clearance_field
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
 
 HALF_CELLS_UP_TO = 3_000_000  # cells; on half cells, the middle of a door of any width is a place
 WAY_OUT = 1.0  # metres that a robot may creep, beyond its radius, to get clear
@@ -57,11 +57,11 @@ class SafeSpace:
 
     def flood(self, seeds: ArrayLike, within: Mask | None = None) -> tuple[Ints, Ints]:
         """Each place's steps to the nearest of `seeds`, a diagonal counting as one, and which that is."""
-        steps = np.full(len(self.clearance), flood.UNREACHED, np.int32)
+        steps = np.full(len(self.clearance), flood_fill.UNREACHED, np.int32)
         owner = np.full_like(steps, -1)
         if within is not None:
             steps[~within] = -1
-        flood.spread(*self.lattice, np.array(seeds, np.int64), steps, owner, np.empty_like(steps))
+        flood_fill.spread(*self.lattice, np.array(seeds, np.int64), steps, owner, np.empty_like(steps))
         return steps, owner
 
     @property

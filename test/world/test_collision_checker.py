@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from missions import filled, open_ground, true_clearance
 
 from ipp_planner.world.clearance import clearance_field
-from ipp_planner.world.grid import OccupancyGrid
-from ipp_planner.world.ground import Ground
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def scattered(seed):
