@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks.frame import Table
 from benchmarks.places import simulated
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import FieldModel, FieldPrior
-from ipp_planner.belief.pools import Pooled
 from ipp_planner.mission.entries import Reading
 from ipp_planner.mission.settings import Mission, Robot, Sensor, Simulation
 from ipp_planner.sim.truth import true_field

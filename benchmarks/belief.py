@@ -14,11 +14,11 @@ import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from benchmarks.frame import Table
-from ipp_planner.belief.fit import fit
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import INTERVAL_95, FieldPrior
+from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import INTERVAL_95, FieldPrior
-from ipp_planner.belief.pools import Pooled
 from ipp_planner.cli.main import main
 from ipp_planner.formats.samples import read_samples
 from ipp_planner.mission.estimate import estimate

@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks.frame import Table
 from benchmarks.places import simulated
-from ipp_planner.belief.fit import fit
-from ipp_planner.belief.model import FieldPrior
-from ipp_planner.belief.pools import Pooled
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.examples import example_path
 from ipp_planner.formats.mission_file import load_mission
 from ipp_planner.mission.outset import offline_grid

@@ -12,8 +12,8 @@ from scipy import ndimage
 from scipy.linalg import cholesky, solve_triangular
 
 from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import FieldPrior
 from ipp_planner.examples import example_path
 from ipp_planner.formats.map_file import read_map
 from ipp_planner.mission.entries import Entry, Reading, Route, Terrain

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.frame import Table
 from benchmarks.places import places
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.chart import MOST_NODES
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.settings import Mission

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.decision import State
 from ipp_planner.mission.settings import Mission, Robot, Sensor
 from ipp_planner.sim.loop import SimulatedRobot

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Pooled, blur_variances, group_rows, merge
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled, blur_variances, group_rows, merge
 
 EXACT_OPERATIONS = 1e10
 TILE_POOLS = 600

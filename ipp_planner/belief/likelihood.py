@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.binning import Pooled, blur_variances, group_rows
+from ipp_planner.belief.field_model import LEAST_NOISE
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import LEAST_NOISE
-from ipp_planner.belief.pools import Pooled, blur_variances, group_rows
 
 NEIGHBOURS = 20
 TERMS = 500

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.formats import mission_keys as keys
 from ipp_planner.formats.documents import read_yaml
 from ipp_planner.formats.frames import Frame

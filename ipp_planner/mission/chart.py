@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.targets import Targets
+from ipp_planner.belief.prediction_points import Targets
 from ipp_planner.errors import TooLargeError
 from ipp_planner.mission.territory import StuckError, Territory
 from ipp_planner.planning.sites import NO_SITE, Sites

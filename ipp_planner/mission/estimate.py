@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.spikes import find_spikes
-from ipp_planner.belief.validation import cross_validate
+from ipp_planner.belief.cross_validation import cross_validate
+from ipp_planner.belief.outliers import find_spikes
 from ipp_planner.mission.header import Header
 from ipp_planner.mission.outcome import Outcome, assess
 from ipp_planner.mission.raster import terrain_of

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.settings import Mission
 from ipp_planner.world.area import Area
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.pools import Pooled
 from ipp_planner.mission.chart import Chart
 from ipp_planner.mission.settings import SIGNS
 from ipp_planner.planning.objectives import LogDeterminant, Objective, Trace

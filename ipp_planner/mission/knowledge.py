@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from ipp_planner.belief.fit import fit
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled, Pools
-from ipp_planner.belief.spikes import SpikeGate
+from ipp_planner.belief.binning import Pooled, Pools
+from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.hyperparameters import fit
+from ipp_planner.belief.outliers import SpikeGate
 from ipp_planner.mission.entries import Reading
 from ipp_planner.mission.settings import Mission
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.fit import fit
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled
 from ipp_planner.mission.entries import Terrain
 from ipp_planner.mission.raster import Raster, terrain_around
 from ipp_planner.mission.record import Record

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipp_planner.arrays import Floats, Point
-from ipp_planner.belief.pools import Pooled
+from ipp_planner.belief.binning import Pooled
 from ipp_planner.errors import InfeasibleError, IppError
 from ipp_planner.mission.allowance import DETOUR_ALLOWANCE, Allowance
 from ipp_planner.mission.chart import Chart

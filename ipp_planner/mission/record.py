@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.pools import Pooled
-from ipp_planner.belief.spikes import find_spikes
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.outliers import find_spikes
 from ipp_planner.mission.entries import Entry, Progress, Reading, Route, Terrain, TrackPoint
 from ipp_planner.mission.header import Header
 from ipp_planner.world.polyline import distances_along, length_of, points_at

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.gaussian import Gaussian
-from ipp_planner.belief.pools import Pooled
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission import interest
 from ipp_planner.mission.chart import Chart

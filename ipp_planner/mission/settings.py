@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ipp_planner.arrays import Floats, Point
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InputError
 from ipp_planner.mission.entries import Reading
 from ipp_planner.world.area import Area

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ipp_planner.belief.model import INTERVAL_95
+from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.mission.decision import State
 from ipp_planner.mission.entries import Entry
 from ipp_planner.mission.findings import area_above, best_place

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ipp_planner.arrays import Point
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.allowance import Allowance
 from ipp_planner.mission.charting import Charting
 from ipp_planner.mission.course import Course

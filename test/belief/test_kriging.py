@@ -3,10 +3,10 @@ import pytest
 from fields import SMOOTHNESS, draw, exact_process, lanes, rms
 
 from ipp_planner.belief import kriging
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import correlations, predict
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled
 
 
 @pytest.mark.parametrize("kind", SMOOTHNESS)

@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.likelihood import NEIGHBOURS, Likelihood
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled
 
 
 def some_pools(count, cell):

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InputError, IppError
 from ipp_planner.formats import mission_keys
 from ipp_planner.formats.mission_file import load_mission

@@ -10,8 +10,8 @@ from missions import HOME, PROBE, Drive, corners, filled, open_ground, small_mis
 
 from benchmarks.faults import troubled_mission
 from benchmarks.places import Place
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import FieldPrior
 from ipp_planner.mission import pilot
 from ipp_planner.mission.decision import State
 from ipp_planner.mission.entries import Progress, Reading

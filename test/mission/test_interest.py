@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from missions import Drive, open_ground, small_mission
 
-from ipp_planner.belief.model import FieldPrior
-from ipp_planner.belief.pools import Pooled
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission import interest
 from ipp_planner.mission.entries import Reading
 from ipp_planner.mission.settings import Sensor, Simulation

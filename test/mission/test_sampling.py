@@ -4,7 +4,7 @@ from itertools import groupby
 import pytest
 from missions import PROBE, Drive, corners, open_ground, small_mission
 
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.ahead import plan_ahead
 from ipp_planner.mission.decision import State
 from ipp_planner.mission.entries import Reading, Route

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from fields import exact_process, hill, room, rover_mission, survey_entries
 
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import FieldPrior
 from ipp_planner.mission.entries import Progress, Reading, Route, Waypoint
 from ipp_planner.mission.header import Header
 from ipp_planner.mission.outcome import assess, learning_curve

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from missions import HOME, PROBE, Drive, corners, filled, open_ground, small_mission, true_clearance, two_rooms
 
-from ipp_planner.belief.model import FieldPrior
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InfeasibleError, TooLargeError
 from ipp_planner.mission.decision import State
 from ipp_planner.mission.entries import Reading, TrackPoint

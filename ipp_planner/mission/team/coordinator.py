@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.decision import Decision, State
 from ipp_planner.mission.entries import Entry, Progress, Reading, Terrain
 from ipp_planner.mission.job import Job

@@ -4,7 +4,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.targets import Targets
+from ipp_planner.belief.prediction_points import Targets
 from ipp_planner.errors import InputError
 
 ORACLES = {"squared_exponential": RBF(3), **{f"matern{n}2": Matern(3, nu=n / 2) for n in (1, 3, 5)}}

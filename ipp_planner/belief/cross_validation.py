@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Pooled, group_rows
+from ipp_planner.belief.field_model import INTERVAL_95, FieldModel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import INTERVAL_95, FieldModel
-from ipp_planner.belief.pools import Pooled, group_rows
 
 FOLDS, MOST_TESTS, FEWEST_BLOCKS = 10, 500, 5
 

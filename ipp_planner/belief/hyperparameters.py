@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import LEAST_NOISE, USUAL_NOISE, FieldModel, FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.likelihood import Likelihood
-from ipp_planner.belief.model import LEAST_NOISE, USUAL_NOISE, FieldModel, FieldPrior
-from ipp_planner.belief.pools import Pooled
 
 USUAL_KERNEL, OTHER_KERNELS = "matern32", ("matern12", "matern52")
 KERNEL_EVIDENCE = 2.0  # the gain in log likelihood for which the usual kernel is given up

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ipp_planner.belief.binning import Pooled, Pools, blur_variances
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled, Pools, blur_variances
 
 MODEL = FieldModel(Kernel("matern32", 4.0, 2.0), 0.0, {"probe": 0.5, "exact": 0.0})
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.model import FieldModel
 
 MAX_POOLS = 30_000
 # A real sensor's errors at one spot are not independent: this share of its noise variance never averages out.

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from fields import draw, lanes, rms
 
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.cross_validation import cross_validate
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import FieldModel
-from ipp_planner.belief.pools import Pooled
-from ipp_planner.belief.validation import cross_validate
 
 MODEL = FieldModel(Kernel("matern32", 4.0), 0.0, {"": 0.05})
 

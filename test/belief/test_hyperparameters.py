@@ -4,11 +4,11 @@ from fields import SMOOTHNESS, draw, lanes
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipp_planner.belief.fit import fit
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.belief.model import FieldPrior
-from ipp_planner.belief.pools import Pooled
 
 
 def readings(kernel, positions, noise=0.1, seed=0):
