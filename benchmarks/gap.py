@@ -8,7 +8,7 @@ from pathlib import Path
 import ipp_planner as ipp
 from benchmarks.frame import Table
 from benchmarks.problems import PAPER_RUNS, bound, grid, problem
-from ipp_planner.planning.bound import gap
+from ipp_planner.planning.bounds.lower_bound import gap
 
 
 def run(full: bool, folder: Path) -> list[Table]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import ipp_planner as ipp
 from benchmarks.frame import Table
 from benchmarks.problems import PAPER_RUNS, PAPER_SECONDS, grid, problem
-from ipp_planner.planning.methods import METHODS
+from ipp_planner.planning.planners.planner import METHODS
 
 
 def run(full: bool, folder: Path) -> list[Table]:

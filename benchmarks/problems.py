@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 
 import ipp_planner as ipp
-from ipp_planner.planning.clock import Clock
-from ipp_planner.planning.program import Program
-from ipp_planner.planning.relaxation import Relaxation
+from ipp_planner.planning.bounds.flow_constraints import Program
+from ipp_planner.planning.bounds.relaxation import Relaxation
+from ipp_planner.planning.runtime.deadline import Clock
 
 TARGETS = 20
 PAPER_RUNS, PAPER_SECONDS = 25, 120.0

@@ -14,10 +14,10 @@ from benchmarks.frame import Table
 from benchmarks.table1_hops import Hops, modes
 from benchmarks.table1_world import GOAL, SPACING, START, Truth, reading_points, roadmap, scores
 from ipp_planner.arrays import Floats
-from ipp_planner.planning.aspo import aspo_rounds
-from ipp_planner.planning.precompile import precompile
-from ipp_planner.planning.problem import Options, Problem
-from ipp_planner.planning.refine import aspo_refine
+from ipp_planner.planning.planners.annealing.planner import aspo_refine
+from ipp_planner.planning.planners.aspo.planner import aspo_rounds
+from ipp_planner.planning.problem.problem import Options, Problem
+from ipp_planner.planning.runtime.precompile import precompile
 from ipp_planner.world.graph import Graph
 
 PUBLISHED = {4: 14.02, 6: 4.79, 8: 2.24, 10: 1.28, 12: 0.98}  # the paper's ASPO at each budget, by truth

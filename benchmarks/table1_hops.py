@@ -19,9 +19,9 @@ from benchmarks.table1_world import GOAL, GRID, KERNEL, SPACING, START, THRESHOL
 from ipp_planner.arrays import Floats, Ints
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.planning.objectives import Trace
-from ipp_planner.planning.problem import Agent, Problem
-from ipp_planner.planning.sites import NO_SITE, Sites
+from ipp_planner.planning.objectives.optimality import Trace
+from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.problem import Agent, Problem
 from ipp_planner.world.graph import Graph
 
 MODES, TARGETS = 200, 60

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from ipp_planner.belief.kernels import Kernel
     from ipp_planner.formats.problem_file import load_problem
     from ipp_planner.formats.solution_plot import plot
-    from ipp_planner.planning.adaptive_objectives import ConfidenceBound, ExpectedImprovement, RegionVariance
-    from ipp_planner.planning.build import make_problem
-    from ipp_planner.planning.problem import Problem
-    from ipp_planner.planning.solving import Solution, evaluate, lower_bound, select_sensors, solve
+    from ipp_planner.planning.objectives.adaptive import ConfidenceBound, ExpectedImprovement, RegionVariance
+    from ipp_planner.planning.problem.builder import make_problem
+    from ipp_planner.planning.problem.problem import Problem
+    from ipp_planner.planning.solve import Solution, evaluate, lower_bound, select_sensors, solve
 
 __path__ = extend_path(__path__, __name__)  # The generated ROS messages lie in the colcon install space.
 
@@ -51,10 +51,10 @@ _MODULES = {
     "belief.kernels": ["Kernel"],
     "formats.problem_file": ["load_problem"],
     "formats.solution_plot": ["plot"],
-    "planning.adaptive_objectives": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance"],
-    "planning.build": ["make_problem"],
-    "planning.problem": ["Problem"],
-    "planning.solving": ["Solution", "evaluate", "lower_bound", "select_sensors", "solve"],
+    "planning.objectives.adaptive": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance"],
+    "planning.problem.builder": ["make_problem"],
+    "planning.problem.problem": ["Problem"],
+    "planning.solve": ["Solution", "evaluate", "lower_bound", "select_sensors", "solve"],
 }
 
 

@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.prediction_points import Targets
-from ipp_planner.planning.objectives import InformationTrace, LogDeterminant, Trace
-from ipp_planner.planning.problem import Agent, Problem
-from ipp_planner.planning.sites import NO_SITE, Sites
+from ipp_planner.planning.objectives.optimality import InformationTrace, LogDeterminant, Trace
+from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.problem import Agent, Problem
 from ipp_planner.world.graph import Graph
 
 

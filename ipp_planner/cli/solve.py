@@ -10,8 +10,8 @@ from pathlib import Path
 from ipp_planner.cli.progress import progress_bar
 from ipp_planner.errors import InfeasibleError, InputError, TooLargeError, UnsupportedError
 from ipp_planner.formats.problem_file import in_file, load_problem
-from ipp_planner.planning.methods import DEFAULT_METHOD, METHODS
-from ipp_planner.planning.solving import BOUND_SECONDS, Solution, solve
+from ipp_planner.planning.planners.planner import DEFAULT_METHOD, METHODS
+from ipp_planner.planning.solve import BOUND_SECONDS, Solution, solve
 
 HELP = "Find the walks on a graph, within their budgets, whose readings leave the least uncertainty."
 RESULT_FORMAT = 1

@@ -15,10 +15,10 @@ from scipy.linalg import cholesky, solve_triangular
 
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError, UnsupportedError
-from ipp_planner.planning.build import JITTER, node_finder
-from ipp_planner.planning.objectives import quadratic_forms
-from ipp_planner.planning.problem import Problem
-from ipp_planner.planning.solving import Solution
+from ipp_planner.planning.objectives.optimality import quadratic_forms
+from ipp_planner.planning.problem.builder import JITTER, node_finder
+from ipp_planner.planning.problem.problem import Problem
+from ipp_planner.planning.solve import Solution
 
 ROUTE_COLOURS = ["#D55E00", "#009E73", "#882255", "#E69F00", "#CC79A7", "#000000"]
 SHADES = "Blues"

@@ -16,7 +16,7 @@ from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.replan import Brief, Promise, replan
 from ipp_planner.mission.settings import Mission
 from ipp_planner.mission.territory import Territory
-from ipp_planner.planning.problem import Options
+from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import Ground
 
 TEAM_ROUNDS = 3

@@ -16,7 +16,7 @@ from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.prediction_points import Targets
 from ipp_planner.errors import TooLargeError
 from ipp_planner.mission.territory import StuckError, Territory
-from ipp_planner.planning.sites import NO_SITE, Sites
+from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
 from ipp_planner.world.polyline import length_of
 from ipp_planner.world.roadmap import Roadmap, build_roadmap
 

@@ -10,7 +10,7 @@ from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.chart import Chart
 from ipp_planner.mission.settings import SIGNS
-from ipp_planner.planning.objectives import LogDeterminant, Objective, Trace
+from ipp_planner.planning.objectives.optimality import LogDeterminant, Objective, Trace
 
 CURIOSITY = 0.03  # the weight of ground far below a threshold, as a share of the mean: the model may be wrong
 NOISES_ABOVE = 1.5  # the plain's ripples, in standard deviations of the sensor's noise

@@ -23,7 +23,7 @@ from ipp_planner.mission.outset import check_outset, uses_left
 from ipp_planner.mission.replan import Brief, Promise, replan
 from ipp_planner.mission.settings import Mission, Robot
 from ipp_planner.mission.territory import shown
-from ipp_planner.planning.problem import Options
+from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import Ground
 from ipp_planner.world.polyline import length_of, points_at
 

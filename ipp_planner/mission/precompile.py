@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ipp_planner.planning.precompile import precompile as precompile_planners
+from ipp_planner.planning.runtime.precompile import precompile as precompile_planners
 from ipp_planner.world.collision_checker import Ground
 from ipp_planner.world.free_space import SafeSpace
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid

@@ -18,9 +18,9 @@ from ipp_planner.mission.course import Course
 from ipp_planner.mission.sampling import choose_sites, worthwhile_uses
 from ipp_planner.mission.settings import Sensor
 from ipp_planner.mission.territory import StuckError, shown
-from ipp_planner.planning.lawnmower import lawnmower
-from ipp_planner.planning.methods import plan_routes
-from ipp_planner.planning.problem import Agent, Options, Problem
+from ipp_planner.planning.planners.lawnmower import lawnmower
+from ipp_planner.planning.planners.planner import plan_routes
+from ipp_planner.planning.problem.problem import Agent, Options, Problem
 from ipp_planner.world.polyline import length_of, points_every
 
 TURN_COST = 1.0  # roadmap spacings that turning right round is worth

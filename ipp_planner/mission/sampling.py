@@ -8,9 +8,9 @@ import numpy as np
 
 from ipp_planner.mission.chart import Chart
 from ipp_planner.mission.settings import Sensor
-from ipp_planner.planning.problem import Problem
-from ipp_planner.planning.selection import select_sites
-from ipp_planner.planning.sites import Sites
+from ipp_planner.planning.problem.measurement_model import Sites
+from ipp_planner.planning.problem.problem import Problem
+from ipp_planner.planning.routing.sensor_selection import select_sites
 
 CHEAP = 0.2  # a precise sensor whose uses all fit in this share of the budget is used in full, as in the paper
 MOST_SPENT = 0.5  # of the budget that is left

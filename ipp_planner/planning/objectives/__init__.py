@@ -1,0 +1,1 @@
+"""What a route is to minimise: optimality criteria and acquisition functions."""

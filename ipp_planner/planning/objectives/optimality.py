@@ -1,0 +1,110 @@
+"""Measures of what is still unknown. Lower is better."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.gaussian import Gaussian
+from ipp_planner.planning.problem.measurement_model import Sites
+
+BLOCK_ENTRIES = 1_000_000  # of a sites-by-targets table held at once
+
+
+def quadratic_forms(sites: Sites, matrix: Floats) -> Floats:
+    """`a @ matrix @ a` for each site's vector `a`."""
+    rows = max(1, BLOCK_ENTRIES // len(matrix))
+    if len(sites) <= rows:
+        return np.einsum("ij,ij->i", sites.vectors @ matrix, sites.vectors.toarray())
+    blocks = np.split(np.arange(len(sites)), range(rows, len(sites), rows))
+    return np.concatenate([quadratic_forms(sites.only(block), matrix) for block in blocks])
+
+
+class Objective(ABC):
+    name: ClassVar[str]
+    adaptive: ClassVar[bool] = False
+
+    @abstractmethod
+    def value(self, belief: Gaussian) -> float: ...
+
+    @abstractmethod
+    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+        """The reward of reading each site next: the paper's r, never below zero."""
+
+    def frozen(self, belief: Gaussian) -> Objective:
+        """An A, B or D objective that ranks whole routes as this one does, given what is believed now."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Trace(Objective):
+    """A: `trace(weights @ covariance)`, the expected squared error. `weights` is symmetric; the identity if None."""
+
+    name = "A"
+    weights: Floats | None = None
+
+    def value(self, belief: Gaussian) -> float:
+        return float(np.trace(belief.covariance) if self.weights is None else np.vdot(self.weights, belief.covariance))
+
+    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+        covariance = belief.covariance
+        if len(sites) < len(covariance):
+            spreads = sites.vectors @ covariance
+            drops = np.einsum("ij,ij->i", spreads, self.weigh(spreads))
+        else:
+            drops = quadratic_forms(sites, self.weigh(covariance) @ covariance)
+        return drops.clip(min=0) / (sites.noise_variances + quadratic_forms(sites, covariance))
+
+    def weigh(self, rows: Floats) -> Floats:
+        """`rows @ weights`."""
+        return rows if self.weights is None else rows @ self._compact_weights
+
+    @cached_property
+    def _compact_weights(self) -> csr_matrix | Floats:
+        sparse = csr_matrix(self.weights)
+        return sparse if sparse.nnz < 0.03 * sparse.shape[0] ** 2 else self.weights
+
+
+@dataclass(frozen=True)
+class InformationTrace(Objective):
+    """B: `-trace(inverse(covariance))`, which is linear in the readings."""
+
+    name = "B"
+
+    def value(self, belief: Gaussian) -> float:
+        return float(-np.trace(np.linalg.inv(belief.covariance)))
+
+    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+        return np.asarray(sites.vectors.power(2).sum(axis=1)).ravel() / sites.noise_variances
+
+
+@dataclass(frozen=True)
+class LogDeterminant(Objective):
+    """D: `logdet(covariance)`, the log volume of the confidence ellipsoid."""
+
+    name = "D"
+
+    def value(self, belief: Gaussian) -> float:
+        return float(np.linalg.slogdet(belief.covariance)[1])
+
+    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+        return np.log1p(quadratic_forms(sites, belief.covariance).clip(min=0) / sites.noise_variances)
+
+
+@dataclass(frozen=True)
+class MutualInformation(LogDeterminant):
+    """Minus the mutual information of the readings and the targets, in nats. It ranks routes as D does."""
+
+    prior_log_determinant: float
+
+    def value(self, belief: Gaussian) -> float:
+        return (super().value(belief) - self.prior_log_determinant) / 2
+
+    def frozen(self, belief: Gaussian) -> Objective:
+        return LogDeterminant()

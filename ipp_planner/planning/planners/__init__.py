@@ -1,0 +1,1 @@
+"""The planning methods, and their table of names."""

@@ -1,0 +1,183 @@
+"""Routes as rows of edges, and a draft of new stretches for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ipp_planner.arrays import Floats, Ints, Mask
+from ipp_planner.planning.planners.annealing.roads import Frontier, Roads, search, turn
+from ipp_planner.planning.problem.problem import Problem
+from ipp_planner.planning.runtime.jit import lean_kernel
+
+
+class Routes(NamedTuple):
+    """Agent `a` drives `edges[a, :sizes[a]]`. Place `i` of its route is the node that it is at after `i` edges."""
+
+    edges: Ints
+    sizes: Ints
+    lengths: Floats
+    starts: Ints
+    free_ends: Mask
+    budgets: Floats
+
+    @staticmethod
+    def of(problem: Problem, paths: Sequence[Sequence[int]]) -> Routes:
+        graph, agents = problem.graph, problem.agents
+        longest = max(map(len, paths))
+        affordable = max(agent.budget for agent in agents) / graph.costs.min()
+        edges = np.zeros((len(paths), longest + int(2 * min(affordable, longest + graph.size)) + 8), np.int64)
+        for row, path in zip(edges, paths, strict=True):
+            row[: len(path) - 1] = graph.edges_of(path)
+        return Routes(
+            edges,
+            np.array([len(path) - 1 for path in paths], np.int64),
+            np.array([graph.cost_of(path) for path in paths]),
+            np.array([agent.start for agent in agents], np.int64),
+            np.array([agent.goal is None for agent in agents]),
+            np.array([(agent.budget + agent.allowance) / 2 for agent in agents]),  # sums round either way
+        )
+
+    def copy(self) -> Routes:
+        return self._replace(edges=self.edges.copy(), sizes=self.sizes.copy(), lengths=self.lengths.copy())
+
+    def paths(self, roads: Roads) -> list[list[int]]:
+        rows = zip(self.starts.tolist(), self.edges, self.sizes, strict=True)
+        return [[start, *roads.heads[edges[:size]].tolist()] for start, edges, size in rows]
+
+
+# A splice replaces the places `first` to `last` of an agent's route with the draft's edges `begin` to `end`.
+SPLICE = np.dtype([(name, np.int64) for name in ("agent", "first", "last", "begin", "end")])
+PEN = np.dtype(
+    [(name, np.int64) for name in ("splices", "size", "node", "arrival", "drawn", "settled")]
+    + [("noise", float), ("turning", float), ("spoilt", bool), ("roomy", bool)],
+    align=True,
+)
+
+
+class Draft(NamedTuple):
+    """Up to two splices, for different agents. `pen[0]` says where the drawing has got to, and how ways are found."""
+
+    edges: Ints
+    splices: np.ndarray
+    pen: np.ndarray
+    frontier: Frontier
+    idle: Mask  # the edges that read next to nothing. A roomy pen draws them anew at each end of a stretch
+
+    @staticmethod
+    def of(problem: Problem, routes: Routes, idle: Mask) -> Draft:
+        edges = np.empty(2 * routes.edges.shape[1], np.int64)
+        return Draft(edges, np.zeros(2, SPLICE), np.zeros(1, PEN), Frontier.of(problem.graph), idle)
+
+
+@lean_kernel
+def node_at(roads: Roads, routes: Routes, agent: int, place: int) -> int:
+    return roads.heads[routes.edges[agent, place - 1]] if place else routes.starts[agent]
+
+
+@lean_kernel
+def _past_idle(routes: Routes, draft: Draft, agent: int, place: int, limit: int) -> int:
+    while draft.pen[0].roomy and place != limit and draft.idle[routes.edges[agent, place - (limit < place)]]:
+        place += 1 if place < limit else -1
+    return place
+
+
+@lean_kernel
+def leave(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int) -> None:
+    """Begin a splice."""
+    pen = draft.pen[0]
+    splice = draft.splices[pen.splices]
+    place = _past_idle(routes, draft, agent, place, place * 0)
+    splice.agent, splice.first, splice.begin = agent, place, pen.size
+    pen.node, pen.arrival = node_at(roads, routes, agent, place), routes.edges[agent, place - 1] if place else -1
+
+
+@lean_kernel
+def drive_to(roads: Roads, draft: Draft, goal: int) -> None:
+    pen, arrivals = draft.pen[0], draft.frontier.arrivals
+    if pen.spoilt or pen.node == goal:
+        return
+    settled = search(roads, draft.frontier, pen.node, goal, pen.arrival, pen.noise, pen.turning)
+    pen.settled += abs(settled)
+    node, end = goal, pen.size
+    while settled > 0 and node != pen.node:
+        node, end = roads.tails[arrivals[node]], end + 1
+    pen.spoilt = settled < 0 or end > len(draft.edges)
+    if not pen.spoilt:
+        node = goal
+        for slot in range(end - 1, pen.size - 1, -1):
+            draft.edges[slot] = arrivals[node]
+            node = roads.tails[arrivals[node]]
+        pen.drawn += end - pen.size
+        pen.size, pen.node, pen.arrival = end, goal, arrivals[goal]
+
+
+@lean_kernel
+def retrace(roads: Roads, routes: Routes, draft: Draft, agent: int, first: int, last: int) -> None:
+    """Drive to a route's place `first`, and along it, forwards or backwards, to `last`."""
+    pen = draft.pen[0]
+    first = _past_idle(routes, draft, agent, first, last)
+    last = _past_idle(routes, draft, agent, last, first)
+    drive_to(roads, draft, node_at(roads, routes, agent, first))
+    for offset in range(abs(last - first)):
+        old = routes.edges[agent, first + offset if first < last else first - offset - 1]
+        edge = old if first < last else roads.opposite[old]
+        pen.spoilt |= pen.size == len(draft.edges)
+        if pen.spoilt:
+            return
+        if edge < 0:
+            drive_to(roads, draft, roads.tails[old])
+        else:
+            draft.edges[pen.size] = edge
+            pen.size, pen.node, pen.arrival = pen.size + 1, roads.heads[edge], edge
+
+
+@lean_kernel
+def rejoin(roads: Roads, routes: Routes, draft: Draft, place: int) -> None:
+    """End the splice at this place of its route. A free end need not be driven to."""
+    pen = draft.pen[0]
+    splice = draft.splices[pen.splices]
+    size = routes.sizes[splice.agent]
+    place = _past_idle(routes, draft, splice.agent, place, size)
+    if place < size or not routes.free_ends[splice.agent]:
+        drive_to(roads, draft, node_at(roads, routes, splice.agent, place))
+    splice.last, splice.end = place, pen.size
+    pen.spoilt |= size + (splice.end - splice.begin) - (place - splice.first) > routes.edges.shape[1]
+    pen.splices += 1
+
+
+@lean_kernel
+def length_of(roads: Roads, edges: Ints) -> float:
+    length = 0.0
+    for edge in edges:
+        length += roads.costs[edge]
+    return length
+
+
+@lean_kernel
+def turns_of(roads: Roads, before: int, edges: Ints, after: int) -> float:
+    """The turning along these edges, coming from the edge `before` and going on to `after`; -1 is no edge."""
+    total = 0.0
+    for slot in range(len(edges) + 1):
+        edge = edges[slot] if slot < len(edges) else after
+        if before >= 0 and edge >= 0:
+            total += turn(roads, before, edge)
+        before = edge
+    return total
+
+
+@lean_kernel
+def adopt(roads: Roads, routes: Routes, draft: Draft) -> None:
+    """Make the draft's splices part of the routes."""
+    for splice in draft.splices[: draft.pen[0].splices]:
+        edges, size = routes.edges[splice.agent], routes.sizes[splice.agent]
+        growth = (splice.end - splice.begin) - (splice.last - splice.first)
+        for offset in range(size - splice.last if growth else 0):
+            slot = size - 1 - offset if growth > 0 else splice.last + offset
+            edges[slot + growth] = edges[slot]
+        for offset in range(splice.end - splice.begin):
+            edges[splice.first + offset] = draft.edges[splice.begin + offset]
+        routes.sizes[splice.agent] = size + growth
+        routes.lengths[splice.agent] = length_of(roads, edges[: size + growth])

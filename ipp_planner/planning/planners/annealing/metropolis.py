@@ -1,0 +1,183 @@
+"""The inner loop: draw a move, price its length and its turns, judge its readings, and keep it or not."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipp_planner.arrays import Floats, Ints
+from ipp_planner.planning.planners.annealing.algebra import REFUSED, Window, absorb, judge
+from ipp_planner.planning.planners.annealing.draft import Draft, Routes, adopt, length_of, turns_of
+from ipp_planner.planning.planners.annealing.moves import Menu, propose
+from ipp_planner.planning.planners.annealing.roads import Roads
+from ipp_planner.planning.problem.whitening import Readings
+from ipp_planner.planning.runtime.jit import kernel, lean_kernel
+
+FAR = 3.0  # gives: a leap to so far from the budget is seldom kept, and slow to judge
+LEAST_PRICE = 1e-4  # of the going rate: travel that gains nothing is never free
+
+
+class Ledger(NamedTuple):
+    """How often the routes pass each site. Must-visit nodes are counted as further sites, after the real ones."""
+
+    of_edge: Ints
+    of_node: Ints
+    stop_of_node: Ints
+    readings: Readings
+    fixed_gains: Floats  # of each site, if the objective is linear; else empty
+    counts: Ints
+    scores: Floats  # of the routes and of the best feasible ones: the objective plus the price of turning
+
+
+class Climate(NamedTuple):
+    """Energy is the score plus a price on each route's length, which rises steeply beyond the budget."""
+
+    temperature: float
+    exponent: float
+    rate: float  # what a unit of travel is worth, for turns
+    prices: Floats  # what it costs each agent at its budget
+    give: float  # the excess at which that price doubles
+    adaptation: float  # of the prices, a move, towards routes that are within budget half of the time
+    strict: bool  # whether to refuse what grows beyond the budget
+
+
+@kernel
+def metropolis(
+    roads: Roads,
+    routes: Routes,
+    best: Routes,
+    draft: Draft,
+    ledger: Ledger,
+    window: Window,
+    menu: Menu,
+    climate: Climate,
+    seed: int,
+    most_moves: int,
+    most_work: float,
+) -> int:
+    """Try moves until either limit, and count them. Work is in nanoseconds, roughly, but counted and not timed."""
+    np.random.seed(seed)
+    changed = np.empty(3 * (len(draft.edges) + 2 * routes.edges.shape[1]), np.int64)
+    moves, work, pen, width = 0, 0.0, draft.pen[0], len(window.covariance)
+    pen.settled = 0
+    while moves < most_moves and work + 150 * pen.settled < most_work:
+        moves, work = moves + 1, work + 1000
+        _adapt_prices(routes, climate)
+        propose(roads, routes, draft, menu)
+        if pen.spoilt:
+            continue
+        travel, turning = _price(roads, routes, draft, climate, menu.turn_cost)
+        if travel == REFUSED:
+            continue
+        added, count = _recount(roads, routes, draft, ledger, 1.0, changed)
+        heat = climate.temperature * _extent(draft) ** climate.exponent
+        most = -heat * np.log(1 - np.random.random()) - travel - turning
+        change = 0.0 if count >= 0 else REFUSED
+        if count > 0 and len(ledger.fixed_gains):
+            for index in range(count):
+                change += ledger.fixed_gains[changed[index]] * (-1 if index < added else 1)
+        elif count > 0 and not added and most <= 0:
+            change = REFUSED
+        elif count > 0:
+            change, effort = judge(window, ledger.readings, changed[:count], added, most)
+            work += 1000 + effort
+            if change <= most:
+                absorb(window, ledger.readings, changed[:count], added)
+                work += width * width * (1 + count / 6)
+        if change > most:
+            _recount(roads, routes, draft, ledger, -1.0, changed)
+            continue
+        adopt(roads, routes, draft)
+        ledger.scores[0] += change + turning
+        _keep_if_best(routes, best, ledger.scores, climate.rate)
+    return moves
+
+
+@lean_kernel
+def _extent(draft: Draft) -> float:
+    """The larger count of the edges that a draft brings in, and of those that it leaves out."""
+    pen, replaced = draft.pen[0], 0
+    for splice in draft.splices[: pen.splices]:
+        replaced += splice.last - splice.first
+    return float(max(pen.drawn, replaced - (pen.size - pen.drawn), 1))
+
+
+@lean_kernel
+def _adapt_prices(routes: Routes, climate: Climate) -> None:
+    for agent in range(len(routes.sizes)):
+        over = routes.lengths[agent] > routes.budgets[agent]
+        price = climate.prices[agent] * (1 + climate.adaptation if over else 1 - climate.adaptation)
+        climate.prices[agent] = min(max(price, LEAST_PRICE * climate.rate), climate.rate / LEAST_PRICE)
+
+
+@lean_kernel
+def _price(roads: Roads, routes: Routes, draft: Draft, climate: Climate, turn_cost: float) -> tuple[float, float]:
+    """What the draft adds to the energy by its length, and by its turns."""
+    travel = turning = 0.0
+    for splice in draft.splices[: draft.pen[0].splices]:
+        route = routes.edges[splice.agent, : routes.sizes[splice.agent]]
+        old, new = route[splice.first : splice.last], draft.edges[splice.begin : splice.end]
+        excess = routes.lengths[splice.agent] - routes.budgets[splice.agent]
+        growth = length_of(roads, new) - length_of(roads, old)
+        if climate.strict and growth > 0 and excess + growth > 0:
+            return REFUSED, 0.0
+        if (
+            abs(growth) > FAR * climate.give + 8 * roads.step
+            and (excess + growth) * np.sign(growth) > FAR * climate.give
+        ):
+            return REFUSED, 0.0
+        strain = _strain((excess + growth) / climate.give) - _strain(excess / climate.give)
+        travel += climate.prices[splice.agent] * climate.give * strain + LEAST_PRICE * climate.rate * growth
+        if turn_cost:
+            before = route[splice.first - 1] if splice.first else -1
+            after = route[splice.last] if splice.last < len(route) else -1
+            turning += turns_of(roads, before, new, after) - turns_of(roads, before, old, after)
+    return travel, turning * turn_cost * climate.rate
+
+
+@lean_kernel
+def _strain(excess: float) -> float:
+    return np.exp(excess) if excess < 0 else 1 + excess + excess * excess / 2
+
+
+@lean_kernel
+def _recount(roads: Roads, routes: Routes, draft: Draft, ledger: Ledger, sign: float, changed: Ints) -> tuple[int, int]:
+    """Count the draft's passes in and the old ones out, or with `sign` -1 undo that.
+
+    Lists the sites that come in, then those that go, and gives the number of the first and of all; the latter
+    is negative if a must-visit node goes.
+    """
+    readings, count, added, lost = ledger.readings, 0, 0, False
+    for coming in (True, False):
+        added, step = count, int(sign if coming else -sign)
+        for splice in draft.splices[: draft.pen[0].splices]:
+            old = routes.edges[splice.agent, splice.first : splice.last]
+            for edge in draft.edges[splice.begin : splice.end] if coming else old:
+                node = roads.heads[edge]
+                for site in (ledger.of_edge[edge], ledger.of_node[node], ledger.stop_of_node[node]):
+                    if site >= 0:
+                        ledger.counts[site] += step
+                        if sign > 0 and ledger.counts[site] == coming:
+                            if site >= len(readings.indptr) - 1:
+                                lost |= not coming
+                            elif readings.indptr[site] < readings.indptr[site + 1]:
+                                changed[count] = site
+                                count += 1
+    return added, -1 if lost else count
+
+
+@lean_kernel
+def _keep_if_best(routes: Routes, best: Routes, scores: Floats, rate: float) -> None:
+    saved = 0.0
+    for agent in range(len(routes.sizes)):
+        if routes.lengths[agent] > routes.budgets[agent]:
+            return
+        saved += best.lengths[agent] - routes.lengths[agent]
+    # Of routes that differ by rounding alone, the shorter is the better.
+    if scores[0] < scores[1] + 1e-7 * rate * saved:
+        scores[1] = scores[0]
+        for agent in range(len(routes.sizes)):
+            best.sizes[agent], best.lengths[agent] = routes.sizes[agent], routes.lengths[agent]
+            for slot in range(routes.sizes[agent]):
+                best.edges[agent, slot] = routes.edges[agent, slot]

@@ -1,0 +1,1 @@
+"""Approximate sequential path optimization, as published."""

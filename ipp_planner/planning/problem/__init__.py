@@ -1,0 +1,1 @@
+"""The one problem type that every planner solves, and how it is built and checked."""

@@ -1,0 +1,1 @@
+"""Steps that several planners share: must-visit nodes, teams, replanning and sensor selection."""

@@ -1,0 +1,1 @@
+"""Compiling the hot loops, and keeping to time limits."""

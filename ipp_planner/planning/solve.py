@@ -1,0 +1,198 @@
+"""The library's way to solve a problem, bound it, score routes and choose sensors, all in the user's node names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.gaussian import Gaussian
+from ipp_planner.errors import InfeasibleError, UnsupportedError
+from ipp_planner.planning.bounds.flow_constraints import Program
+from ipp_planner.planning.bounds.lower_bound import gap, relaxed_bound
+from ipp_planner.planning.objectives.optimality import MutualInformation
+from ipp_planner.planning.planners.planner import DEFAULT_METHOD, method_for, plan_routes
+from ipp_planner.planning.problem import validation
+from ipp_planner.planning.problem.builder import node_finder
+from ipp_planner.planning.problem.problem import Options, Plan, Problem
+from ipp_planner.planning.routing.local_search import polish as swap_polish
+from ipp_planner.planning.routing.must_visit import is_feasible, share_stops
+from ipp_planner.planning.routing.sensor_selection import assign_sensors, with_precise_nodes
+from ipp_planner.planning.routing.sequential_allocation import after_walking
+from ipp_planner.planning.runtime.deadline import Clock
+from ipp_planner.planning.runtime.warm_up import warm_up
+
+BOUND_SECONDS = 20.0
+METHOD_SHARE = 0.97  # of the time limit; the rest is for what follows the method
+POLISH_SHARE, SELECTION_SHARE = 0.2, 0.05
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """A walk for each agent, with the `objective` and the belief that their readings leave.
+
+    `optimal` is true only with proof. Where there is a `lower_bound`, `delta` is the excess over it for each target,
+    and `gap` the relative one: `objective / lower_bound - 1` for A, and `exp(delta) - 1` for D.
+    """
+
+    paths: list[list[Hashable]]
+    precise_nodes: list[Hashable]
+    objective: float
+    seconds: float
+    optimal: bool
+    lower_bound: float | None = None
+    gap: float | None = None
+    delta: float | None = None
+    mean: Floats = field(repr=False)
+    covariance: Floats = field(repr=False)
+
+
+def solve(
+    problem: Problem,
+    method: str = DEFAULT_METHOD,
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    horizon: int = 1,
+    polish: bool = False,
+    visit_once: bool = False,
+    bound: bool = False,
+    bound_time_limit: float = BOUND_SECONDS,
+    read: Callable[[Hashable], float] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Solution:
+    """Plan the routes. `time_limit` bounds `Solution.seconds`, which leaves out compiling and the bound.
+
+    With `iterations` and no time limit, a seed reproduces the result. `read(node)` gives the reading at a node, and is
+    asked once for each, as the walk gets there. `progress` gets the share of the work that is done.
+    """
+    options = Options(
+        iterations=None if iterations is None else validation.count("iterations", iterations, 1),
+        seed=validation.count("seed", seed) % 2**31,
+        horizon=validation.count("horizon", horizon, 1),
+        read=read and _reader(problem, read),
+        progress=progress and (lambda done: progress(done / (1 + bound))),
+        visit_once=visit_once,
+    )
+    limit = None if time_limit is None else validation.number("time_limit", time_limit)
+    validation.number("bound_time_limit", bound_time_limit)
+    method_for(problem, method, options)
+    if problem.objective.adaptive and (polish or not read):
+        raise UnsupportedError(
+            f"The objective {problem.objective.name} follows the readings as the route is walked. "
+            "Pass read=, a function from a node to its reading, and leave polish off.",
+            objective=problem.objective.name,
+        )
+    share_stops(problem)
+    program = _program(problem) if bound else None
+    warm_up(method)
+
+    clock = Clock(limit)
+    share = METHOD_SHARE - POLISH_SHARE * polish - SELECTION_SHARE * bool(problem.precise)
+    plan = plan_routes(problem, method, replace(options, time_limit=clock.share(share)))
+    if polish:
+        plan = swap_polish(problem, plan, replace(options, time_limit=clock.share(0.8), iterations=None))
+    if options.read:
+        mean = after_walking(problem, plan, options.read).belief.mean
+        problem = replace(problem, belief=Gaussian(mean, problem.belief.covariance))
+    plan = with_precise_nodes(problem, plan)
+    seconds = clock.elapsed
+
+    if program and not plan.optimal:
+        relaxed = relaxed_bound(
+            program, bound_time_limit, progress=progress and (lambda done: progress((1 + done) / 2))
+        )
+        plan = replace(plan, lower_bound=relaxed if plan.lower_bound is None else max(relaxed, plan.lower_bound))
+    return _solution(problem, plan, seconds)
+
+
+def lower_bound(problem: Problem, *, time_limit: float = BOUND_SECONDS, cuts: bool = True) -> float:
+    """A value that no feasible routes lie below. Without `cuts` it is that of the paper's relaxation."""
+    share_stops(problem)
+    return _reported(problem, relaxed_bound(_program(problem), validation.number("time_limit", time_limit), cuts=cuts))
+
+
+def evaluate(problem: Problem, paths: Sequence[Sequence[Hashable]], precise_nodes: Sequence[Hashable] = ()) -> float:
+    """The objective of any routes, a list of nodes for each agent. Raises if they are not feasible."""
+    plan = _feasible_plan(problem, paths, precise_nodes)
+    return problem.value(plan.paths, plan.precise_nodes)
+
+
+def select_sensors(
+    problem: Problem, paths: Sequence[Sequence[Hashable]], noise_stds: Sequence[float]
+) -> list[Hashable]:
+    """For each of these extra sensors, the node of the routes at which to use it once. No two share a node."""
+    routes = _feasible_plan(problem, paths, ()).paths
+    variances = [validation.number(f"noise_stds[{index}]", std) ** 2 for index, std in enumerate(noise_stds)]
+    nodes = np.unique(np.concatenate(routes))
+    if len(variances) > len(nodes):
+        raise validation.wrong(
+            "noise_stds", noise_stds, f"at most {len(nodes)} sensors, as the routes have so many nodes"
+        )
+    rows = assign_sensors(problem.belief_after(routes), problem.objective, problem.sites.vectors[nodes], variances)
+    return [problem.label(nodes[rows[sensor]]) for sensor in range(len(variances))]
+
+
+def _feasible_plan(problem: Problem, paths: Sequence[Sequence[Hashable]], precise: Sequence[Hashable]) -> Plan:
+    node = node_finder(problem.graph.size, problem.labels)
+    if len(paths) != len(problem.agents) or not all(isinstance(p, Sequence | np.ndarray) and len(p) for p in paths):
+        raise validation.wrong("paths", paths, f"a list of nodes for each of the {len(problem.agents)} agents")
+    routes = [[node(f"paths[{i}][{k}]", label) for k, label in enumerate(path)] for i, path in enumerate(paths)]
+    if not is_feasible(problem, routes):
+        costs = [problem.graph.cost_of(route) for route in routes]
+        raise InfeasibleError(
+            f"These routes, which cost {costs}, are not feasible. Each must follow edges from its start to its goal "
+            "within its budget, and together they must pass every must-visit node.",
+            costs=costs,
+        )
+    sensed = tuple(node("precise_nodes", label) for label in precise)
+    uses = problem.precise.uses if problem.precise else 0
+    if len(sensed) > min(uses, len(np.intersect1d(sensed, np.concatenate(routes)))):
+        raise validation.wrong("precise_nodes", precise, f"at most {uses} distinct nodes of the routes")
+    return Plan(routes, precise_nodes=sensed)
+
+
+def _reader(problem: Problem, read: Callable[[Hashable], float]) -> Callable[[int], float]:
+    @cache
+    def reading(node: int) -> float:
+        label = problem.label(node)
+        return float(validation.array(f"The reading at node {label!r}", read(label)))
+
+    return lambda site: reading(int(site))
+
+
+def _program(problem: Problem) -> Program:
+    if problem.objective.adaptive:
+        name = problem.objective.name
+        raise UnsupportedError(f"There is no bound for the adaptive objective {name}. Leave it out.", objective=name)
+    return Program(replace(problem, objective=problem.objective.frozen(problem.belief)), "the bound")
+
+
+def _reported(problem: Problem, value: float) -> float:
+    """A value of A, B or D, in terms of the problem's objective."""
+    if isinstance(problem.objective, MutualInformation):
+        return (value - problem.objective.prior_log_determinant) / 2
+    return value
+
+
+def _solution(problem: Problem, plan: Plan, seconds: float) -> Solution:
+    belief = problem.belief_after(plan.paths, plan.precise_nodes)
+    solution = Solution(
+        paths=[[problem.label(node) for node in path] for path in plan.paths],
+        precise_nodes=[problem.label(node) for node in plan.precise_nodes],
+        objective=problem.objective.value(belief),
+        seconds=seconds,
+        optimal=plan.optimal,
+        mean=belief.mean,
+        covariance=belief.covariance,
+    )
+    if plan.lower_bound is None and not plan.optimal:
+        return solution
+    value = problem.objective.frozen(problem.belief).value(belief)
+    least = value if plan.optimal or plan.lower_bound is None else min(plan.lower_bound, value)  # the two round apart
+    delta = (value - least) / len(belief.mean)
+    return replace(solution, lower_bound=_reported(problem, least), gap=gap(problem, value, least), delta=delta)
