@@ -15,8 +15,8 @@ from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission.entries import Reading
-from ipp_planner.mission.settings import Mission, Robot, Sensor, Simulation
+from ipp_planner.mission.config import Mission, Robot, Sensor, Simulation
+from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 

@@ -21,9 +21,9 @@ from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
 from ipp_planner.cli.main import main
 from ipp_planner.formats.samples import read_samples
-from ipp_planner.mission.estimate import estimate
-from ipp_planner.mission.header import Header
-from ipp_planner.mission.outcome import root_mean_square
+from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.results.estimate import estimate
+from ipp_planner.mission.results.field_map import root_mean_square
 from ipp_planner.world.polyline import points_every
 
 SMOOTHNESS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5, "squared_exponential": np.inf}

@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.frame import Table
 from benchmarks.places import Place, places
 from ipp_planner.arrays import Point
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.settings import Simulation
+from ipp_planner.mission.config import Simulation
+from ipp_planner.mission.execution.decision import State
 from ipp_planner.sim.loop import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.collision_checker import Ground

@@ -16,9 +16,9 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.examples import example_path
 from ipp_planner.formats.mission_file import load_mission
-from ipp_planner.mission.outset import offline_grid
-from ipp_planner.mission.settings import Mission, Robot, Sensor
-from ipp_planner.mission.summary import summarize
+from ipp_planner.mission.config import Mission, Robot, Sensor
+from ipp_planner.mission.execution.preflight import offline_grid
+from ipp_planner.mission.results.summary import summarize
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.collision_checker import Ground
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.frame import COLOURS, Table
 from benchmarks.places import places, variance_left
-from ipp_planner.mission.ahead import plan_ahead
-from ipp_planner.mission.entries import Route
+from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.recording.entries import Route
 
 METHODS = ("aspo-refine", "lawnmower", "greedy", "aspo")
 

@@ -16,8 +16,8 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.examples import example_path
 from ipp_planner.formats.map_file import read_map
-from ipp_planner.mission.entries import Entry, Reading, Route, Terrain
-from ipp_planner.mission.settings import Mission, Robot, Sensor
+from ipp_planner.mission.config import Mission, Robot, Sensor
+from ipp_planner.mission.recording.entries import Entry, Reading, Route, Terrain
 from ipp_planner.sim.loop import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.frame import Table
 from benchmarks.places import places
 from ipp_planner.belief.field_model import FieldPrior
-from ipp_planner.mission.chart import MOST_NODES
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.planning_model import MOST_NODES
 from ipp_planner.mission.precompile import precompile
-from ipp_planner.mission.settings import Mission
 from ipp_planner.sim.loop import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 

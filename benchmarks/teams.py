@@ -13,8 +13,8 @@ from pathlib import Path
 
 from benchmarks.frame import Table
 from benchmarks.places import Place, places, simulated, variance_left
+from ipp_planner.mission.config import Mission
 from ipp_planner.mission.precompile import precompile
-from ipp_planner.mission.settings import Mission
 from ipp_planner.mission.team.messages import Directive, MapCopy
 from ipp_planner.sim.loop import Simulation, by_moves
 from ipp_planner.sim.truth import true_field

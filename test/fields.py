@@ -5,8 +5,8 @@ import csv
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from ipp_planner.mission.entries import Progress, Reading, Terrain, TrackPoint
-from ipp_planner.mission.settings import Mission, Robot, Sensor
+from ipp_planner.mission.config import Mission, Robot, Sensor
+from ipp_planner.mission.recording.entries import Progress, Reading, Terrain, TrackPoint
 from ipp_planner.world.occupancy_grid import FREE, OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_every
 

@@ -10,10 +10,10 @@ from ipp_planner.formats.frames import Frame
 from ipp_planner.formats.report_words import headline
 from ipp_planner.formats.run_folder import write_outcome
 from ipp_planner.formats.samples import read_points, read_samples
-from ipp_planner.mission.estimate import estimate
-from ipp_planner.mission.folder import earlier_files
-from ipp_planner.mission.header import Header
-from ipp_planner.mission.journal import taking_over
+from ipp_planner.mission.recording.folder import earlier_files
+from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.recording.journal import taking_over
+from ipp_planner.mission.results.estimate import estimate
 from ipp_planner.world.area import Area
 
 HELP = "Map a field, with its uncertainty and a cross-validated error, from a table of readings or a rosbag2 bag."

@@ -7,8 +7,8 @@ import argparse
 from ipp_planner.cli.progress import progress_bar
 from ipp_planner.cli.runs import add_run_arguments, opened_mission, print_outcome
 from ipp_planner.formats.run_folder import write_run
-from ipp_planner.mission.ahead import plan_ahead
-from ipp_planner.mission.journal import Journal
+from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.recording.journal import Journal
 
 HELP = "Plan a mission's routes ahead of time, with no robot. The mission's plan_time says how long to think."
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ipp_planner.formats.run_folder import write_run
-from ipp_planner.mission.folder import JOURNAL
+from ipp_planner.mission.recording.folder import JOURNAL
 
 HELP = "Rebuild a run's files from its journal: after a crash, or while the run is still going."
 

@@ -16,7 +16,7 @@ import yaml
 from ipp_planner.arrays import Floats, Ints, Point
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.walls import cover_with_boxes
-from ipp_planner.mission.settings import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 

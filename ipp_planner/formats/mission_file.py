@@ -23,8 +23,8 @@ from ipp_planner.formats.mission_robots import read_robots
 from ipp_planner.formats.samples import read_samples
 from ipp_planner.formats.truth_file import read_truth
 from ipp_planner.formats.values import Value
-from ipp_planner.mission.entries import Reading
-from ipp_planner.mission.settings import Mission, Robot, Simulation
+from ipp_planner.mission.config import Mission, Robot, Simulation
+from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ipp_planner.belief.kernels import CORRELATIONS
 from ipp_planner.formats.values import Value, suggestion
-from ipp_planner.mission.settings import OBJECTIVES, Mission
+from ipp_planner.mission.config import OBJECTIVES, Mission
 from ipp_planner.planning.planners.planner import METHODS
 
 FORMAT = 1

@@ -9,7 +9,7 @@ from ipp_planner.formats.frames import Frame
 from ipp_planner.formats.mission_keys import ROBOT, SENSOR, read_section
 from ipp_planner.formats.mission_places import read_point
 from ipp_planner.formats.values import Value
-from ipp_planner.mission.settings import Robot, Sensor
+from ipp_planner.mission.config import Robot, Sensor
 
 MAX_ROBOTS = 1000
 MAX_SENSORS = 100

@@ -9,8 +9,8 @@ from ipp_planner.arrays import Floats
 from ipp_planner.formats import report_numbers, report_words
 from ipp_planner.formats.report_maps import Atlas
 from ipp_planner.formats.report_numbers import labelled, round_steps
-from ipp_planner.mission.outcome import Outcome, learning_curve
-from ipp_planner.mission.summary import Summary
+from ipp_planner.mission.results.field_map import Outcome, learning_curve
+from ipp_planner.mission.results.summary import Summary
 from ipp_planner.world.geo import GeoFrame
 
 CHART_WIDTH, CHART_HEIGHT = 440, 250

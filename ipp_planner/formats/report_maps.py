@@ -17,10 +17,10 @@ from scipy import ndimage
 
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.report_numbers import colour_bands, labelled, length, round_steps
-from ipp_planner.mission.findings import chance_above
-from ipp_planner.mission.outcome import Outcome
-from ipp_planner.mission.raster import in_region, round_up
-from ipp_planner.mission.summary import Summary
+from ipp_planner.mission.results.field_map import Outcome
+from ipp_planner.mission.results.findings import chance_above
+from ipp_planner.mission.results.output_grid import in_region, round_up
+from ipp_planner.mission.results.summary import Summary
 
 PIXELS = 1300  # along a picture's longer side
 WIDE = 2.0  # a map with more width to height than this gets a row of the page to itself

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.formats.report_numbers import amount, area, counted, length, number, percent
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.summary import Summary
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.results.summary import Summary
 
 # By the share of the field's variance that is still unexplained.
 GRADES = (

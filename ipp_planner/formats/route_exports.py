@@ -14,8 +14,8 @@ import yaml
 from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats
-from ipp_planner.mission.entries import Route
-from ipp_planner.mission.folder import replacing
+from ipp_planner.mission.recording.entries import Route
+from ipp_planner.mission.recording.folder import replacing
 from ipp_planner.world.area import Area, geometry_library
 from ipp_planner.world.geo import GeoFrame
 

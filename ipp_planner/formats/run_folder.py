@@ -18,11 +18,11 @@ from ipp_planner.errors import MissingDependencyError
 from ipp_planner.formats.geotiff import write_geotiff
 from ipp_planner.formats.report import render_report
 from ipp_planner.formats.route_exports import write_routes
-from ipp_planner.mission.folder import SUMMARY, replacing
-from ipp_planner.mission.journal import JournalError, keep_truth, read_journal
-from ipp_planner.mission.outcome import Outcome, Truth, assess
-from ipp_planner.mission.record import Record
-from ipp_planner.mission.summary import Summary, summary_of
+from ipp_planner.mission.recording.folder import SUMMARY, replacing
+from ipp_planner.mission.recording.journal import JournalError, keep_truth, read_journal
+from ipp_planner.mission.recording.run_data import Record
+from ipp_planner.mission.results.field_map import Outcome, Truth, assess
+from ipp_planner.mission.results.summary import Summary, summary_of
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 

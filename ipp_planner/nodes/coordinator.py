@@ -7,8 +7,8 @@ from functools import partial
 from rclpy.node import Node
 
 from ipp_planner.errors import IppError
-from ipp_planner.mission.decision import Decision, State
-from ipp_planner.mission.entries import Waypoint
+from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.nodes.jobs import Jobs
 from ipp_planner.nodes.mission_parameters import output_folder, read_mission

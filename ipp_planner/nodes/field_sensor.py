@@ -6,7 +6,7 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from ipp_planner.formats.gazebo_world import WORLD_FRAME, world_origin
-from ipp_planner.mission.place import mission_grid
+from ipp_planner.mission.environment.geofence import mission_grid
 from ipp_planner.msg import Reading, SensorMode
 from ipp_planner.nodes.messages import grid_message, header
 from ipp_planner.nodes.mission_parameters import read_mission

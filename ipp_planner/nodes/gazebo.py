@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.processes import Process, mission_processes, robot_namespace
 
 

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 
 from ipp_planner.errors import IppError
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.localizer import Localizer, Located
 from ipp_planner.nodes.messages import frame_name, read_grid
 from ipp_planner.nodes.readings import Readings

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from rclpy.node import Node
 
-from ipp_planner.mission.decision import Decision, State
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.precompile import precompile
-from ipp_planner.mission.settings import Mission
-from ipp_planner.mission.survey import Survey
 from ipp_planner.mission.team.member import Member
 from ipp_planner.nodes.inputs import Inputs
 from ipp_planner.nodes.jobs import Jobs

@@ -11,7 +11,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats import mission_keys as keys
 from ipp_planner.formats.documents import read_yaml
 from ipp_planner.formats.mission_file import load_mission
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.processes import new_output
 from ipp_planner.nodes.running import parameter
 

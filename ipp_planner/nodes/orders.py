@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from ipp_planner.arrays import Point
 from ipp_planner.errors import InputError
-from ipp_planner.mission.decision import State
+from ipp_planner.mission.execution.decision import State
 from ipp_planner.msg import Status
 from ipp_planner.nodes.messages import frame_name
 from ipp_planner.nodes.running import parameter

@@ -9,7 +9,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 
 from ipp_planner import msg
-from ipp_planner.mission.decision import Decision, State
+from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.nodes.messages import header, path_message, waypoint_messages
 from ipp_planner.nodes.running import Cadence, now
 from ipp_planner.nodes.topics import LATCHED

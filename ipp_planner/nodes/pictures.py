@@ -6,10 +6,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 
-from ipp_planner.mission.entries import Waypoint
-from ipp_planner.mission.place import allowed_mask
-from ipp_planner.mission.settings import Mission
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.geofence import allowed_mask
+from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.nodes.displays import Displays
 from ipp_planner.nodes.messages import grid_message, header

@@ -12,8 +12,8 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 
 from ipp_planner.errors import IppError
-from ipp_planner.mission.decision import Decision, State
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes import mission_parameters
 from ipp_planner.nodes.inputs import map_frame
 from ipp_planner.nodes.live_survey import LiveSurvey

@@ -12,9 +12,9 @@ from datetime import datetime
 from pathlib import Path
 
 from ipp_planner.errors import InputError, IppError
-from ipp_planner.mission.folder import earlier_files
-from ipp_planner.mission.outset import offline_grid, offline_start
-from ipp_planner.mission.settings import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.execution.preflight import offline_grid, offline_start
+from ipp_planner.mission.recording.folder import earlier_files
 
 PRIVATE_DOMAINS = range(60, 102)  # Above 101, the ports of DDS collide with Linux's ephemeral ones.
 REACH_OTHER_MACHINES = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")

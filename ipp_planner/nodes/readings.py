@@ -14,8 +14,8 @@ from rclpy.node import Node
 
 from ipp_planner import msg
 from ipp_planner.errors import InputError
-from ipp_planner.mission.settings import Robot, Sensor
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.config import Robot, Sensor
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.localizer import Localizer
 from ipp_planner.nodes.messages import frame_name, seconds
 from ipp_planner.nodes.running import now

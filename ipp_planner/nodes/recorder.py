@@ -14,11 +14,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ipp_planner.errors import IppError
-from ipp_planner.mission.decision import Decision, State
-from ipp_planner.mission.entries import Entry, Progress, Reading
-from ipp_planner.mission.folder import JOURNAL, SUMMARY
-from ipp_planner.mission.journal import Journal, JournalError, read_journal
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.recording.entries import Entry, Progress, Reading
+from ipp_planner.mission.recording.folder import JOURNAL, SUMMARY
+from ipp_planner.mission.recording.journal import Journal, JournalError, read_journal
 
 log = logging.getLogger(__name__)
 

@@ -15,10 +15,10 @@ from ipp_planner import msg
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import IppError
 from ipp_planner.formats.run_folder import write_run
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.entries import Waypoint
-from ipp_planner.mission.outset import offline_grid
-from ipp_planner.mission.settings import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.preflight import offline_grid
+from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.nodes.messages import grid_message, header, pose_message, seconds
 from ipp_planner.nodes.mission_parameters import read_mission
 from ipp_planner.nodes.pace import Pace

@@ -10,7 +10,7 @@ import numpy as np
 
 from ipp_planner import msg
 from ipp_planner.arrays import Point
-from ipp_planner.mission.entries import Reading, Terrain, TrackPoint
+from ipp_planner.mission.recording.entries import Reading, Terrain, TrackPoint
 from ipp_planner.mission.team.messages import (
     Batch,
     Directive,

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ipp_planner.arrays import Floats
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.entries import Entry, Reading
-from ipp_planner.mission.settings import Mission, Robot
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.recording.entries import Entry, Reading
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member
 from ipp_planner.mission.team.messages import Message

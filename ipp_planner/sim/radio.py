@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from ipp_planner.arrays import Point
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
 from ipp_planner.mission.team.messages import Message
 from ipp_planner.sim.sensors import random_source
 

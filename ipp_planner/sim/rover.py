@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from ipp_planner.arrays import Floats, Point
-from ipp_planner.mission.entries import Waypoint
-from ipp_planner.mission.outset import offline_grid, offline_start
-from ipp_planner.mission.settings import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.execution.preflight import offline_grid, offline_start
+from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.sim.sensors import Sample, SimulatedSensors, random_source
 from ipp_planner.world.collision_checker import Ground
 

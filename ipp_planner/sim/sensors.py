@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Point
-from ipp_planner.mission.place import mission_grid
-from ipp_planner.mission.settings import Mission, Robot, Sensor
+from ipp_planner.mission.config import Mission, Robot, Sensor
+from ipp_planner.mission.environment.geofence import mission_grid
 
 UNSTATED_NOISE = 0.05  # of the field's standard deviation
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.mission.place import mission_grid
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.geofence import mission_grid
 from ipp_planner.sim.sensors import random_source
 
 WAVES = 2000

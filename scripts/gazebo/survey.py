@@ -27,8 +27,8 @@ from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.gazebo_world import world_origin, write_world
 from ipp_planner.formats.mission_file import load_mission
 from ipp_planner.formats.run_folder import write_run
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.execution.decision import State
 from ipp_planner.nodes.demo import end_all
 from ipp_planner.nodes.gazebo import gazebo_processes
 from ipp_planner.nodes.processes import new_output, prepare_simulation, private_network, robot_namespace

@@ -13,8 +13,8 @@ FIELDS = SHARED / "data" / "fields"
 
 @pytest.fixture(autouse=True)
 def small_pictures(monkeypatch):
-    monkeypatch.setattr("ipp_planner.mission.raster.FIELD_CELLS", 1500)
-    monkeypatch.setattr("ipp_planner.mission.raster.OUTLINE_CELLS", 200)
+    monkeypatch.setattr("ipp_planner.mission.results.output_grid.FIELD_CELLS", 1500)
+    monkeypatch.setattr("ipp_planner.mission.results.output_grid.OUTLINE_CELLS", 200)
     monkeypatch.setattr("ipp_planner.formats.report_maps.PIXELS", 200)
 
 

@@ -13,7 +13,7 @@ from shared_data import SHARED, needs_shared
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.gazebo_world import bridge_topics, world_origin, world_sdf
 from ipp_planner.formats.map_file import read_map
-from ipp_planner.mission.settings import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 

@@ -15,7 +15,7 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InputError, IppError
 from ipp_planner.formats import mission_keys
 from ipp_planner.formats.mission_file import load_mission
-from ipp_planner.mission.settings import Mission, Robot, Sensor, Simulation
+from ipp_planner.mission.config import Mission, Robot, Sensor, Simulation
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 SQUARE = [[0, 0], [10, 0], [10, 10], [0, 10]]

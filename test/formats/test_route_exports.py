@@ -12,7 +12,7 @@ from ipp_planner.cli.main import main
 from ipp_planner.formats.area_file import read_shape
 from ipp_planner.formats.frames import Frame
 from ipp_planner.formats.route_exports import write_routes
-from ipp_planner.mission.entries import Route, Waypoint
+from ipp_planner.mission.recording.entries import Route, Waypoint
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 

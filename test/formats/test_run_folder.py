@@ -14,16 +14,16 @@ from PIL import Image
 
 from ipp_planner.cli.main import main
 from ipp_planner.formats.run_folder import write_run
-from ipp_planner.mission.entries import Progress, Reading, Route, Waypoint
-from ipp_planner.mission.folder import replacing
-from ipp_planner.mission.journal import Journal
+from ipp_planner.mission.recording.entries import Progress, Reading, Route, Waypoint
+from ipp_planner.mission.recording.folder import replacing
+from ipp_planner.mission.recording.journal import Journal
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 
 
 @pytest.fixture(autouse=True)
 def small_pictures(monkeypatch):
-    monkeypatch.setattr("ipp_planner.mission.raster.FIELD_CELLS", 1500)
+    monkeypatch.setattr("ipp_planner.mission.results.output_grid.FIELD_CELLS", 1500)
     monkeypatch.setattr("ipp_planner.formats.report_maps.PIXELS", 200)
 
 

@@ -12,12 +12,12 @@ from benchmarks.faults import troubled_mission
 from benchmarks.places import Place
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission import pilot
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.entries import Progress, Reading
-from ipp_planner.mission.place import allowed_mask
-from ipp_planner.mission.settings import Simulation
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.config import Simulation
+from ipp_planner.mission.environment.geofence import allowed_mask
+from ipp_planner.mission.execution import route_manager
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.recording.entries import Progress, Reading
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import length_of
@@ -264,14 +264,16 @@ def test_a_robot_that_is_led_out_of_the_area_is_stopped_and_the_mask_shows_where
 
 def test_a_fault_in_the_planner_still_brings_the_robot_home(monkeypatch):
     drive = in_far_room()
-    monkeypatch.setattr(pilot, "replan", lambda brief: 1 / 0)
+    monkeypatch.setattr(route_manager, "replan", lambda brief: 1 / 0)
     assert drive.to_the_end().is_home
     assert "planner fault" in drive.decision.reason
 
 
 def test_a_first_plan_that_goes_nowhere_does_not_end_the_survey(monkeypatch):
-    real, briefs = pilot.replan, []
-    monkeypatch.setattr(pilot, "replan", lambda brief: real(brief) if briefs else briefs.append(brief) or brief.lead)
+    real, briefs = route_manager.replan, []
+    monkeypatch.setattr(
+        route_manager, "replan", lambda brief: real(brief) if briefs else briefs.append(brief) or brief.lead
+    )
     drive = Drive(small_mission()).to_the_end()
     assert drive.is_home
     assert drive.rover.distance > 42

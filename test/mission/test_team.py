@@ -7,15 +7,15 @@ import pytest
 from missions import PROBE, corners, open_ground, small_mission
 
 from benchmarks.places import variance_left
-from ipp_planner.mission.ahead import plan_ahead
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.entries import Reading, Route, Terrain, TrackPoint
-from ipp_planner.mission.settings import Robot
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.config import Robot
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.recording.entries import Reading, Route, Terrain, TrackPoint
 from ipp_planner.mission.team.coordinator import Coordinator
-from ipp_planner.mission.team.ledger import Ledger
 from ipp_planner.mission.team.member import Member
 from ipp_planner.mission.team.messages import Batch, Report
+from ipp_planner.mission.team.reading_store import Ledger
 from ipp_planner.sim.loop import SimulatedRobot, Simulation
 from ipp_planner.sim.truth import true_field
 

@@ -10,7 +10,7 @@ from visualization_msgs.msg import MarkerArray
 from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.mission.entries import Terrain, TrackPoint, Waypoint
+from ipp_planner.mission.recording.entries import Terrain, TrackPoint, Waypoint
 from ipp_planner.nodes.displays import BLUE, FIELD_CELLS, RED, TRACK_POINTS, Displays, Track
 from ipp_planner.nodes.messages import read_grid
 from ipp_planner.nodes.topics import LATCHED

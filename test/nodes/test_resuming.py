@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 from ros_robot import Robot, journalled, logged, write_mission
 
-from ipp_planner.mission.journal import read_journal
+from ipp_planner.mission.recording.journal import read_journal
 
 BUDGET = 24
 

@@ -4,7 +4,7 @@ import yaml
 
 from ipp_planner.examples import example_path
 from ipp_planner.formats.mission_file import load_mission
-from ipp_planner.mission.settings import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.nodes.rviz_view import framed_config
 
 CONFIG = Path(__file__).parents[2] / "config/survey.rviz"

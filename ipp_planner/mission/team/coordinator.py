@@ -10,14 +10,14 @@ from dataclasses import replace
 
 from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.mission.decision import Decision, State
-from ipp_planner.mission.entries import Entry, Progress, Reading, Terrain
-from ipp_planner.mission.job import Job
-from ipp_planner.mission.knowledge import Knowledge, fit_model
-from ipp_planner.mission.settings import Mission
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.measurements import Knowledge, fit_model
+from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.job import Job
+from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Terrain
 from ipp_planner.mission.team import messages
-from ipp_planner.mission.team.ledger import Ledger
 from ipp_planner.mission.team.messages import Batch, Directive, MapCopy, Message, Report, Sender
+from ipp_planner.mission.team.reading_store import Ledger
 from ipp_planner.mission.team.roster import LOST_AFTER, SILENT_AFTER, Heartbeat, Roster
 from ipp_planner.mission.team.turns import Turns
 

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ipp_planner.arrays import Point
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.entries import Entry, Reading, Terrain
-from ipp_planner.mission.pilot import Company
-from ipp_planner.mission.replan import Promise
-from ipp_planner.mission.survey import Survey
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.route_manager import Company
+from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.recording.entries import Entry, Reading, Terrain
+from ipp_planner.mission.replanning.replan import Promise
 from ipp_planner.mission.team import messages
-from ipp_planner.mission.team.ledger import Ledger
 from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream
+from ipp_planner.mission.team.reading_store import Ledger
 from ipp_planner.mission.team.roster import HEARTBEAT, LOST_AFTER, SILENT_AFTER, Heartbeat, Roster, is_senior, namesake
 
 ALONE_AFTER = 120.0  # LOST_AFTER, for a robot that hears nobody: more likely it is itself out of range

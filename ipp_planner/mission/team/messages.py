@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ipp_planner.arrays import Point
-from ipp_planner.mission.decision import State
-from ipp_planner.mission.entries import Reading, Terrain, TrackPoint
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.recording.entries import Reading, Terrain, TrackPoint
 
 START, PAUSE, RETURN_HOME = "start", "pause", "return_home"
 FAR_OFF, WILD = 1e8, 1e100

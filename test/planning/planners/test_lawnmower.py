@@ -3,8 +3,8 @@ import pytest
 from missions import corners, open_ground, small_mission, true_clearance, two_rooms
 
 from benchmarks.places import variance_left
-from ipp_planner.mission.ahead import plan_ahead
-from ipp_planner.mission.entries import Route, Waypoint
+from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.recording.entries import Route, Waypoint
 from ipp_planner.world.polyline import length_of
 
 

@@ -1,0 +1,122 @@
+"""A mission, checked and in metres: what a mission file becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.errors import InputError
+from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.world.area import Area
+from ipp_planner.world.geo import GeoFrame
+from ipp_planner.world.occupancy_grid import OccupancyGrid
+
+OBJECTIVES = ("variance", "entropy", "maximum", "minimum", "above")
+SIGNS = {"maximum": 1, "minimum": -1}
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """`timeout` is how long the robot holds for a reading; `topic`, `type` and `field` name a ROS source."""
+
+    name: str = "sensor"
+    noise_std: float | None = None
+    uses: int | None = None
+    cost: float = 0.0
+    timeout: float = 60.0
+    topic: str | None = None
+    type: str | None = None
+    field: str | None = None
+
+    @property
+    def streams(self) -> bool:
+        return self.uses is None and self.cost == 0
+
+
+@dataclass(frozen=True)
+class Robot:
+    """`battery_reserve` is the share of charge to come home with; `time_limit` is in seconds."""
+
+    name: str
+    budget: float
+    start: Point | None = None
+    goal: Point | Literal["home", "anywhere"] = "home"
+    radius: float = 0.25
+    sensors: tuple[Sensor, ...] = (Sensor(),)
+    namespace: str | None = None
+    time_limit: float | None = None
+    battery_reserve: float = 0.15
+
+    @property
+    def streaming_sensor(self) -> Sensor | None:
+        return next((sensor for sensor in self.sensors if sensor.streams), None)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The simulated world, which no planner sees. `truth` maps points to values; None draws from the prior.
+
+    `detour` is the share driven beyond the plan; `dropped_readings` and `radio_loss` are shares too.
+    `noise_std` is the streaming sensors' true noise, where it differs from what the mission states.
+    """
+
+    truth: Callable[[Floats], Floats] | None = None
+    seed: int = 0
+    speed: float = 1.0
+    detour: float = 0.0
+    pose_noise: float = 0.0
+    dropped_readings: float = 0.0
+    radio_range: float | None = None
+    radio_loss: float = 0.0
+    noise_std: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """`fingerprint` is the same for two loads of the same survey, on any machine.
+
+    `replan_moves` limits a replan by work instead of by `replan_time`, so that a seed reproduces it.
+    """
+
+    robots: tuple[Robot, ...]
+    name: str = "mission"
+    fingerprint: str = ""
+    map: OccupancyGrid | None = None
+    area: Area | None = None
+    keep_out: Area | OccupancyGrid | None = None
+    geo: GeoFrame | None = None
+    objective: str = "variance"
+    threshold: float | None = None
+    method: str = "aspo-refine"
+    seed: int = 0
+    free_up_to: int = 25
+    plan_time: float = 10.0
+    replan_time: float = 0.25
+    replan_moves: int | None = None
+    reading_spacing: float = 0.5
+    arrival_distance: float = 0.25
+    roadmap_spacing: float | None = None
+    field: FieldPrior = FieldPrior()
+    field_name: str = "value"
+    field_unit: str = ""
+    prior_readings: tuple[Reading, ...] = ()
+    must_visit: tuple[Point, ...] = ()
+    simulation: Simulation = Simulation()
+
+    @property
+    def noise_stds(self) -> dict[str, float | None]:
+        return {sensor.name: sensor.noise_std for robot in self.robots for sensor in robot.sensors}
+
+    def namespace_of(self, robot: Robot) -> str:
+        """A robot that is alone needs none."""
+        return robot.namespace if robot.namespace is not None else robot.name if len(self.robots) > 1 else ""
+
+    def robot(self, name: str) -> Robot:
+        for robot in self.robots:
+            if robot.name == name:
+                return robot
+        names = ", ".join(robot.name for robot in self.robots)
+        raise InputError(f"The mission has no robot {name!r}. Use one of: {names}.", robot=name)

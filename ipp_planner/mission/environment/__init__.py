@@ -1,0 +1,1 @@
+"""What a robot knows of its surroundings: geofence, roadmap and measurements."""

@@ -1,0 +1,113 @@
+"""The ground that one robot can reach on one map, and whether its start and goal are part of it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ipp_planner.arrays import Mask, Point
+from ipp_planner.errors import InfeasibleError
+from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.environment.geofence import trespass
+from ipp_planner.mission.recording.entries import Terrain
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.flood_fill import UNREACHED
+from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.geo import GeoFrame
+
+GROUND_SAMPLES = 60_000
+
+
+class StuckError(InfeasibleError):
+    """The robot cannot leave where it stands; a better map or position may mend that."""
+
+
+def goal_of(robot: Robot, home: Point) -> Point | None:
+    return home if robot.goal == "home" else None if isinstance(robot.goal, str) else robot.goal
+
+
+def shown(point: Point, geo: GeoFrame | None) -> str:
+    """A place as the user would type it."""
+    if geo is None:
+        return f"({point[0]:.2f}, {point[1]:.2f})"
+    lat, lon = geo.to_degrees(np.array([point]))
+    return f"({point[0]:.2f}, {point[1]:.2f}; lat {lat[0]:.7f}, lon {lon[0]:.7f})"
+
+
+class Territory:
+    """`wanted` are the places within the budget's reach, `samples` points on their ground, and `area` its size.
+
+    `landings` maps home, the goal and the must-visit points to places; those out of reach are left out.
+    """
+
+    def __init__(self, mission: Mission, robot: Robot, ground: Ground, home: Point, position: Point) -> None:
+        self.mission, self.robot, self.ground, self.home = mission, robot, ground, home
+        self.goal = goal_of(robot, home)
+        try:
+            self.space = space = SafeSpace(ground)
+        except InfeasibleError as error:
+            raise StuckError(str(error)) from None
+        here = space.landing(position)
+        if here is None:
+            raise self._stuck(position)
+        end = here if self.goal is None else self._goal_landing(self.goal)
+        steps = space.flood([end])[0]
+        if self.goal is not None and steps[here] == UNREACHED:
+            raise InfeasibleError(
+                f"There is no way from {shown(position, self.mission.geo)} to {self._goal_name(self.goal)} "
+                f"for a robot of radius {robot.radius} m. Clear the way, choose another goal, or lower the radius.",
+                goal=self.goal,
+            )
+        reach = robot.budget / (2 if self.goal == home else 1) + 2 * ground.comfort
+        self.wanted = steps <= min(max(reach / space.step, 1.5 * steps[here]), UNREACHED - 1)
+        reachable = steps < UNREACHED
+        self.terrain = Terrain(robot.name, ground.grid, space.swept_cells(reachable))
+        self._sample(self.terrain.region if np.array_equal(reachable, self.wanted) else space.swept_cells(self.wanted))
+        self.landings = {position if self.goal is None else self.goal: end}
+        for point in (home, *mission.must_visit):
+            if (place := self._landing_near(point)) is not None and self.wanted[place]:
+                self.landings.setdefault(point, place)
+
+    def _sample(self, cells: Mask) -> None:
+        grid, count = self.ground.grid, int(cells.sum())
+        stride = math.ceil(math.sqrt(count / GROUND_SAMPLES))
+        self.samples = grid.to_world(np.argwhere(cells[::stride, ::stride])[:, ::-1] * stride + 0.5)
+        self.area = count * grid.resolution**2
+
+    def _landing_near(self, point: Point) -> int | None:
+        """The robot has stood at home, so it may creep back there; any other point must be clear to begin with."""
+        place = self.space.landing(point)
+        if place is None or point == self.home or self.ground.clearance(point, point)[0] >= self.ground.radius:
+            return place
+        return place if math.dist(self.space.points(place), point) < 0.8 * self.mission.arrival_distance else None
+
+    def _goal_name(self, goal: Point) -> str:
+        return f"{'home' if goal == self.home else 'the goal'} at {shown(goal, self.mission.geo)}"
+
+    def _goal_landing(self, goal: Point) -> int:
+        if (place := self._landing_near(goal)) is None:
+            raise InfeasibleError(
+                f"There is no way to {self._goal_name(goal)}: it is {self._surroundings(goal)}. "
+                f"Clear it, or set robots.{self.robot.name}.goal to a point on open ground.",
+                goal=goal,
+            )
+        return place
+
+    def _stuck(self, position: Point) -> StuckError:
+        return StuckError(
+            f"Robot {self.robot.name} cannot start from {shown(position, self.mission.geo)}: "
+            f"it is {self._surroundings(position)}. "
+            "Move the start to open ground, or check the map's origin and the robot's radius.",
+            start=position,
+        )
+
+    def _surroundings(self, point: Point) -> str:
+        grid = self.ground.grid
+        if forbidden := trespass(self.mission, point, 0.0):
+            return forbidden
+        if not ((grid.to_cells(point) >= 0) & (grid.to_cells(point) < grid.cells.shape[::-1])).all():
+            return "off the map"
+        if grid.at(point) > self.mission.free_up_to:
+            return "inside an obstacle"
+        return "on unknown ground" if grid.at(point) < 0 else f"too tight for a radius of {self.robot.radius} m"

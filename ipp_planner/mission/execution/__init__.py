@@ -1,0 +1,1 @@
+"""The mission executive: one robot's state machine, route and budget."""

@@ -1,0 +1,106 @@
+"""How much further the robot may drive: by its budget, its battery and its time limit."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from statistics import median
+
+from ipp_planner.mission.config import Robot
+
+LEAST_HOME_FACTOR = 1.25  # the way home may hold detours that the way out did not
+DETOUR_ALLOWANCE = 1.1  # times the stretch, which is only an estimate
+UNKNOWN_SPEED = 0.5  # m/s, until it has been measured
+BATTERY_STEP = 0.01  # gauges count in whole per cent
+
+
+@dataclass
+class Spending:
+    """`recent_distance` was driven to make `recent_progress` along the plans; both fade. Times are in seconds."""
+
+    distance: float = 0.0
+    on_sensors: float = 0.0
+    recent_distance: float = 0.0
+    recent_progress: float = 0.0
+    elapsed: float = 0.0
+    driving_time: float = 0.0
+
+
+class Allowance:
+    def __init__(self, robot: Robot, spending: Spending) -> None:
+        self._robot, self.spending = robot, spending
+        self._gauge: deque[float] = deque(maxlen=5)
+        self._levels: list[tuple[float, float]] = []  # the budget spent, and the charge, at each fall of the gauge
+
+    @property
+    def spent(self) -> float:
+        return self.spending.distance + self.spending.on_sensors
+
+    @property
+    def budget_left(self) -> float:
+        return self._robot.budget - self.spent
+
+    @property
+    def stretch(self) -> float:
+        """The metres really driven for each one planned, of late."""
+        trust = 0.02 * self._robot.budget
+        return min(max((self.spending.recent_distance + trust) / (self.spending.recent_progress + trust), 1.0), 3.0)
+
+    @property
+    def home_factor(self) -> float:
+        return max(LEAST_HOME_FACTOR, DETOUR_ALLOWANCE * self.stretch)
+
+    @property
+    def home_margin(self) -> float:
+        """The share of the way home for a plan to leave spare. A battery's range is too unsteady to plan so finely."""
+        return self.home_factor / self.stretch - 1 if self.tightest()[1] == "budget" else 0.0
+
+    @property
+    def speed(self) -> float:
+        return (self.spending.distance + UNKNOWN_SPEED * 2) / (self.spending.driving_time + 2)
+
+    def range_in(self, seconds: float) -> float:
+        """The most that the robot can be expected to drive in that time."""
+        measured = self.spending.distance / max(self.spending.driving_time, 0.1)
+        return 1.5 * max(self.speed, measured) * seconds
+
+    def drove(self, distance: float, progress: float | None) -> None:
+        """`progress` is None for travel that followed no plan."""
+        spending = self.spending
+        spending.distance += distance
+        if progress is not None:
+            kept = math.exp(-4 * distance / self._robot.budget)
+            spending.recent_distance = kept * spending.recent_distance + distance
+            spending.recent_progress = kept * spending.recent_progress + progress
+
+    def on_battery(self, share: float) -> None:
+        self._gauge.append(share)
+        charge = median(self._gauge)
+        if self._levels and charge > self._levels[-1][1] + 10 * BATTERY_STEP:  # recharged
+            self._levels.clear()
+        if len(self._levels) == 1 and self._levels[0][0] == self.spent:  # what drains at rest says nothing of a metre
+            self._levels.clear()
+        if not self._levels or charge <= self._levels[-1][1] - BATTERY_STEP / 2:
+            self._levels.append((self.spent, charge))
+
+    def tightest(self) -> tuple[float, str]:
+        """The metres left, and the name of what limits them."""
+        limits = [(self.budget_left, "budget"), (self._battery_range(), "battery")]
+        if self._robot.time_limit is not None:
+            limits.append(((self._robot.time_limit - self.spending.elapsed) * self.speed, "time limit"))
+        return min(limits)
+
+    def _battery_range(self) -> float:
+        if not self._levels:
+            return math.inf
+        charge = median(self._gauge)
+        usable = charge - BATTERY_STEP - self._robot.battery_reserve
+        # The drain since the start, or over the last tenth of the charge if that is faster.
+        recent = next((level for level in reversed(self._levels) if level[1] >= charge + 0.1), self._levels[0])
+        drains = [
+            (level - charge) / (self.spent - spent)
+            for spent, level in (self._levels[0], recent)
+            if self.spent > spent and level - charge >= 3 * BATTERY_STEP
+        ]
+        return 0.0 if usable <= 0 else usable / max(drains) if drains else math.inf

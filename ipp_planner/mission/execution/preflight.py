@@ -1,0 +1,56 @@
+"""What is checked before a robot moves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from ipp_planner.arrays import Point
+from ipp_planner.errors import InfeasibleError, InputError
+from ipp_planner.mission.config import Mission, Robot, Sensor
+from ipp_planner.mission.environment.geofence import mission_grid
+from ipp_planner.mission.environment.planning_model import Chart
+from ipp_planner.mission.environment.reachable_region import shown
+from ipp_planner.world.occupancy_grid import OccupancyGrid
+
+
+def check_outset(chart: Chart, position: Point, must_visit: Sequence[Point]) -> None:
+    robot, goal = chart.territory.robot, chart.territory.goal
+    shortest = 0.0 if goal == chart.territory.home else chart.distance_between(position, goal)
+    if shortest > robot.budget:
+        raise InfeasibleError(
+            f"robots.{robot.name}.budget is {robot.budget:g} m, but the shortest way to the goal is {shortest:.1f} m. "
+            "Raise the budget, or set goal: home.",
+            budget=robot.budget,
+            shortest=shortest,
+        )
+    for point in must_visit:
+        if point not in chart.territory.landings:
+            raise InfeasibleError(
+                f"The must_visit point {shown(point, chart.territory.mission.geo)} is out of reach: in or too near "
+                "an obstacle, cut off, or too far for the budget. Move it to open ground, or raise the budget.",
+                point=point,
+            )
+
+
+def uses_left(robot: Robot, used: Mapping[str, int]) -> dict[Sensor, int]:
+    return {
+        sensor: int(robot.budget / sensor.cost)
+        if sensor.uses is None
+        else max(sensor.uses - used.get(sensor.name, 0), 0)
+        for sensor in robot.sensors
+        if not sensor.streams
+    }
+
+
+def offline_grid(mission: Mission) -> OccupancyGrid:
+    """With no robot to report them, the place and every start must be in the mission."""
+    grid = mission_grid(mission)
+    if grid is None:
+        raise InputError("The mission has no place. Add `map:` with a map_server file, or `area:` with a polygon.")
+    return grid
+
+
+def offline_start(robot: Robot) -> Point:
+    if robot.start is None:
+        raise InputError(f"robots.{robot.name}.start is missing, and no robot reports one. Add `start: [x, y]`.")
+    return robot.start

@@ -1,0 +1,137 @@
+"""The route being driven, and how far along it the robot is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ipp_planner.arrays import Floats, Point
+from ipp_planner.mission.recording.entries import Waypoint
+from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.polyline import distances_along, points_at
+
+
+class Course:
+    """`points` has every roadmap node on the way. Its corners, its sensor sites and the point `keep` are waypoints,
+    and so are enough others that no leg is much over `longest_leg`.
+
+    The robot is `at` metres along it, `off` metres to one side, and has reached the first `reached` waypoints.
+    """
+
+    def __init__(
+        self, points: ArrayLike, sensors: Mapping[int, str] | None = None, longest_leg: float = math.inf, keep: int = 0
+    ) -> None:
+        given = np.reshape(points, (-1, 2)).astype(float)
+        moves = np.r_[True, np.linalg.norm(np.diff(given, axis=0), axis=1) > 1e-9]
+        renumbered = np.cumsum(moves) - 1
+        self.points: Floats = given[moves]
+        self.along = distances_along(self.points)
+        self.sensors = {int(renumbered[index]): name for index, name in (sensors or {}).items()}
+        headings = np.diff(self.points, axis=0) / np.diff(self.along)[:, None]
+        corners = np.flatnonzero(np.linalg.norm(np.diff(headings, axis=0), axis=1) > 1e-7) + 1
+        fixed = {*corners.tolist(), *self.sensors, int(renumbered[keep]), len(self.points) - 1}
+        self.waypoints = [0]
+        for index in range(len(self.points)):
+            long = self.along[index] - self.along[self.waypoints[-1]] >= longest_leg
+            if index in self.sensors or long or (index in fixed and index > 0):
+                self.waypoints.append(index)
+        self.at = self.off = 0.0
+        self.reached = 1
+
+    @property
+    def length(self) -> float:
+        return float(self.along[-1])
+
+    @property
+    def finished(self) -> bool:
+        return self.reached == len(self.waypoints)
+
+    @property
+    def points_ahead(self) -> Floats:
+        beyond = self.points[self.along > self.at + 1e-9]
+        return np.vstack([points_at(self.points, self.at), beyond])
+
+    def rest(self, until: int | None = None) -> Course:
+        """What lies ahead of the robot, up to the point `until`."""
+        first = min(int(np.searchsorted(self.along, self.at)), len(self.points) - 1)
+        last = len(self.points) - 1 if until is None else until
+        sensors = {max(index - first + 1, 0): name for index, name in self.sensors.items() if index <= last}
+        return Course(np.vstack([points_at(self.points, self.at), self.points[first : last + 1]]), sensors)
+
+    def waypoint_beyond(self, distance: float) -> int:
+        """The point of the first waypoint still to reach that is at least `distance` ahead, or else the last."""
+        ahead = (index for index in self.waypoints[self.reached :] if self.along[index] >= self.at + distance)
+        return next(ahead, len(self.points) - 1)
+
+    def follow(self, position: Point, moved: float, arrival: float) -> None:
+        """Match `position` to the stretch just ahead: a round trip passes its own end, and runs back along itself."""
+        limit = min([self.length, *(self.along[index] for index in self.sensors)])
+        # `moved` may lag, as the odometer waits for a step that stands out from the noise.
+        astray = max(self.off, math.dist(position, points_at(self.points, self.at)) - moved)
+        horizon = min(self.at + 2 * arrival + 1.5 * moved + 3 * astray, max(limit, self.at))
+        leg = max(int(np.searchsorted(self.along, self.at, "right")) - 1, 0)
+        best = (math.inf, self.at, math.dist(position, self.points[leg]))
+        while leg < len(self.points) - 1 and self.along[leg] <= horizon:
+            (ax, ay), (bx, by) = self.points[leg : leg + 2].tolist()
+            begins, ends = self.along[leg : leg + 2].tolist()
+            dx, dy = (bx - ax) / (ends - begins), (by - ay) / (ends - begins)
+            at = min(max(begins + (position[0] - ax) * dx + (position[1] - ay) * dy, begins, self.at), ends, horizon)
+            off = math.dist(position, (ax + (at - begins) * dx, ay + (at - begins) * dy))
+            best = min(best, (off + 0.3 * abs(at - self.at - moved), at, off))
+            leg += 1
+        _, self.at, self.off = best
+        while not self.finished and (index := self.waypoints[self.reached]) not in self.sensors:
+            passed = self.along[index] <= self.at and index < len(self.points) - 1
+            if not (passed or self._is_at(index, position, arrival)):
+                break
+            self.reached += 1
+
+    def _is_at(self, index: int, position: Point, arrival: float) -> bool:
+        return self.along[index] - self.at <= 3 * arrival and math.dist(position, self.points[index]) <= arrival
+
+    def has_visited(self, point: Point, position: Point, arrival: float, rounded: float) -> bool:
+        """Whether the robot is at `point`, or has just passed it on the course, rounding it by at most `rounded`."""
+        distance = math.dist(position, point)
+        if not arrival < distance <= rounded:
+            return distance <= arrival
+        return bool((np.linalg.norm(self.points[self.along <= self.at] - point, axis=1) <= arrival).any())
+
+    def travel_to(self, position: Point, within: float, reach: float) -> float:
+        """How far along the course passes `position`: the last time up to `reach`, or else the first.
+
+        Zero if it never comes `within` that distance.
+        """
+        along = np.linspace(0, self.length, min(int(10 * self.length / within) + 2, 100_000))
+        distances = np.linalg.norm(points_at(self.points, along) - position, axis=1)
+        passes = (distances <= min(within, distances.min() + 0.2)) & (np.diff(distances, append=np.inf) >= 0)
+        return float(along[passes & (along <= reach)].max(initial=along[passes.argmax()]))
+
+    def take_sensor(self, position: Point, arrival: float) -> str | None:
+        """The sensor to use, once, if the robot has come to its site."""
+        index = None if self.finished else self.waypoints[self.reached]
+        return self.sensors.pop(index) if index in self.sensors and self._is_at(index, position, arrival) else None
+
+    def path_from(self, position: Point, ground: Ground) -> tuple[Waypoint, ...] | None:
+        """From the robot to the end. None where it has strayed so far that no straight leg leads safely back."""
+        on_course = points_at(self.points, self.at)
+        behind = min(int(np.searchsorted(self.along[self.waypoints], self.at, "right")), self.reached)
+        # A waypoint that is as good as reached is left out only where cutting its corner is safe.
+        for first in range(min(self.reached, len(self.waypoints) - 1), behind - 1, -1):
+            target = self.points[self.waypoints[first]]
+            planned = ground.comfort if first > behind else ground.clearance(on_course, target)[0]
+            exact = first == behind and math.dist(position, on_course) < 1e-6
+            if exact or ground.clearance(position, target)[0] >= max(ground.radius, (ground.radius + planned) / 2):
+                return (Waypoint(*position), *self._waypoints(first))
+        if not ground.can_leave(position, on_course)[0] and self.off > 1e-3:
+            return None
+        return (Waypoint(*position), Waypoint(*on_course.tolist()), *self._waypoints(behind))
+
+    def as_waypoints(self) -> tuple[Waypoint, ...]:
+        return self._waypoints(1 if 0 in self.sensors else 0)
+
+    def _waypoints(self, first: int) -> tuple[Waypoint, ...]:
+        points = zip(self.waypoints[first:], self.points[self.waypoints[first:]].tolist(), strict=True)
+        return tuple(Waypoint(x, y, self.sensors.get(index, "")) for index, (x, y) in points)

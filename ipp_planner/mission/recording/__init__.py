@@ -1,0 +1,1 @@
+"""The journal, and the data of a run."""

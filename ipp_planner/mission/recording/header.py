@@ -1,0 +1,93 @@
+"""What a run's files need to know of its mission."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.mission.config import Mission
+from ipp_planner.world.area import Area
+
+Polygons = list[list[list[list[float]]]]
+
+
+@dataclass(frozen=True)
+class Header:
+    """Journals store these names, so add to them with a default and never rename one.
+
+    `kind` is plan, simulate, live, team or estimate. `budgets` has the robots whose run this is; `streaming` names the
+    streaming sensor of each robot in the mission that has one. A prior reading is (x, y, value, sensor).
+    """
+
+    kind: str
+    name: str
+    fingerprint: str = ""
+    budgets: dict[str, float] = field(default_factory=dict)
+    streaming: dict[str, str] = field(default_factory=dict)
+    limited_sensors: list[str] = field(default_factory=list)
+    noise_stds: dict[str, float | None] = field(default_factory=dict)
+    prior: FieldPrior = FieldPrior()
+    field_name: str = "value"
+    field_unit: str = ""
+    objective: str = "variance"
+    threshold: float | None = None
+    method: str = ""
+    reading_spacing: float = 0.5
+    free_up_to: int = 25
+    crs: str | None = None
+    must_visit: list[list[float]] = field(default_factory=list)
+    prior_readings: list[tuple[float, float, float, str]] = field(default_factory=list)
+    area: Polygons = field(default_factory=list)
+    keep_out: Polygons = field(default_factory=list)
+
+    @classmethod
+    def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
+        budgets = {robot.name: robot.budget for robot in mission.robots}
+        sensors = [(robot.name, sensor) for robot in mission.robots for sensor in robot.sensors]
+        return cls(
+            kind=kind,
+            name=mission.name,
+            fingerprint=mission.fingerprint,
+            budgets={name: budgets[name] for name in robots},
+            streaming={robot: sensor.name for robot, sensor in reversed(sensors) if sensor.streams},
+            limited_sensors=sorted({sensor.name for _, sensor in sensors if not sensor.streams}),
+            noise_stds=mission.noise_stds,
+            prior=mission.field,
+            field_name=mission.field_name,
+            field_unit=mission.field_unit,
+            objective=mission.objective,
+            threshold=mission.threshold,
+            method=mission.method,
+            reading_spacing=mission.reading_spacing,
+            free_up_to=mission.free_up_to,
+            crs=mission.geo.crs if mission.geo else None,
+            must_visit=[list(point) for point in mission.must_visit],
+            prior_readings=[(r.x, r.y, r.value, r.sensor) for r in mission.prior_readings],
+            area=_polygons(mission.area),
+            keep_out=_polygons(mission.keep_out),
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> Header:
+        stored = {key: value for key, value in json.loads(text).items() if key in cls.__dataclass_fields__}
+        return cls(**{**stored, "prior": FieldPrior(**stored["prior"])})
+
+    @property
+    def fence(self) -> tuple[Area | None, Area | None]:
+        """The area and the keep-outs, where they are polygons."""
+        area, keep_out = (
+            Area(tuple(tuple(map(np.array, rings)) for rings in polygons)) if polygons else None
+            for polygons in (self.area, self.keep_out)
+        )
+        return area, keep_out
+
+    def to_json(self) -> str:
+        return json.dumps({**vars(self), "prior": asdict(self.prior)}, default=lambda number: number.item())
+
+
+def _polygons(area: object) -> Polygons:
+    return [[ring.tolist() for ring in rings] for rings in area.polygons] if isinstance(area, Area) else []

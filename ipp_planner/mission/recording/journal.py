@@ -1,0 +1,228 @@
+"""A run's record on disk, in SQLite: enough to resume it after a crash, and to rebuild every one of its files."""
+
+from __future__ import annotations
+
+import math
+import sqlite3
+import threading
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.errors import InputError, IppError
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.recording import journal_format
+from ipp_planner.mission.recording.entries import Entry, Progress, Terrain
+from ipp_planner.mission.recording.folder import JOURNAL, earlier_files
+from ipp_planner.mission.recording.header import Header
+
+LOCK = ".journal.lock"
+# A large map that keeps changing is stored only this often, and when the survey ends.
+LARGE_MAP_CELLS, LARGE_MAP_SECONDS = 250_000, 10.0
+
+
+class JournalError(IppError):
+    """The disk refused a write. The journal is as it was before, and may be written to again."""
+
+
+class Journal:
+    """The one writer of a folder's journal. Any thread may use it, and others may read the journal meanwhile."""
+
+    def __init__(self, folder: Path, header: Header, *, resume: bool, overwrite: bool = False) -> None:
+        self.folder = folder
+        self._mutex = threading.Lock()
+        self._stored: dict[str, tuple[Terrain, float]] = {}
+        self._waiting: dict[str, Terrain] = {}
+        with ExitStack() as stack, _writing(folder):
+            stack.enter_context(_sole_writer(folder) if resume else taking_over(folder, header.kind, overwrite))
+            self._database = stack.enter_context(closing(sqlite3.connect(folder / JOURNAL, check_same_thread=False)))
+            self._database.execute("PRAGMA journal_mode = WAL")
+            # A robot can lose power, so its commits wait for the disk. Either setting survives a killed process.
+            self._database.execute(f"PRAGMA synchronous = {'FULL' if header.kind in ('live', 'team') else 'NORMAL'}")
+            with self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                for statement in () if _is_begun(self._database) else journal_format.SCHEMA:
+                    self._database.execute(statement)
+                journal_format.store_header(self._database, header)
+            self._resources: ExitStack | None = stack.pop_all()
+
+    @classmethod
+    def create(
+        cls, folder: Path | str, mission: Mission, kind: str, robots: Iterable[str], overwrite: bool = False
+    ) -> Journal:
+        """Begin the run of the named robots. `kind` is plan, simulate, live or team."""
+        return cls(Path(folder), Header.of(mission, kind, robots), resume=False, overwrite=overwrite)
+
+    @classmethod
+    def resume_or_create(
+        cls, folder: Path | str, mission: Mission, kind: str, robots: Iterable[str], *, even_if_done: bool = False
+    ) -> Journal:
+        """Go on with the folder's run if it is this one and unfinished; `entries()` then gives its past."""
+        folder, header = Path(folder), Header.of(mission, kind, robots)
+        if not (folder / JOURNAL).is_file():
+            return cls.create(folder, mission, kind, header.budgets)
+        with _reading(folder) as database:
+            if _is_begun(database):
+                _check_resumable(folder, database, header, even_if_done)
+        return cls(folder, header, resume=True)
+
+    def entries(self) -> Iterator[Entry]:
+        return iter(read_journal(self.folder)[1])
+
+    def append(self, entries: Iterable[Entry]) -> None:
+        """Commit all of the entries or, with a JournalError, none. Repeated readings and track points count once."""
+        self._commit(list(entries), final=False)
+
+    def close(self) -> None:
+        """Leave the journal as a single file. It is harmless to close twice, or on a full disk."""
+        if self._resources is None:
+            return
+        with suppress(JournalError):
+            self._commit([], final=True)
+        with self._mutex, self._resources, suppress(sqlite3.Error):
+            self._resources = None
+            self._database.execute("PRAGMA busy_timeout = 0")
+            self._database.execute("PRAGMA journal_mode = DELETE")
+
+    def __enter__(self) -> Journal:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _commit(self, entries: list[Entry], final: bool) -> None:
+        final = final or any(isinstance(e, Progress) and e.state in (State.DONE, State.FAILED) for e in entries)
+        with self._mutex, _writing(self.folder):
+            self._waiting.update({entry.robot: entry for entry in entries if isinstance(entry, Terrain)})
+            now = time.monotonic()
+            due = [terrain for terrain in self._waiting.values() if final or now >= self._due_time(terrain)]
+            changed = [terrain for terrain in due if not self._is_stored(terrain)]
+            with self._database:
+                for entry in (*changed, *(entry for entry in entries if not isinstance(entry, Terrain))):
+                    journal_format.store(self._database, entry)
+            self._stored.update({terrain.robot: (terrain, now) for terrain in changed})
+            for terrain in due:
+                del self._waiting[terrain.robot]
+
+    def _due_time(self, terrain: Terrain) -> float:
+        if terrain.robot not in self._stored or terrain.grid.cells.size < LARGE_MAP_CELLS:
+            return -math.inf
+        return self._stored[terrain.robot][1] + LARGE_MAP_SECONDS
+
+    def _is_stored(self, terrain: Terrain) -> bool:
+        stored, _ = self._stored.get(terrain.robot, (None, 0))
+        return (
+            stored is not None and terrain.grid.same_as(stored.grid) and np.array_equal(terrain.region, stored.region)
+        )
+
+
+@contextmanager
+def taking_over(folder: Path, kind: str, overwrite: bool) -> Iterator[None]:
+    """Make the folder a new run's, and keep other runs out meanwhile. One that is still going is never removed."""
+    earlier_files(folder, kind, overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    with _sole_writer(folder):
+        for file in earlier_files(folder, kind, overwrite):
+            file.unlink(missing_ok=True)
+        yield
+
+
+def read_journal(folder: Path) -> tuple[Header, list[Entry], Floats | None]:
+    """The header, entries and sampled truth as of one moment, also while the journal is written or after a crash."""
+    if not (folder / JOURNAL).is_file():
+        raise InputError(
+            f"{folder} holds no {JOURNAL}. Name the output folder of plan, simulate or a node (estimate keeps none).",
+            folder=folder,
+        )
+    with _reading(folder) as database:
+        if not _is_begun(database):
+            raise InputError(f"{folder / JOURNAL} is empty: the run stopped as it began. Run it again.", folder=folder)
+        header = journal_format.load_header(database)
+        return header, list(journal_format.load(database)), journal_format.load_truth(database)
+
+
+def keep_truth(folder: Path, samples: Floats) -> None:
+    """Store rows of x, y and the simulated true value. This may be done beside the journal's writer."""
+    with _writing(folder), closing(sqlite3.connect(folder / JOURNAL)) as database, database:
+        journal_format.store_truth(database, samples)
+
+
+def _is_begun(database: sqlite3.Connection) -> bool:
+    return database.execute("SELECT 1 FROM sqlite_master").fetchone() is not None
+
+
+def _check_resumable(folder: Path, database: sqlite3.Connection, header: Header, even_if_done: bool) -> None:
+    earlier = journal_format.load_header(database)
+    progresses = journal_format.load_progress(database)
+    states = {progress.state for progress in progresses if header.kind == "team" or progress.robot in header.budgets}
+    if earlier.kind != header.kind:
+        cause = f"a {earlier.kind} run, not a {header.kind} one"
+    elif earlier.fingerprint != header.fingerprint:
+        cause = f"another mission ({earlier.name}), or this one before it was changed"
+    elif header.kind != "team" and set(earlier.budgets) != set(header.budgets):
+        cause = f"another robot's run ({', '.join(earlier.budgets)})"
+    elif states == {State.DONE} and not even_if_done:
+        cause = "a survey that is finished"
+    else:
+        return
+    raise InputError(f"{folder} holds {cause}. Name another output folder, or move this one away.", folder=folder)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
+    path = folder / JOURNAL
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as database:
+            database.execute("BEGIN")
+            application, version = database.execute(
+                "SELECT * FROM pragma_application_id, pragma_user_version"
+            ).fetchone()
+            if application != journal_format.APPLICATION_ID and _is_begun(database):
+                raise InputError(f"{path} is another program's database. Name another folder.", folder=folder)
+            if version > journal_format.VERSION:
+                raise InputError(
+                    f"{path} has format {version}, and this ipp_planner reads up to {journal_format.VERSION}. "
+                    "Upgrade ipp_planner.",
+                    version=version,
+                )
+            yield database
+    except (sqlite3.Error, zlib.error, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} cannot be read as a journal ({error}). Check its permissions, or restore it from a copy.",
+            folder=folder,
+        ) from error
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, OSError) as error:
+        raise JournalError(
+            f"The journal in {folder} cannot be written ({error}). Free some disk space, or check the permissions.",
+            folder=folder,
+        ) from error
+
+
+@contextmanager
+def _sole_writer(folder: Path) -> Iterator[None]:
+    """Hold SQLite's lock on an empty file: it works on every system, and ends with the process, however that ends."""
+    with ExitStack() as stack:
+        with _writing(folder):
+            lock = stack.enter_context(closing(sqlite3.connect(folder / LOCK, timeout=0.2, check_same_thread=False)))
+            try:
+                lock.execute("PRAGMA journal_mode = OFF")
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
+                raise InputError(
+                    f"Another run is writing to {folder}. Stop it, or give each its own output folder.", folder=folder
+                ) from None
+        yield

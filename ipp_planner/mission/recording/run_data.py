@@ -1,0 +1,128 @@
+"""A run's entries, sorted out by kind and robot."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.outliers import find_spikes
+from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, Terrain, TrackPoint
+from ipp_planner.mission.recording.header import Header
+from ipp_planner.world.polyline import distances_along, length_of, points_at
+
+Numbered = TypeVar("Numbered", Reading, TrackPoint)
+
+
+class Record:
+    """Readings and track points are in the order taken, robot by robot, however they arrived."""
+
+    def __init__(self, header: Header, entries: Iterable[Entry]) -> None:
+        entries = list(entries)
+        self.header = header
+        self.readings = _in_order(entry for entry in entries if isinstance(entry, Reading))
+        self.track = _in_order(entry for entry in entries if isinstance(entry, TrackPoint))
+        self.routes = {entry.robot: entry for entry in entries if isinstance(entry, Route)}
+        self.progress = {entry.robot: entry for entry in entries if isinstance(entry, Progress)}
+        terrains = {entry.robot: entry for entry in entries if isinstance(entry, Terrain)}
+        self.terrains = [terrain for terrain in terrains.values() if terrain.region.any()]
+
+    def sensor_of(self, reading: Reading) -> str:
+        return reading.sensor or self.header.streaming.get(reading.robot, "")
+
+    @cached_property
+    def spikes(self) -> set[int]:
+        """The indices of the readings that the live loop's gate drops."""
+        gated = [(index, r) for index, r in enumerate(self.readings) if r.sensor not in self.header.limited_sensors]
+        found = find_spikes(((r.robot, self.sensor_of(r)), r.x, r.y, r.value) for _, r in gated)
+        return {gated[index][0] for index in found}
+
+    @cached_property
+    def lines(self) -> dict[str, Floats]:
+        """Each robot's route, or else its track."""
+        points = defaultdict(list)
+        for point in self.track:
+            points[point.robot].append((point.x, point.y))
+        points.update({robot: [(w.x, w.y) for w in route.waypoints] for robot, route in self.routes.items()})
+        return {robot: np.array(line, float) for robot, line in points.items() if line}
+
+    def distance(self, robot: str) -> float:
+        if robot in self.progress and robot not in self.routes:
+            return self.progress[robot].distance
+        return length_of(self.lines[robot]) if robot in self.lines else 0.0
+
+    @cached_property
+    def reading_counts(self) -> Counter[str]:
+        """Readings taken, or for a plan those expected."""
+        return Counter(reading.robot for reading in (*self.readings, *self.expected))
+
+    @cached_property
+    def expected(self) -> list[Reading]:
+        """The readings that the routes will give. Their `time` is the distance along the route; values are unknown."""
+        readings, spacing = [], self.header.reading_spacing
+        for robot, route in self.routes.items():
+            if not route.waypoints:
+                continue
+            line = self.lines[robot]
+            stops = zip(distances_along(line).tolist(), route.waypoints, strict=True)
+            readings += [Reading(robot, along, w.x, w.y, w.sensor, 0.0) for along, w in stops if w.sensor]
+            if (sensor := self.header.streaming.get(robot)) is not None:
+                marks = np.arange(0, length_of(line) + 1e-9, spacing)
+                places = zip(marks.tolist(), points_at(line, marks).tolist(), strict=True)
+                readings += [Reading(robot, along, x, y, sensor, 0.0) for along, (x, y) in places]
+        return readings
+
+    @cached_property
+    def sites(self) -> list[Reading]:
+        """Where a limited sensor was used, or is to be."""
+        return [r for r in (*self.readings, *self.expected) if r.sensor in self.header.limited_sensors]
+
+    @cached_property
+    def evidence(self) -> tuple[Pooled, Floats]:
+        """The prior, trusted and expected readings in that order, and how far the robot had driven at each.
+
+        Prior readings come at a distance below zero.
+        """
+        kept = [index for index in range(len(self.readings)) if index not in self.spikes]
+        readings = [*(self.readings[index] for index in kept), *self.expected]
+        rows = [*self.header.prior_readings, *((r.x, r.y, r.value, self.sensor_of(r)) for r in readings)]
+        x, y, values, sensors = zip(*rows, strict=True) if rows else [()] * 4
+        driven = np.r_[
+            [-1.0] * len(self.header.prior_readings), self._odometer()[kept], [r.time for r in self.expected]
+        ]
+        return Pooled.of(np.column_stack([x, y]), values, sensors), driven
+
+    def _odometer(self) -> Floats:
+        """How far its robot had driven at each reading: by the track where there is one, else by the readings."""
+        driven = np.zeros(len(self.readings))
+        tracks = _stints(self.track)
+        for robot, sessions in _stints(self.readings).items():
+            track = tracks.get(robot, sessions)
+            along = distances_along(np.concatenate([rows[:, 2:] for rows in track.values()]))
+            along *= (self.distance(robot) or along[-1]) / (along[-1] or 1)
+            first = next(iter(track.values()))[0, 0]
+            for session, rows in sessions.items():
+                if (stint := track.get(session)) is not None:
+                    marks = along[(stint[:, 0] - first).astype(int)]
+                    driven[rows[:, 0].astype(int)] = np.interp(rows[:, 1], np.maximum.accumulate(stint[:, 1]), marks)
+        return driven
+
+
+def _in_order(entries: Iterable[Numbered]) -> list[Numbered]:
+    sessions: defaultdict[str, defaultdict[int, dict[int, Numbered]]] = defaultdict(lambda: defaultdict(dict))
+    for entry in entries:
+        sessions[entry.robot][entry.session].setdefault(entry.sequence, entry)
+    return [stint[number] for robot in sessions.values() for stint in robot.values() for number in sorted(stint)]
+
+
+def _stints(entries: list[Numbered]) -> dict[str, dict[int, Floats]]:
+    """By robot and session, rows of index, time, x and y."""
+    rows: defaultdict[str, defaultdict[int, list[tuple[float, ...]]]] = defaultdict(lambda: defaultdict(list))
+    for index, entry in enumerate(entries):
+        rows[entry.robot][entry.session].append((index, entry.time, entry.x, entry.y))
+    return {robot: {session: np.array(stint) for session, stint in stints.items()} for robot, stints in rows.items()}

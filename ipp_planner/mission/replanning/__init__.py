@@ -1,0 +1,1 @@
+"""From the state of a mission to a planning problem, and back to a route."""

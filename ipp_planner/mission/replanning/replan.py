@@ -1,0 +1,209 @@
+"""One replan: from where the robot stands and what is known, to a whole route."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.gaussian import Gaussian
+from ipp_planner.errors import InfeasibleError
+from ipp_planner.mission.config import Sensor
+from ipp_planner.mission.environment.planning_model import Chart
+from ipp_planner.mission.environment.reachable_region import StuckError, shown
+from ipp_planner.mission.execution.tracked_route import Course
+from ipp_planner.mission.replanning import objectives
+from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
+from ipp_planner.planning.planners.lawnmower import lawnmower
+from ipp_planner.planning.planners.planner import plan_routes
+from ipp_planner.planning.problem.problem import Agent, Options, Problem
+from ipp_planner.world.polyline import length_of, points_every
+
+TURN_COST = 1.0  # roadmap spacings that turning right round is worth
+REALLY_BETTER = 0.01  # of what the last plan would still gain
+
+
+@dataclass(frozen=True, eq=False)
+class Promise:
+    """A route that a teammate has committed to, and its readings: their relative noise, and the travel between."""
+
+    points: Floats
+    noise_variance: float
+    spacing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """`lead` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
+
+    `budget` is for the whole route, the lead included. Must-visit points that do not fit are dropped, unless `strict`.
+    `home_margin` is the share of the way home that the robot must have to spare, wherever it is.
+    """
+
+    chart: Chart
+    pooled: Pooled
+    lead: Course
+    budget: float
+    options: Options
+    earlier: Floats | None = None
+    uses_left: Mapping[Sensor, int] = field(default_factory=dict)
+    must_visit: Sequence[Point] = ()
+    promises: Sequence[Promise] = ()
+    strict: bool = False
+    home_margin: float = 0.0
+
+
+def replan(brief: Brief) -> Course:
+    began = time.perf_counter()
+    chart, roadmap, goal = brief.chart, brief.chart.roadmap, brief.chart.territory.goal
+    lead, start = _lead_onto_roadmap(brief)
+    tail = np.empty((0, 2)) if goal is None else chart.way_off(goal)
+    uses_left, travel = dict(brief.uses_left), brief.budget - length_of(lead)
+    for sensor in uses_left:
+        booked = [*brief.lead.sensors.values()].count(sensor.name)
+        uses_left[sensor] -= booked
+        travel -= booked * sensor.cost
+    # Whether the shortest way is affordable is for the caller to judge.
+    travel = max(travel, chart.distances_to(goal)[start]) - length_of(tail)
+
+    agent = Agent(start, None if goal is None else chart.node_at(goal), travel)
+    objective = objectives.objective_for(chart, brief.pooled)
+    problem = Problem(roadmap.graph, (agent,), _expected_belief(brief, lead), chart.sites, objective)
+    problem = replace(problem, turn_cost=TURN_COST * roadmap.spacing)
+    warm = None if brief.earlier is None else _retraced(chart, agent, brief.earlier)
+
+    counts: dict[Sensor, int] = {}
+    if any(uses_left.values()):
+        draft = warm or plan_routes(problem, "greedy", Options()).paths[0]
+        counts = worthwhile_uses(chart, problem, draft, uses_left)
+        travel -= sum(count * sensor.cost for sensor, count in counts.items())
+        problem = replace(problem, agents=(replace(agent, budget=travel),))
+
+    held = 0.0 if warm is None else _held_for_the_way_home(brief, warm, travel)
+    options = replace(brief.options, warm_start=[warm] if warm else None)
+    if options.time_limit is not None:  # choosing sites takes about as long as the set-up so far
+        spent = (time.perf_counter() - began) * (2 if counts else 1)
+        options = replace(options, time_limit=max(0.9 * options.time_limit - spent, 0.1 * options.time_limit))
+    path = _route_through_stops(brief, _within_reach(brief, problem), options, held)
+
+    sites = choose_sites(chart, problem, path, counts) if counts else {}
+    sensors = {len(lead) + step: name for step, name in sites.items()}
+    points = np.vstack([lead, roadmap.positions[path], tail])
+    return Course(points, {**sensors, **brief.lead.sensors}, 4 * roadmap.spacing, keep=len(brief.lead.points) - 1)
+
+
+def _lead_onto_roadmap(brief: Brief) -> tuple[Floats, int]:
+    chart, roadmap, end = brief.chart, brief.chart.roadmap, brief.lead.points[-1]
+    onward = chart.distances_to(chart.territory.goal)
+    node = int(roadmap.nearest(end))
+    if np.isfinite(onward[node]) and np.abs(roadmap.positions[node] - end).max() < 1e-9:
+        return brief.lead.points, node
+    # Of the nodes in view, prefer those on the way that the robot was going.
+    ahead = end if brief.earlier is None else brief.earlier[:3][-1]
+    pull = 1.01 * np.linalg.norm(roadmap.positions - ahead, axis=1)
+    onto = roadmap.way_onto(end, np.where(np.isfinite(onward), pull, np.inf))
+    if onto is None or np.isinf(onward[onto[1]]):
+        raise StuckError(
+            f"There is no safe way on from {shown(end, chart.territory.mission.geo)}. "
+            "Move the robot to open ground, or mend the map."
+        )
+    return np.vstack([brief.lead.points, onto[0][1:]]), onto[1]
+
+
+def _expected_belief(brief: Brief, lead: Floats) -> Gaussian:
+    """The belief once the lead and the teammates' routes have been read too. Only its covariance is of use."""
+    chart = brief.chart
+    points, _, noises = ([column] for column in objectives.scaled(chart, brief.pooled))
+    for promise in (Promise(lead, *chart.stream), *brief.promises):
+        stride = max(promise.spacing, chart.targets.spacing / 2)
+        points.append(points_every(promise.points, stride))
+        noises.append(np.full(len(points[-1]), promise.noise_variance * promise.spacing / stride))
+    for index, name in brief.lead.sensors.items():
+        points.append(lead[index : index + 1])
+        noises.append(np.array([chart.noise_variance(name)]))
+    noise_variances = np.concatenate(noises)
+    return chart.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
+
+
+def _retraced(chart: Chart, agent: Agent, earlier: Floats) -> list[int]:
+    """The earlier route on today's roadmap."""
+    graph, nodes = chart.roadmap.graph, chart.roadmap.nearest(earlier)
+    nodes = nodes[np.isfinite(chart.distances_to(chart.territory.goal)[nodes])]
+    nodes = np.array([agent.start, *nodes, *([] if agent.goal is None else [agent.goal])])
+    nodes = nodes[np.diff(nodes, prepend=-1) != 0]
+    path = [agent.start]
+    for node, edge in zip(nodes[1:].tolist(), graph.edges_of(nodes), strict=True):
+        path += [node] if edge >= 0 and graph.tails[edge] == path[-1] else graph.shortest_path(path[-1], node)[1:]
+    return path
+
+
+def _within_reach(brief: Brief, problem: Problem) -> Problem:
+    """Ground that the margin would turn the robot back from earns nothing, or plans would keep setting out for it."""
+    chart, graph, (agent,) = brief.chart, problem.graph, problem.agents
+    if not brief.home_margin or chart.territory.mission.method == "lawnmower":
+        return problem
+    needed = graph.distances_from(agent.start) + (1 + brief.home_margin) * chart.distances_to(chart.territory.goal)
+    beyond = np.maximum(needed[graph.tails], needed[graph.heads]) > agent.budget
+    return replace(problem, sites=problem.sites.without(problem.sites.of_edge[beyond]))
+
+
+def _held_for_the_way_home(brief: Brief, path: list[int], travel: float) -> float:
+    """The travel to leave unplanned, lest the margin turn the robot home before the route's last sites.
+
+    A route that winds on its way back has the margin in its bends. What is held comes free as home draws near.
+    """
+    chart, graph = brief.chart, brief.chart.roadmap.graph
+    if chart.territory.mission.method == "lawnmower":  # lanes that have been cut short never grow again
+        return 0.0
+    direct = chart.distances_to(chart.territory.goal)[path]
+    bends = np.r_[graph.costs[graph.edges_of(path)][::-1].cumsum()[::-1], 0] - direct
+    return max(min(brief.home_margin * float((direct - bends).max()), travel - direct[0]), 0.0)
+
+
+def _route_through_stops(brief: Brief, problem: Problem, options: Options, held: float) -> list[int]:
+    """Where not all fits, give up the summits, then the `held` travel, then the furthest must-visit points."""
+    chart, agent = brief.chart, problem.agents[0]
+    stops = [chart.node_at(point) for point in brief.must_visit if point in chart.territory.landings]
+    if len(stops) > 1:
+        detours = problem.graph.distances_from(agent.start) + chart.distances_to(chart.territory.goal)
+        stops.sort(key=detours.__getitem__)
+    asked = len(stops)
+    if chart.territory.mission.method == "aspo-refine":
+        stops += objectives.summits(chart, brief.pooled, chart.roadmap.positions[agent.start])
+    while True:
+        agents = (replace(agent, budget=agent.budget - held),)
+        try:
+            return _best_path(chart, replace(problem, agents=agents, must_visit=tuple(dict.fromkeys(stops))), options)
+        except InfeasibleError as error:
+            if held and len(stops) <= asked:
+                held = 0.0
+                continue
+            if not stops:
+                raise
+            if brief.strict and len(stops) <= asked:
+                robot = chart.territory.robot
+                raise InfeasibleError(
+                    f"robots.{robot.name}.budget is {robot.budget:g} m, and no route was found that passes every "
+                    "must_visit point within it. Raise the budget, or list fewer points.",
+                    budget=robot.budget,
+                ) from error
+            stops.pop()
+
+
+def _best_path(chart: Chart, problem: Problem, options: Options) -> list[int]:
+    """A method that starts afresh replaces the last plan only with one that is really better."""
+    method = chart.territory.mission.method
+    if method == "lawnmower":
+        return lawnmower(problem, options).paths[0]
+    path = plan_routes(problem, method, options).paths[0]
+    if method == "aspo-refine" or not options.warm_start:
+        return path
+    last = list(options.warm_start[0])
+    if problem.graph.cost_of(last) > problem.agents[0].budget or not set(problem.must_visit) <= set(last):
+        return path
+    now, kept = problem.objective.value(problem.belief), problem.value([last])
+    return path if problem.value([path]) < kept - REALLY_BETTER * (now - kept) else last

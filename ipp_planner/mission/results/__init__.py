@@ -1,0 +1,1 @@
+"""The kriged map of a run, and its summary."""

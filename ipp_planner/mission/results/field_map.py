@@ -1,0 +1,82 @@
+"""What a run has learned of the field: the numbers behind its files and its report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.hyperparameters import fit
+from ipp_planner.belief.kriging import predict
+from ipp_planner.mission.recording.entries import Terrain
+from ipp_planner.mission.recording.run_data import Record
+from ipp_planner.mission.results.output_grid import Raster, terrain_around
+
+Truth = Callable[[Floats], Floats]
+
+CELLS_ACROSS = 400  # pools are no wider than the extent over this
+CURVE_STEPS, CURVE_POINTS, CURVE_POOLS = 14, 500, 1200
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`mean`, `std` and `truth` belong to `raster.points`. `pooled` has real readings only, but `std` counts on those
+    that a plan expects as well. `truth` is NaN where it is unknown."""
+
+    record: Record
+    terrains: Sequence[Terrain]
+    raster: Raster
+    model: FieldModel
+    pooled: Pooled
+    mean: Floats
+    std: Floats
+    truth: Floats | None
+
+
+def assess(record: Record, truth: Truth | None = None) -> Outcome:
+    header, (evidence, _) = record.header, record.evidence
+    terrains = record.terrains or [terrain_around(_everywhere_seen(record))]
+    raster = Raster.over(terrains)
+    extent = math.sqrt(raster.area)
+    cell = min(header.reading_spacing / 2, extent / CELLS_ACROSS, (header.prior.length_scale or math.inf) / 8)
+    pooled = evidence[np.arange(len(evidence) - len(record.expected))].capped(cell)
+    model = fit(pooled, header.prior, header.noise_stds, extent)
+    mean, std = predict(model, pooled, raster.points)
+    if record.expected:
+        _, std = predict(model, evidence.capped(cell), raster.points)
+    true_values = None if truth is None else np.asarray(truth(raster.points), float)
+    if true_values is not None and not np.isfinite(true_values).any():
+        true_values = None
+    return Outcome(record, terrains, raster, model, pooled, mean, std, true_values)
+
+
+def learning_curve(outcome: Outcome) -> Floats:
+    """Rows of distance driven by each robot, root-mean-square std and true error (or NaN), over the ground."""
+    evidence, driven = outcome.record.evidence
+    furthest = max([driven.max(initial=0), *map(outcome.record.distance, outcome.record.header.budgets)])
+    if furthest <= 0:
+        return np.empty((0, 3))
+    sample = np.random.RandomState(0).permutation(len(outcome.mean))[:CURVE_POINTS]
+    truth = np.full(len(outcome.mean), np.nan) if outcome.truth is None else outcome.truth
+    rows = []
+    for distance in furthest * np.linspace(0, 1, CURVE_STEPS + 1)[:-1]:
+        pooled = evidence[driven < distance].capped(outcome.model.kernel.length_scale / 8, CURVE_POOLS)
+        mean, std = predict(outcome.model, pooled, outcome.raster.points[sample])
+        rows.append((distance, root_mean_square(std), root_mean_square(mean - truth[sample])))
+    return np.array([*rows, (furthest, root_mean_square(outcome.std), root_mean_square(outcome.mean - truth))])
+
+
+def root_mean_square(values: Floats) -> float:
+    """Of those that are finite; NaN if none is."""
+    finite = values[np.isfinite(values)]
+    return math.sqrt(np.mean(finite**2)) if len(finite) else math.nan
+
+
+def _everywhere_seen(record: Record) -> Floats:
+    places = np.concatenate([record.evidence[0].positions, *record.lines.values()])
+    return places if len(places) else np.zeros((1, 2))

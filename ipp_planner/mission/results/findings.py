@@ -1,0 +1,59 @@
+"""The answers to an adaptive mission's question, and how sure they are."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.kriging import correlations
+from ipp_planner.mission.results.field_map import Outcome
+
+SURE = 0.95
+RIVALS, DRAWS = 600, 2000
+
+
+def best_place(outcome: Outcome, sign: int) -> dict[str, float]:
+    """Where the field is expected highest (`sign` 1) or lowest (-1).
+
+    `probability` is the share of fields drawn from the belief whose own extreme lies within `radius` of that place.
+    """
+    points, mean, std = outcome.raster.points, sign * outcome.mean, outcome.std
+    best = int(np.argmax(mean))
+    radius = float(f"{max(outcome.model.kernel.length_scale / 2, 2 * outcome.raster.cell):.1g}")
+    random = np.random.RandomState(0)
+    chances = ndtr((mean - mean[best]) / np.maximum(np.hypot(std, std[best]), 1e-9 * outcome.model.kernel.std))
+    # The cells that could beat it; of too many, a random choice that favours the likelier ones.
+    rivals = np.flatnonzero(chances > 1e-4)
+    rivals = np.union1d(rivals[np.argsort(random.rand(len(rivals)) / np.sqrt(chances[rivals]))[:RIVALS]], [best])
+    spectrum, modes = np.linalg.eigh(correlations(outcome.model, outcome.pooled, points[rivals]))
+    draws = random.randn(DRAWS, len(rivals)) @ (modes * np.sqrt(spectrum.clip(0))).T
+    winners = rivals[np.argmax(mean[rivals] + std[rivals] * draws, axis=1)]
+    near = int(np.sum(np.linalg.norm(points[winners] - points[best], axis=1) <= radius))
+    return {
+        "x": float(points[best, 0]),
+        "y": float(points[best, 1]),
+        "value": float(outcome.mean[best]),
+        "std": float(std[best]),
+        "radius": radius,
+        "probability": (near + 1) / (DRAWS + 2),
+    }
+
+
+def chance_above(outcome: Outcome, threshold: float) -> Floats:
+    return ndtr((outcome.mean - threshold) / np.maximum(outcome.std, 1e-9 * outcome.model.kernel.std))
+
+
+def area_above(outcome: Outcome, threshold: float) -> dict[str, float]:
+    """Square metres that are likelier above than not, surely above, and not surely below.
+
+    `probability` is the expected share of the ground that the map puts on the right side of the threshold.
+    """
+    chance, cell_area = chance_above(outcome, threshold), outcome.raster.cell**2
+    return {
+        "threshold": threshold,
+        "area": cell_area * int(np.sum(chance > 0.5)),
+        "sure_area": cell_area * int(np.sum(chance > SURE)),
+        "possible_area": cell_area * int(np.sum(chance > 1 - SURE)),
+        "probability": float(np.mean(np.maximum(chance, 1 - chance))),
+    }

@@ -1,0 +1,103 @@
+"""The ground that a run maps, and the north-up cells at which its field is given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+from scipy.spatial import ConvexHull
+
+from ipp_planner.arrays import Floats, Mask
+from ipp_planner.mission.recording.entries import Terrain
+from ipp_planner.world.area import Area
+from ipp_planner.world.occupancy_grid import FREE, UNKNOWN, OccupancyGrid
+
+FIELD_CELLS, BOX_CELLS = 20_000, 1_000_000
+OUTLINE_CELLS = 1000
+BAY_GAPS = 4  # a bay is this many times further from the points than the hull's ground usually is
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Square cells; row 0 is the southmost, and `origin` is the south-west corner. `mask` marks those on the ground."""
+
+    origin: tuple[float, float]
+    cell: float
+    mask: Mask
+
+    @classmethod
+    def over(cls, terrains: Sequence[Terrain]) -> Raster:
+        """Up to some tens of thousands of cells, of a round size, whose centres lie in any terrain's region."""
+        corners = np.concatenate([_corners(terrain) for terrain in terrains])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        area = max(np.count_nonzero(terrain.region) * terrain.grid.resolution**2 for terrain in terrains)
+        cell = round_up(math.sqrt(max(area / FIELD_CELLS, np.prod(high - low) / BOX_CELLS)))
+        origin = np.floor(low / cell) * cell
+        columns, rows = np.ceil((high - origin) / cell).astype(int)
+        box = cls(tuple(origin.tolist()), cell, np.ones((rows, columns), bool))
+        return cls(box.origin, cell, in_region(terrains, box.points).reshape(rows, columns))
+
+    @cached_property
+    def points(self) -> Floats:
+        """The centres of the cells on the ground, row by row."""
+        return np.round((np.argwhere(self.mask)[:, ::-1] + 0.5) * self.cell + self.origin, 9)
+
+    @property
+    def area(self) -> float:
+        return len(self.points) * self.cell**2
+
+    def image(self, values: Floats) -> Floats:
+        """One value for each of `points`, as rows and columns with NaN off the ground."""
+        image = np.full(self.mask.shape, np.nan)
+        image[self.mask] = values
+        return image
+
+
+def round_up(length: float, steps: Sequence[float] = (1, 1.5, 2, 2.5, 3, 4, 5, 8, 10)) -> float:
+    power = 10.0 ** math.floor(math.log10(length))
+    return next(float(f"{step * power:.2g}") for step in steps if step * power >= length)
+
+
+def in_region(terrains: Sequence[Terrain], points: Floats) -> Mask:
+    regions = (OccupancyGrid(t.region.view(np.int8), t.grid.resolution, t.grid.origin) for t in terrains)
+    return np.any([region.at(points) == 1 for region in regions], axis=0)
+
+
+def terrain_of(area: Area) -> Terrain:
+    left, bottom, right, top = area.bounds
+    resolution = max(right - left, top - bottom) / OUTLINE_CELLS
+    shape = math.ceil((top - bottom) / resolution), math.ceil((right - left) / resolution)
+    grid = OccupancyGrid(np.full(shape, UNKNOWN, np.int8), resolution, (left, bottom, 0.0))
+    region = area.touches_cells(grid)
+    grid.cells[region] = FREE
+    return Terrain("", grid, region)
+
+
+def terrain_around(points: Floats) -> Terrain:
+    """For when nothing else says where the ground is: the points' convex hull with a rim, less its empty bays."""
+    rim = 0.03 * np.ptp(points, axis=0).max() or 1.0
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    offsets = rim * np.column_stack([np.cos(angles), np.sin(angles)])
+    centred = points - points[0]
+    square = (centred[:, None] + offsets[::4] / 1000).reshape(-1, 2)  # so that a straight track has a hull too
+    rounded = (square[ConvexHull(square).vertices][:, None] + offsets).reshape(-1, 2)
+    hull = terrain_of(Area(((rounded[ConvexHull(rounded).vertices] + points[0],),)))
+    unvisited = np.ones(hull.region.shape, bool)
+    unvisited[tuple(hull.grid.to_cells(points).astype(int).T[::-1])] = False
+    gaps = distance_transform_edt(unvisited) * hull.grid.resolution
+    bays = gaps > max(1.5 * rim, BAY_GAPS * np.median(gaps[hull.region]))
+    hull.grid.cells[bays], hull.region[bays] = UNKNOWN, False
+    return hull
+
+
+def _corners(terrain: Terrain) -> Floats:
+    """The corners of the first and last cell in each row of the region, which bound it however the grid is turned."""
+    rows = np.flatnonzero(terrain.region.any(axis=1))
+    first = terrain.region.argmax(axis=1)[rows]
+    beyond = terrain.region.shape[1] - terrain.region[:, ::-1].argmax(axis=1)[rows]
+    cells = [np.column_stack([column, rows + top]) for column in (first, beyond) for top in (0, 1)]
+    return terrain.grid.to_world(np.concatenate(cells))

@@ -1,0 +1,110 @@
+"""A run in figures: the content of summary.json."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ipp_planner.belief.field_model import INTERVAL_95
+from ipp_planner.mission.config import SIGNS, Mission
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.recording.entries import Entry
+from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.recording.run_data import Record
+from ipp_planner.mission.results.field_map import Outcome, Truth, assess, root_mean_square
+from ipp_planner.mission.results.findings import area_above, best_place
+from ipp_planner.world.geo import GeoFrame
+
+FORMAT = 1
+
+Summary = dict[str, Any]
+
+
+def summarize(mission: Mission, entries: Iterable[Entry], truth: Truth | None = None) -> Summary:
+    """The figures of a run that has no folder."""
+    header = Header.of(mission, "simulate", [robot.name for robot in mission.robots])
+    return summary_of(assess(Record(header, entries), truth))
+
+
+def summary_of(outcome: Outcome) -> Summary:
+    record, header, model = outcome.record, outcome.record.header, outcome.model
+    names = [*header.budgets, *(record.progress if header.kind == "team" else ())]
+    robots = {name: _robot(record, name) for name in names}
+    typical_std = root_mean_square(outcome.std)
+    dropped = sum((Counter(robot["dropped"]) for robot in robots.values()), Counter[str]())
+    summary = {
+        "format": FORMAT,
+        "kind": header.kind,
+        "name": header.name,
+        "state": _overall_state(record, {name: robot["state"] for name, robot in robots.items()}),
+        "objective": header.objective,
+        "crs": header.crs,
+        "area": outcome.raster.area,
+        "variance_left": (typical_std / model.kernel.std) ** 2,
+        "field": {
+            "name": header.field_name,
+            "unit": header.field_unit,
+            "cell": outcome.raster.cell,
+            "lowest": float(outcome.mean.min()),
+            "average": float(outcome.mean.mean()),
+            "highest": float(outcome.mean.max()),
+            "typical_std": typical_std,
+        },
+        "model": {
+            "kernel": model.kernel.type,
+            "length_scale": model.kernel.length_scale,
+            "std": model.kernel.std,
+            "mean": model.mean,
+            "noise_stds": dict(model.noise_stds),
+        },
+        "readings_used": round(outcome.pooled.counts.sum()),
+        "dropped": dict(dropped),
+        "robots": robots,
+    }
+    if outcome.truth is not None and header.kind != "plan":
+        known = np.isfinite(outcome.truth)
+        errors = np.abs(outcome.mean - outcome.truth)[known]
+        coverage = float(np.mean(errors <= INTERVAL_95 * outcome.std[known]))
+        summary["truth"] = {"rmse": root_mean_square(errors), "coverage": coverage}
+    return summary | (_findings(outcome) if len(outcome.pooled) and not record.routes else {})
+
+
+def _robot(record: Record, name: str) -> Summary:
+    progress, distance = record.progress.get(name), record.distance(name)
+    spikes = sum(record.readings[index].robot == name for index in record.spikes)
+    dropped = {**(progress.dropped if progress else {}), "spike": spikes}
+    return {
+        "state": str(progress.state if progress else State.DONE if name in record.routes else State.WAITING),
+        "reason": progress.reason if progress else "",
+        "distance": distance,
+        "spent": max(progress.spent, distance) if progress else distance,
+        "budget": progress.budget if progress else record.header.budgets[name],
+        "readings": record.reading_counts[name],
+        "sensor_uses": dict(Counter(site.sensor for site in record.sites if site.robot == name)),
+        "dropped": {cause: count for cause, count in dropped.items() if count},
+    }
+
+
+def _overall_state(record: Record, states: dict[str, str]) -> str:
+    """The state of the robot that is least finished. Robots that never joined do not hold the others up."""
+    joined = [state for name, state in states.items() if name in record.progress] or states.values()
+    order = [State.SURVEYING, State.SAMPLING, State.RETURNING, State.PAUSED, State.WAITING, State.FAILED, State.DONE]
+    return min(joined, key=lambda state: order.index(state) if state in order else -1, default=str(State.DONE))
+
+
+def _findings(outcome: Outcome) -> Summary:
+    header = outcome.record.header
+    if header.objective == "above" and header.threshold is not None:
+        return {"above": area_above(outcome, header.threshold)}
+    if header.objective not in SIGNS:
+        return {}
+    sign = SIGNS[header.objective]
+    best = best_place(outcome, sign)
+    best["reading"] = sign * float(np.max(sign * outcome.record.evidence[0].values))
+    if header.crs:
+        lat, lon = GeoFrame(header.crs).to_degrees([best["x"], best["y"]])
+        best |= {"lat": float(lat[0]), "lon": float(lon[0])}
+    return {"best": best}
