@@ -20,7 +20,7 @@ from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
 from ipp_planner.cli.main import main
-from ipp_planner.formats.samples import read_samples
+from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate
 from ipp_planner.mission.results.field_map import root_mean_square

@@ -15,7 +15,7 @@ from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.hyperparameters import fit
 from ipp_planner.examples import example_path
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.execution.preflight import offline_grid
 from ipp_planner.mission.results.summary import summarize

@@ -15,7 +15,7 @@ from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.examples import example_path
-from ipp_planner.formats.map_file import read_map
+from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.recording.entries import Entry, Reading, Route, Terrain
 from ipp_planner.sim.loop import Simulation, by_moves

@@ -15,8 +15,8 @@ from ipp_planner.errors import (
 
 if TYPE_CHECKING:
     from ipp_planner.belief.kernels import Kernel
+    from ipp_planner.formats.export.solution_plot import plot
     from ipp_planner.formats.problem_file import load_problem
-    from ipp_planner.formats.solution_plot import plot
     from ipp_planner.planning.objectives.adaptive import ConfidenceBound, ExpectedImprovement, RegionVariance
     from ipp_planner.planning.problem.builder import make_problem
     from ipp_planner.planning.problem.problem import Problem
@@ -50,7 +50,7 @@ __all__ = [
 _MODULES = {
     "belief.kernels": ["Kernel"],
     "formats.problem_file": ["load_problem"],
-    "formats.solution_plot": ["plot"],
+    "formats.export.solution_plot": ["plot"],
     "planning.objectives.adaptive": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance"],
     "planning.problem.builder": ["make_problem"],
     "planning.problem.problem": ["Problem"],

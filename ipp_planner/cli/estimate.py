@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 from ipp_planner.errors import InputError
-from ipp_planner.formats.area_file import read_shape
-from ipp_planner.formats.frames import Frame
-from ipp_planner.formats.report_words import headline
+from ipp_planner.formats.maps.area import read_shape
+from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.report.text import headline
 from ipp_planner.formats.run_folder import write_outcome
-from ipp_planner.formats.samples import read_points, read_samples
+from ipp_planner.formats.samples.samples import read_points, read_samples
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.journal import taking_over

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.folder import SUMMARY, earlier_files
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.examples import NAMES, mission_path
-from ipp_planner.formats.gazebo_world import BRIDGE_FILE, WORLD_FILE, write_world
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.export.gazebo_world import BRIDGE_FILE, WORLD_FILE, write_world
+from ipp_planner.formats.mission.loader import load_mission
 
 HELP = f"Write {WORLD_FILE}, the mission's map and rovers for Gazebo, and {BRIDGE_FILE}, its ros_gz_bridge topics."
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ipp_planner.belief.kernels import CORRELATIONS, Kernel
 from ipp_planner.errors import IppError
-from ipp_planner.formats.documents import read_json
-from ipp_planner.formats.values import Value, suggestion
+from ipp_planner.formats.parsing.documents import read_json
+from ipp_planner.formats.parsing.values import Value, suggestion
 from ipp_planner.planning.problem.builder import OBJECTIVES, make_problem
 from ipp_planner.planning.problem.graph_input import grid_edges
 from ipp_planner.planning.problem.problem import Problem

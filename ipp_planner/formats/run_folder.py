@@ -15,9 +15,9 @@ from scipy.spatial import KDTree
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.kriging import predict
 from ipp_planner.errors import MissingDependencyError
-from ipp_planner.formats.geotiff import write_geotiff
-from ipp_planner.formats.report import render_report
-from ipp_planner.formats.route_exports import write_routes
+from ipp_planner.formats.export.geotiff import write_geotiff
+from ipp_planner.formats.export.routes import write_routes
+from ipp_planner.formats.report.page import render_report
 from ipp_planner.mission.recording.folder import SUMMARY, replacing
 from ipp_planner.mission.recording.journal import JournalError, keep_truth, read_journal
 from ipp_planner.mission.recording.run_data import Record

@@ -5,7 +5,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from ipp_planner.formats.gazebo_world import WORLD_FRAME, world_origin
+from ipp_planner.formats.export.gazebo_world import WORLD_FRAME, world_origin
 from ipp_planner.mission.environment.geofence import mission_grid
 from ipp_planner.msg import Reading, SensorMode
 from ipp_planner.nodes.messages import grid_message, header

@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 
 from ipp_planner.errors import InputError
 from ipp_planner.examples import NAMES, mission_path
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.processes import (
     REACH_OTHER_MACHINES,

@@ -8,9 +8,9 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from ipp_planner.errors import InputError
-from ipp_planner.formats import mission_keys as keys
-from ipp_planner.formats.documents import read_yaml
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.mission import schema as keys
+from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.formats.parsing.documents import read_yaml
 from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.processes import new_output
 from ipp_planner.nodes.running import parameter

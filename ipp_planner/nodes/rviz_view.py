@@ -4,7 +4,7 @@ from pathlib import Path
 
 import yaml
 
-from ipp_planner.formats.gazebo_world import place_extent
+from ipp_planner.formats.export.gazebo_world import place_extent
 from ipp_planner.mission.config import Mission
 
 CAMERA_HEIGHT = 1.4  # times the place's longer side, for RViz's field of view of 45 degrees

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ipp_planner.arrays import Point
-from ipp_planner.formats.gazebo_world import WORLD_FRAME
+from ipp_planner.formats.export.gazebo_world import WORLD_FRAME
 from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.messages import header, pose_message
 from ipp_planner.nodes.processes import robot_namespace

@@ -24,8 +24,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
-from ipp_planner.formats.gazebo_world import world_origin, write_world
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.export.gazebo_world import world_origin, write_world
+from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.formats.run_folder import write_run
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import State

@@ -15,7 +15,7 @@ FIELDS = SHARED / "data" / "fields"
 def small_pictures(monkeypatch):
     monkeypatch.setattr("ipp_planner.mission.results.output_grid.FIELD_CELLS", 1500)
     monkeypatch.setattr("ipp_planner.mission.results.output_grid.OUTLINE_CELLS", 200)
-    monkeypatch.setattr("ipp_planner.formats.report_maps.PIXELS", 200)
+    monkeypatch.setattr("ipp_planner.formats.report.maps.PIXELS", 200)
 
 
 def save(path, *parts, header="x,y,value"):

@@ -10,7 +10,7 @@ from missions import true_clearance
 from shared_data import SHARED, needs_shared
 
 from ipp_planner.cli.main import main
-from ipp_planner.formats.map_file import read_map
+from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.world.polyline import length_of
 
 YARD = "area: [[0, 0], [14, 0], [14, 9], [0, 9]]\nreplan_moves: 10\nroadmap_spacing: 1\n"

@@ -24,7 +24,7 @@ from ipp_planner.world.geo import GeoFrame
 @pytest.fixture(autouse=True)
 def small_pictures(monkeypatch):
     monkeypatch.setattr("ipp_planner.mission.results.output_grid.FIELD_CELLS", 1500)
-    monkeypatch.setattr("ipp_planner.formats.report_maps.PIXELS", 200)
+    monkeypatch.setattr("ipp_planner.formats.report.maps.PIXELS", 200)
 
 
 def written(folder, entries, kind="simulate", truth=None, **settings):

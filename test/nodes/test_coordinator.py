@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from ipp_planner import msg
-from ipp_planner.formats.map_file import read_map
+from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.nodes.team_messages import PROTOCOL
 from ipp_planner.nodes.topics import LATCHED, STREAM
 

@@ -4,8 +4,8 @@ from ipp_planner.msg import Reading, SensorMode
 from nav_msgs.msg import OccupancyGrid, Odometry
 from tf2_msgs.msg import TFMessage
 
-from ipp_planner.formats.gazebo_world import WORLD_FRAME
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.export.gazebo_world import WORLD_FRAME
+from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.nodes.gazebo import gazebo_processes
 from ipp_planner.nodes.messages import header, pose_message, read_grid
 from ipp_planner.nodes.topics import LATCHED

@@ -3,7 +3,7 @@ from pathlib import Path
 import yaml
 
 from ipp_planner.examples import example_path
-from ipp_planner.formats.mission_file import load_mission
+from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.nodes.rviz_view import framed_config
 

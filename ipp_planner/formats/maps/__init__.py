@@ -1,0 +1,1 @@
+"""Occupancy maps, survey areas and coordinate reference systems."""

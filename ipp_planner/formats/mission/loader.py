@@ -1,0 +1,172 @@
+"""A mission file, and the files that it names, as a `Mission`."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.maps.map_server import read_map
+from ipp_planner.formats.mission import schema as keys
+from ipp_planner.formats.mission.geometry import read_area, read_frame, read_keep_out, read_point_list
+from ipp_planner.formats.mission.robots import read_robots
+from ipp_planner.formats.mission.schema import read_section
+from ipp_planner.formats.parsing.documents import read_yaml
+from ipp_planner.formats.parsing.values import Value
+from ipp_planner.formats.samples.ground_truth import read_truth
+from ipp_planner.formats.samples.samples import read_samples
+from ipp_planner.mission.config import Mission, Robot, Simulation
+from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.world.area import Area
+from ipp_planner.world.occupancy_grid import OccupancyGrid
+
+logger = logging.getLogger(__name__)
+
+
+def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None, *, ground: bool = True) -> Mission:
+    """`overrides` replace the file's values by dotted key, as in {"robots.rover.budget": 80}.
+
+    Without `ground`, the map and the simulation's truth are not read, and their files need not exist.
+    """
+    document = _document(Path(path), overrides or {})
+    top = read_section(document, keys.TOP)
+    settings: dict[str, Any] = {"name": document.path.stem} | {name: top[name] for name in keys.SETTINGS if name in top}
+    if settings.get("objective") == "above" and "threshold" not in settings:
+        raise document.child("threshold").wrong("the level that the objective `above` is about")
+    field = read_section(document.child("field"), keys.FIELD)
+    labels = {f"field_{name}": field.pop(name) for name in ("name", "unit") if name in field}
+    simulation = read_section(document.child("simulation"), keys.SIMULATION)
+    truth_file, *columns = (simulation.pop(name, None) for name in ("truth", "value", "x", "y"))
+
+    # The first geographic thing chooses the frame, so these are read in a fixed order.
+    frame = read_frame(top.get("datum"), top.get("crs"), has_map="map" in top)
+    grid = read_map(top["map"].existing_file()) if ground and "map" in top else None
+    area = read_area(top["area"], frame) if "area" in top else None
+    robots = read_robots(document, frame)
+    must_visit = read_point_list(top["must_visit"], frame) if "must_visit" in top else ()
+    keep_out = read_keep_out(top["keep_out"], frame) if "keep_out" in top else None
+    truth = read_truth(truth_file.existing_file(), frame, *columns) if ground and truth_file else None
+    if truth and not (grid or area):
+        area = truth.area()
+    likely = [name for name in (labels.get("field_name"), columns[0]) if name]
+    prior = _prior_readings(top["prior_readings"], frame, robots, likely) if "prior_readings" in top else ()
+
+    if place := area or grid:
+        _warn_if_apart(document, place, "keep_out", _corners(keep_out) if keep_out else [])
+        _warn_if_apart(document, place, "simulation.truth", truth.extent if truth else [])
+        _warn_if_apart(document, place, "prior_readings", [(reading.x, reading.y) for reading in prior])
+    mission = Mission(
+        robots,
+        map=grid,
+        area=area,
+        keep_out=keep_out,
+        geo=frame.geo,
+        field=FieldPrior(**field),
+        prior_readings=prior,
+        must_visit=must_visit,
+        simulation=Simulation(truth, **simulation),
+        **settings,
+        **labels,
+    )
+    return replace(mission, fingerprint=_fingerprint(mission, top))
+
+
+def _document(path: Path, overrides: Mapping[str, object]) -> Value:
+    raw = read_yaml(path)
+    Value(raw, path).mapping("a mission, with `robots` and a `map` or an `area`")
+    for key, value in sorted(overrides.items()):
+        raw = _with(raw, key.split("."), value)
+    document = Value(raw, path)
+    if raw.get("format") is not None and document.child("format").integer(1) > keys.FORMAT:
+        raise document.child("format").error(
+            f"is {raw['format']}, but only {keys.FORMAT} is known. Update ipp_planner."
+        )
+    if "image" in raw and "resolution" in raw:
+        raise document.error(f"is a map, not a mission. Write a mission file that has `map: {path.name}`.")
+    return document
+
+
+def _with(section: object, names: Sequence[str], value: object) -> Any:
+    """A copy, as YAML's aliases can share one section between robots."""
+    if not names:
+        return value
+    known = section if isinstance(section, dict) else {}
+    return known | {names[0]: _with(known.get(names[0]), names[1:], value)}
+
+
+def _prior_readings(value: Value, frame: Frame, robots: Sequence[Robot], likely: Sequence[str]) -> tuple[Reading, ...]:
+    if isinstance(value.raw, dict):
+        given = read_section(value, keys.PRIOR_READINGS, required=("file",))
+    else:
+        given = {"file": value.existing_file()}
+    names = sorted({sensor.name for robot in robots for sensor in robot.sensors})
+    usual = (robots[0].streaming_sensor or robots[0].sensors[0]).name
+    if "sensor" in given and (usual := given["sensor"].text()) not in names:
+        raise given["sensor"].wrong(f"one of the mission's sensors: {', '.join(names)}")
+    columns = (given.get(name) for name in ("value", "x", "y"))
+    samples = read_samples(given["file"], *columns, frame=frame, likely=[*likely, usual])
+    rows = zip(samples.positions.tolist(), samples.values.tolist(), samples.sensors, strict=True)
+    return tuple(
+        Reading("", 0.0, x, y, sensor if sensor in names else usual, level, sequence=index)
+        for index, ((x, y), level, sensor) in enumerate(rows)
+    )
+
+
+def _corners(place: Area | OccupancyGrid) -> ArrayLike:
+    if isinstance(place, Area):
+        return np.reshape(place.bounds, (2, 2))
+    height, width = place.cells.shape
+    return place.to_world([(0, 0), (width, 0), (width, height), (0, height)])
+
+
+def _warn_if_apart(document: Value, place: Area | OccupancyGrid, key: str, points: ArrayLike) -> None:
+    here, there = np.asarray(_corners(place)), np.asarray(points)
+    if len(there) and ((there.min(axis=0) > here.max(axis=0)) | (there.max(axis=0) < here.min(axis=0))).any():
+        logger.warning(
+            "%s: %s lies wholly outside the ground to survey, near (%.0f, %.0f). Check that both use one frame.",
+            *(document.path, key, *there.mean(axis=0)),
+        )
+
+
+def _fingerprint(mission: Mission, top: Mapping[str, Any]) -> str:
+    """Two digests of what makes it the same survey: robots, budgets and tuning may differ.
+
+    The first needs neither the map nor the truth, so it is the part that a team compares.
+    """
+    shared = top["sensors"].raw if "sensors" in top else {}
+    meaning = _digest(
+        mission.objective,
+        mission.threshold if mission.objective == "above" else None,
+        astuple(mission.field),
+        mission.field_unit,
+        [(name, mission.noise_stds.get(name)) for name in sorted(shared)],
+        _millimetres(sorted(mission.must_visit)),
+        mission.area if "area" in top else None,
+        mission.keep_out,
+    )
+    return f"{meaning}-{_digest(mission.map, mission.area, mission.geo, sorted(mission.noise_stds.items()))}"
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, OccupancyGrid):
+            digest.update(repr((part.cells.shape, part.resolution, part.origin)).encode() + part.cells.tobytes())
+        elif isinstance(part, Area):
+            digest.update(repr([list(map(_millimetres, rings)) for rings in part.polygons]).encode())
+        else:
+            digest.update(repr(part).encode())
+    return digest.hexdigest()[:12]
+
+
+def _millimetres(points: ArrayLike) -> list[int]:
+    """Rounded, as projections differ in their last digits between machines."""
+    return np.rint(np.ravel(points) * 1000).astype(np.int64).tolist()

@@ -1,0 +1,79 @@
+"""A mission's robots and their sensors, in the order of their names."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.mission.geometry import read_point
+from ipp_planner.formats.mission.schema import ROBOT, SENSOR, read_section
+from ipp_planner.formats.parsing.values import Value
+from ipp_planner.mission.config import Robot, Sensor
+
+MAX_ROBOTS = 1000
+MAX_SENSORS = 100
+_ROBOT_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
+_SENSOR_NAME = re.compile(r"[^\W_]([\w -]{0,62}\w)?")
+
+
+def read_robots(document: Value, frame: Frame) -> tuple[Robot, ...]:
+    section = document.child("robots")
+    wanted = "each robot by name, as in `robots: {rover: {budget: 100}}`"
+    entries = section.mapping(wanted)
+    if not 0 < len(entries) <= MAX_ROBOTS or not isinstance(section.raw.get("budget", {}), dict):
+        raise section.wrong(f"{wanted}, from 1 to {MAX_ROBOTS} of them")
+    if len({name.lower() for name in entries}) < len(entries):
+        raise section.error("has names that differ only in case, so their files could clash. Rename one.")
+    shared = _sensor_settings(document.child("sensors"))
+    robots = tuple(_robot(name, entries[name], shared, document, frame) for name in sorted(entries))
+    noise_stds: dict[str, float | None] = {}
+    for robot in robots:
+        for sensor in robot.sensors:
+            if noise_stds.setdefault(sensor.name, sensor.noise_std) != sensor.noise_std:
+                raise section.error(f"give the sensor {sensor.name} different noise_std. Give each kind its own name.")
+    spaces = [robot.namespace.strip("/") if robot.namespace is not None else robot.name for robot in robots]
+    if len(set(spaces)) < len(spaces):
+        raise section.error("share a namespace. Give each its own.")
+    return robots
+
+
+def _robot(name: str, entry: Value, shared: dict[str, dict[str, Any]], document: Value, frame: Frame) -> Robot:
+    if not _ROBOT_NAME.fullmatch(name):
+        raise entry.error(
+            "cannot name a ROS namespace. Use up to 64 plain letters, digits and single underscores, "
+            "beginning with a letter, as in rover_1."
+        )
+    given = read_section(entry, ROBOT, required=("budget",))
+    if "start" in given:
+        given["start"] = read_point(given["start"], frame)
+    if goal := given.get("goal"):
+        given["goal"] = goal.choice(("home", "anywhere")) if isinstance(goal.raw, str) else read_point(goal, frame)
+    own = _sensor_settings(entry.child("sensors"))
+    sensors = [Sensor(key, **(shared.get(key, {}) | own.get(key, {}))) for key in sorted(shared | own)]
+    if any(sensor.streams and sensor.name not in shared for sensor in sensors):
+        sensors = [sensor for sensor in sensors if sensor.name in own or not sensor.streams]
+    if len(streaming := [sensor.name for sensor in sensors if sensor.streams]) > 1:
+        raise (
+            (entry if own else document)
+            .child("sensors")
+            .error(
+                f"has {' and '.join(streaming)} with no uses or cost, but only one sensor can read all along the way. "
+                "Give the others `uses` or `cost`."
+            )
+        )
+    given["sensors"] = tuple(sensors) or (Sensor(),)
+    return Robot(name, **given)
+
+
+def _sensor_settings(section: Value) -> dict[str, dict[str, Any]]:
+    wanted = "each sensor by name, as in `sensors: {probe: {noise_std: 0.1}}`"
+    entries = {} if section.raw is None else section.mapping(wanted)
+    if len(entries) > MAX_SENSORS or any(
+        name in SENSOR and not isinstance(entries[name].raw, dict) for name in entries
+    ):
+        raise section.wrong(f"{wanted}, at most {MAX_SENSORS} of them")
+    for name, entry in entries.items():
+        if not _SENSOR_NAME.fullmatch(name):
+            raise entry.error("is not a usable name. Use up to 64 letters, digits, spaces, hyphens and underscores.")
+    return {name: read_section(entry, SENSOR) for name, entry in entries.items()}

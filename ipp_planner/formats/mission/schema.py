@@ -1,0 +1,161 @@
+"""Every key of a mission file: how its value is checked, and what it means."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from ipp_planner.belief.kernels import CORRELATIONS
+from ipp_planner.formats.parsing.values import Value, suggestion
+from ipp_planner.mission.config import OBJECTIVES, Mission
+from ipp_planner.planning.planners.planner import METHODS
+
+FORMAT = 1
+_ROS_NAME = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
+
+
+class Key(NamedTuple):
+    """With no `read`, the value is passed on unchecked, as it needs other keys to be understood."""
+
+    description: str
+    read: Callable[[Value], Any] | None = None
+
+
+def _matching(pattern: str, wanted: str) -> Callable[[Value], str]:
+    def read(value: Value) -> str:
+        if len(value.text()) > 200 or not re.fullmatch(pattern, value.text()):
+            raise value.wrong(wanted)
+        return value.text()
+
+    return read
+
+
+_positive = partial(Value.positive, high=1e9)
+_not_negative = partial(Value.number, low=0, high=1e9)
+_deviation = partial(Value.positive, high=1e30)
+_level = partial(Value.number, low=-1e30, high=1e30)
+_share = partial(Value.number, low=0, high=1)
+_seed = partial(Value.integer, high=2**63 - 1)
+_COLUMNS = {
+    "value": Key("The column that holds the values", Value.text),
+    "x": Key("The column of x or longitude, where it cannot be told", Value.text),
+    "y": Key("The column of y or latitude, where it cannot be told", Value.text),
+}
+
+SETTINGS = {
+    "name": Key("The mission's title in reports", Value.text),
+    "objective": Key(f"What the survey is for: {', '.join(OBJECTIVES)}", partial(Value.choice, choices=OBJECTIVES)),
+    "threshold": Key("For the objective `above`: the level that matters", _level),
+    "method": Key("The planning method", partial(Value.choice, choices=(*METHODS, "lawnmower"))),
+    "seed": Key("The planner's random seed", _seed),
+    "free_up_to": Key("Cells of this occupancy or less are drivable", partial(Value.integer, high=99)),
+    "plan_time": Key("Seconds that planning ahead of time may take", _positive),
+    "replan_time": Key("Seconds that one replan may take", _positive),
+    "replan_moves": Key(
+        "Limits a replan by a count of moves instead of by time", partial(Value.integer, low=1, high=1e12)
+    ),
+    "reading_spacing": Key("Metres of travel between two readings that count as separate", _positive),
+    "arrival_distance": Key("A robot this many metres from a place has arrived", _positive),
+    "roadmap_spacing": Key("Metres between the places that routes are made of; derived if left out", _positive),
+}
+PLACE = {
+    "map": Key("A map_server file"),
+    "area": Key("The ground to survey: a file, or a list of corners"),
+    "keep_out": Key("Ground to stay off: a Nav2 mask, a file of polygons, corners, or a list of those"),
+    "crs": Key("The projected coordinate system that x and y are in, such as EPSG:32617"),
+    "must_visit": Key("Points that some robot must pass: a list, or a table"),
+    "prior_readings": Key("A table or bag of earlier readings"),
+}
+TOP = {
+    "format": Key("The version of the file's format"),
+    **SETTINGS,
+    **PLACE,
+    **{name: Key("A section") for name in ("datum", "field", "sensors", "robots", "simulation")},
+}
+POINT = {
+    "lat": Key("Degrees north", partial(Value.number, low=-90, high=90)),
+    "lon": Key("Degrees east", partial(Value.number, low=-180, high=360)),
+}
+DATUM = POINT | {
+    "yaw": Key("Radians from east to the map's x axis, anticlockwise", partial(Value.number, low=-7, high=7))
+}
+FIELD = {
+    "name": Key("What is measured, for reports", Value.text),
+    "unit": Key("The unit of the readings, for reports", Value.text),
+    "kernel": Key(f"The field's smoothness: {', '.join(CORRELATIONS)}", partial(Value.choice, choices=CORRELATIONS)),
+    "length_scale": Key("Metres over which the field stays alike", _positive),
+    "std": Key("How far the field varies about its mean", _deviation),
+    "mean": Key("The field's mean", _level),
+}
+PRIOR_READINGS = {
+    "file": Key("A table or bag of earlier readings", Value.existing_file),
+    **_COLUMNS,
+    "sensor": Key("The sensor that took them"),
+}
+SENSOR = {
+    "noise_std": Key("The standard deviation of a reading's error", _deviation),
+    "uses": Key("How often each robot may use it", partial(Value.integer, high=1e6)),
+    "cost": Key("Metres of budget that one use costs", _not_negative),
+    "timeout": Key("Seconds that the robot holds for its reading", _positive),
+    "topic": Key("The ROS topic that carries its readings", _matching(rf"(~?/)?{_ROS_NAME}(/{_ROS_NAME})*", "a topic")),
+    "type": Key("That topic's message type", _matching(r"\w+/(msg/)?\w+", "a type such as sensor_msgs/Temperature")),
+    "field": Key("The message's numeric field, dotted if nested", Value.text),
+}
+ROBOT = {
+    "budget": Key("Metres that the robot may travel", _positive),
+    "start": Key("Where it starts, if it does not report that itself"),
+    "goal": Key("Where it ends: home, anywhere or a point"),
+    "radius": Key("Metres that its centre keeps from obstacles", _not_negative),
+    "namespace": Key("Its ROS namespace", _matching(rf"/?({_ROS_NAME}(/{_ROS_NAME})*)?", "a ROS namespace")),
+    "time_limit": Key("Seconds after which it must be at its goal", _positive),
+    "battery_reserve": Key("The share of charge to come home with", _share),
+    "sensors": Key("A section"),
+}
+SIMULATION = {
+    "truth": Key("The true field: a raster or a table"),
+    **_COLUMNS,
+    "seed": Key("The random seed of the truth and the noise", _seed),
+    "speed": Key("The rover's metres a second", _positive),
+    "detour": Key("The share that the rover drives beyond the plan", _share),
+    "pose_noise": Key("The standard deviation of reported positions, in metres", _not_negative),
+    "dropped_readings": Key("The share of readings that are lost", _share),
+    "radio_range": Key("Metres within which robots hear each other", _not_negative),
+    "radio_loss": Key("The share of messages that are lost", _share),
+    "noise_std": Key("The streaming sensors' true noise", _not_negative),
+}
+_SECTIONS = {
+    "at the top": TOP,
+    "under field": FIELD,
+    "under a sensor": SENSOR,
+    "under a robot": ROBOT,
+    "under simulation": SIMULATION,
+}
+
+
+def read_section(section: Value, keys: Mapping[str, Key], required: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The checked values of the keys that are given. An empty value counts as left out."""
+    given = {} if section.raw is None else section.mapping(f"keys such as {', '.join(list(keys)[:3])}")
+    for name, value in given.items():
+        if name not in keys:
+            homes = [place for place, known in _SECTIONS.items() if name in known]
+            hint = f"It belongs {' or '.join(homes)}. " if homes else ""
+            raise value.error(f"is not a known key. {hint}{suggestion(name, keys)}")
+    given = {name: value for name, value in given.items() if value.raw is not None}
+    for name in required:
+        if name not in given:
+            raise section.child(name).error(f"is missing. Add it: {keys[name].description.lower()}.")
+    return {name: read(value) if (read := keys[name].read) else value for name, value in sorted(given.items())}
+
+
+def scalar_keys(mission: Mission) -> dict[str, str]:
+    """The dotted keys that can override this mission's file, each with its description."""
+    sections = {"": SETTINGS | PLACE, "datum.": DATUM, "field.": FIELD, "simulation.": SIMULATION}
+    for robot in mission.robots:
+        sections[f"robots.{robot.name}."] = {name: key for name, key in ROBOT.items() if name != "sensors"}
+        for sensor in robot.sensors:
+            sections[f"robots.{robot.name}.sensors.{sensor.name}."] = SENSOR
+            if all(sensor.name in (own.name for own in other.sensors) for other in mission.robots):
+                sections[f"sensors.{sensor.name}."] = SENSOR
+    return {prefix + name: key.description for prefix, keys in sections.items() for name, key in keys.items()}

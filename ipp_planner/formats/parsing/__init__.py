@@ -1,0 +1,1 @@
+"""Text, numbers, YAML and JSON as people write them."""

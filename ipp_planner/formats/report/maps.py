@@ -1,0 +1,178 @@
+"""The report's maps: one picture for each quantity, and the geometry that the page draws over it."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from dataclasses import dataclass, replace
+from itertools import cycle
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex, to_rgb
+from numpy.typing import ArrayLike
+from PIL import Image
+from scipy import ndimage
+
+from ipp_planner.arrays import Floats
+from ipp_planner.formats.report.numbers import colour_bands, labelled, length, round_steps
+from ipp_planner.mission.results.field_map import Outcome
+from ipp_planner.mission.results.findings import chance_above
+from ipp_planner.mission.results.output_grid import in_region, round_up
+from ipp_planner.mission.results.summary import Summary
+
+PIXELS = 1300  # along a picture's longer side
+WIDE = 2.0  # a map with more width to height than this gets a row of the page to itself
+PAPER, UNSURVEYED, OBSTACLE, WALL = "#ffffff", "#eef0f2", "#b9bfc7", "#14181f"
+# Okabe and Ito's colours and these scales can be told apart with any common colour blindness.
+ROBOT_COLOURS = ("#ffffff", "#e69f00", "#56b4e9", "#cc79a7", "#f0e442", "#d55e00", "#009e73")
+SCALES = {
+    "field": ("viridis", 0.1, 1.0),
+    "doubt": ("YlOrBr", 0.05, 0.9),
+    "error": ("RdBu_r", 0.05, 0.95),
+    "chance": ("PuOr_r", 0.15, 0.8),
+}
+MOST_DOTS = 3000
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`labels` stand at the edges between `colours`, from the first band's start to the last one's end."""
+
+    title: str
+    caption: str
+    unit: str
+    png: str
+    colours: list[str]
+    labels: list[str]
+    shows_track: bool
+
+
+class Atlas:
+    """The maps share one view, north up and cropped to the ground. Page coordinates run right and down."""
+
+    def __init__(self, outcome: Outcome, summary: Summary) -> None:
+        self._outcome, self._summary = outcome, summary
+        seen = np.concatenate([outcome.raster.points, *outcome.record.lines.values()])
+        low, high = seen.min(axis=0), seen.max(axis=0)
+        longer = float((high - low).max()) + outcome.raster.cell
+        size = np.maximum(high - low + 0.07 * longer, (0.75 * longer, 0.15 * longer))
+        self.wide = bool(size[0] > WIDE * size[1])
+        self.width = 1040 if self.wide else 500
+        self.height = round(self.width * size[1] / size[0])
+        self._scale = self.width / size[0]
+        self._top_left = (low + high) / 2 + size * (-0.5, 0.5)
+        self._pixel = float(size.max()) / PIXELS
+        columns, rows = (np.arange(round(side / self._pixel)) + 0.5 for side in size)
+        pixels = self._top_left + np.stack(np.meshgrid(columns, -rows), axis=-1) * self._pixel
+        self._backdrop = self._draw_backdrop(pixels)
+        self._ground = in_region(outcome.terrains, pixels) & (self._backdrop < 2)
+        self._cells = ((pixels[self._ground] - outcome.raster.origin) / outcome.raster.cell - 0.5).T[::-1]
+        self._nearest = tuple(ndimage.distance_transform_edt(~outcome.raster.mask, None, False, True))
+        self.has_walls = bool((self._backdrop >= 2).any())
+        self.has_unsurveyed = np.count_nonzero((self._backdrop == 1) & ~self._ground) > 0.02 * self._ground.sum()
+
+    def panels(self) -> list[Panel]:
+        outcome, header = self._outcome, self._outcome.record.header
+        unit, name, truth = header.field_unit, header.field_name, outcome.truth
+        if header.kind == "plan":
+            share = 100 * (outcome.std / outcome.model.kernel.std) ** 2
+            caption = "The share of the variance left. Darker ground stays less well known."
+            panels = [self._panel("Uncertainty after the survey", caption, "%", share, "doubt", (0, 100))]
+            if len(outcome.pooled):
+                panels += [
+                    self._panel(f"Estimated {name}", "From earlier readings alone.", unit, outcome.mean, "field")
+                ]
+            return panels
+        both = outcome.mean if truth is None else np.concatenate([outcome.mean, truth])
+        span = np.nanmin(both), np.nanmax(both)
+        caption = "One standard deviation. Darker ground is less well known."
+        panels = [
+            self._panel(f"Estimated {name}", "The best estimate at each place.", unit, outcome.mean, "field", span),
+            self._panel("Uncertainty", caption, unit, outcome.std, "doubt", (0, outcome.std.max())),
+        ]
+        if above := self._summary.get("above"):
+            chance = 100 * chance_above(outcome, above["threshold"])
+            title, caption = "Chance of exceeding the threshold", "Orange is above it, purple below, pale undecided."
+            panels += [self._panel(title, caption, "%", chance, "chance", (0, 100), shows_track=False)]
+        if truth is not None:
+            error = outcome.mean - truth
+            reach = np.nanpercentile(np.abs(error), 99.5)
+            caption = "The simulated field, which the planner never saw."
+            panels += [self._panel(f"True {name}", caption, unit, truth, "field", span, shows_track=False)]
+            caption = "The estimate less the truth: red is too high, blue too low."
+            panels += [self._panel("Error", caption, unit, error, "error", (-reach, reach), shows_track=False)]
+        return panels
+
+    def overlay(self) -> dict[str, object]:
+        """All that is drawn over a picture, in page coordinates."""
+        record, best = self._outcome.record, self._summary.get("best")
+        colours = cycle(ROBOT_COLOURS if len(record.lines) == 1 else ROBOT_COLOURS[1:])
+        names = [name for name in dict.fromkeys([*record.header.budgets, *record.lines]) if name in record.lines]
+        readings, driven = record.evidence
+        # Readings along a drawn track need no marks of their own.
+        dots = self._on_page(readings.positions[driven < 0] if names else readings.positions)
+        dots = np.unique(np.round(dots / 1.5) * 1.5 if len(dots) > MOST_DOTS / 10 else dots, axis=0)
+        bar = round_up(50 / self._scale, (1, 2, 5, 10))
+        return {
+            "tracks": [self._track(name, colour) for name, colour in zip(names, colours, strict=False)],
+            "dots": "".join(f"M{x:g} {y:g}h0" for x, y in dots) if len(dots) <= 4 * MOST_DOTS else "",
+            "dots_are_few": len(dots) <= MOST_DOTS / 5,
+            "sites": self._on_page([(site.x, site.y) for site in record.sites]).tolist(),
+            "must_visit": self._on_page(record.header.must_visit).tolist(),
+            "best": best and [*self._on_page([best["x"], best["y"]])[0], round(best["radius"] * self._scale, 1)],
+            "bar": (round(bar * self._scale, 1), length(bar)),
+            "ticks": [self._ticks(0, self.width), self._ticks(1, self.height)],
+        }
+
+    def _on_page(self, points: ArrayLike) -> Floats:
+        return np.round((np.reshape(points, (-1, 2)) - self._top_left) * (self._scale, -self._scale), 1)
+
+    def _track(self, name: str, colour: str) -> dict[str, object]:
+        line = self._on_page(self._outcome.record.lines[name])
+        moved = np.r_[True, np.diff(np.round(line), axis=0).any(axis=1)]
+        points = " ".join(f"{x:g},{y:g}" for x, y in [*line[moved], line[-1]])
+        return {"name": name, "colour": colour, "points": points, "start": line[0].tolist()}
+
+    def _ticks(self, axis: int, side: int) -> list[tuple[float, str]]:
+        start, scale = self._top_left[axis], -self._scale if axis else self._scale
+        low, high = sorted((start, start + side / scale))
+        marks = round_steps(low, high, max(side // 70, 2))
+        places = np.round((marks - start) * scale, 1).tolist()
+        return [(at, label) for at, label in zip(places, labelled(marks), strict=True) if 28 < at < side - 28]
+
+    def _draw_backdrop(self, pixels: Floats) -> np.ndarray:
+        """Indices of PAPER, UNSURVEYED, OBSTACLE and WALL, from the map that knows the most ground."""
+        grid = max((terrain.grid for terrain in self._outcome.terrains), key=lambda g: np.count_nonzero(g.cells >= 0))
+        # Walls are widened to a pixel, so that none of a large map falls between two.
+        widened = ndimage.maximum_filter(grid.cells, math.ceil(self._pixel / grid.resolution))
+        cells = replace(grid, cells=widened).at(pixels)
+        blocked = cells > self._outcome.record.header.free_up_to
+        bulky = ndimage.grey_opening(blocked, 17)
+        rim = blocked & ~ndimage.minimum_filter(bulky, 7)
+        return np.select([rim, blocked, cells >= 0], [3, 2, 1], 0).astype(np.uint8)
+
+    def _panel(
+        self,
+        title: str,
+        caption: str,
+        unit: str,
+        values: Floats,
+        scale: str,
+        span: tuple[float, float] | None = None,
+        shows_track: bool = True,
+    ) -> Panel:
+        edges, labels = colour_bands(*(span or (values.min(), values.max())))
+        name, first, last = SCALES[scale]
+        colours = [to_hex(colour) for colour in colormaps[name](np.linspace(first, last, len(edges) - 1))]
+        # Cells off the ground take their nearest neighbour's value, so that interpolation reaches right to the walls.
+        bands = self._outcome.raster.image((values - edges[0]) / (edges[1] - edges[0]))[self._nearest]
+        smooth = ndimage.map_coordinates(bands, self._cells, order=1, mode="nearest")
+        indices = self._backdrop.copy()
+        indices[self._ground] = np.nan_to_num(4 + smooth.clip(0, len(colours) - 1), nan=1)
+        picture, file = Image.fromarray(indices), io.BytesIO()
+        palette = (PAPER, UNSURVEYED, OBSTACLE, WALL, *colours)
+        picture.putpalette([round(255 * part) for colour in palette for part in to_rgb(colour)])
+        picture.save(file, "PNG")
+        return Panel(title, caption, unit, base64.b64encode(file.getvalue()).decode(), colours, labels, shows_track)

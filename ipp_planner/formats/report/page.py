@@ -1,0 +1,65 @@
+"""A run as one self-contained page, with no script and nothing to fetch."""
+
+from __future__ import annotations
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ipp_planner.arrays import Floats
+from ipp_planner.formats.report import numbers, text
+from ipp_planner.formats.report.maps import Atlas
+from ipp_planner.formats.report.numbers import labelled, round_steps
+from ipp_planner.mission.results.field_map import Outcome, learning_curve
+from ipp_planner.mission.results.summary import Summary
+from ipp_planner.world.geo import GeoFrame
+
+CHART_WIDTH, CHART_HEIGHT = 440, 250
+
+
+def render_report(outcome: Outcome, summary: Summary) -> str:
+    pages = Environment(
+        loader=PackageLoader("ipp_planner.formats.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    header, atlas = outcome.record.header, Atlas(outcome, summary)
+    return pages.get_template("report.html").render(
+        summary=summary,
+        header=header,
+        frame=GeoFrame(header.crs).name if header.crs else None,
+        atlas=atlas,
+        chart=_chart(outcome),
+        say=report_words,
+        show=report_numbers,
+    )
+
+
+def _chart(outcome: Outcome) -> dict[str, object] | None:
+    """Uncertainty against distance, in page coordinates."""
+    curve = learning_curve(outcome)
+    if not len(curve):
+        return None
+    if outcome.record.header.kind == "plan":
+        curve[:, 1], curve[:, 2] = 100 * (curve[:, 1] / outcome.model.kernel.std) ** 2, np.nan
+    across, up = round_steps(0, curve[-1, 0], 7), round_steps(0, float(np.nanmax(curve[:, 1:])), 6)
+
+    def x_of(distances: Floats) -> list[float]:
+        return np.round(distances / across[-1] * CHART_WIDTH, 1).tolist()
+
+    def y_of(values: Floats) -> list[float]:
+        return np.round((1 - values / up[-1]) * CHART_HEIGHT, 1).tolist()
+
+    uncertainty, error = (
+        " ".join(f"{x},{y}" for x, y in zip(x_of(curve[:, 0]), y_of(values), strict=True) if np.isfinite(y))
+        for values in curve.T[1:]
+    )
+    return {
+        "width": CHART_WIDTH,
+        "height": CHART_HEIGHT,
+        "across": list(zip(x_of(across), labelled(across), strict=True)),
+        "up": list(zip(y_of(up), labelled(up), strict=True)),
+        "uncertainty": uncertainty,
+        "error": error,
+    }

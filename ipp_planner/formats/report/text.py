@@ -1,0 +1,143 @@
+"""What the report says, in plain words, from a run's summary."""
+
+from __future__ import annotations
+
+from ipp_planner.belief.field_model import INTERVAL_95
+from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.results.summary import Summary
+
+# By the share of the field's variance that is still unexplained.
+GRADES = (
+    (0.6, "Most of the field is still unknown."),
+    (0.3, "The broad pattern of {name} is mapped, to about ±{margin}."),
+    (0.1, "The main features of {name} are mapped, to about ±{margin}."),
+    (0.0, "This is a good map of {name}, to about ±{margin}."),
+)
+FEW_READINGS = 20
+
+
+def headline(summary: Summary) -> str:
+    field, unit = summary["field"], summary["field"]["unit"]
+    if summary["kind"] == "plan":
+        return f"This plan should remove {percent(1 - summary['variance_left'])} of the field's variance."
+    if not summary["readings_used"]:
+        return "There are no readings, so there is no map yet."
+    if best := summary.get("best"):
+        extreme = "highest" if summary["objective"] == "maximum" else "lowest"
+        return f"The {extreme} {field['name']} is about {amount(best['value'], unit, best['std'])}, at {place(best)}."
+    if above := summary.get("above"):
+        threshold = f"{above['threshold']:,.10g} {unit}".strip()
+        share = percent(above["area"] / summary["area"])
+        return f"About {area(above['area'])}, {share} of the ground, is above {threshold}."
+    if summary["readings_used"] < FEW_READINGS:
+        return f"With {counted(summary['readings_used'], 'reading')}, this map is only a sketch."
+    return _grade(summary).format(name=_subject(summary), margin=_margin(summary))
+
+
+def verdict(summary: Summary) -> list[str]:
+    """The sentences under the headline."""
+    field, unit = summary["field"], summary["field"]["unit"]
+    if summary["kind"] == "plan":
+        robots = summary["robots"].values()
+        return [
+            f"It takes {length(sum(robot['distance'] for robot in robots))} of driving and "
+            f"{counted(sum(robot['readings'] for robot in robots), 'reading')} over {area(summary['area'])}.",
+            f"The forecast is for a field with a length scale of {length(summary['model']['length_scale'])}.",
+        ]
+    if not summary["readings_used"]:
+        return ["The pictures show only what was assumed beforehand."]
+    sentences = []
+    if best := summary.get("best"):
+        sentences += [
+            f"The chance that the true {summary['objective']} lies within {length(best['radius'])} of that place is "
+            f"{percent(best['probability'])}. The {'highest' if summary['objective'] == 'maximum' else 'lowest'} "
+            f"single reading was {amount(best['reading'], unit, best['std'])}."
+        ]
+    if above := summary.get("above"):
+        sentences += [
+            f"{area(above['sure_area'])} is almost surely above it (a chance over 95%), and "
+            f"{area(above['possible_area'])} could be (over 5%). The map should put "
+            f"{percent(above['probability'])} of the ground on the right side."
+        ]
+    low, average, high = (number(field[key], 10 * field["typical_std"]) for key in ("lowest", "average", "highest"))
+    sentences += [
+        f"Over {area(summary['area'])}, the estimate runs from {low} to {f'{high} {unit}'.strip()} "
+        f"and averages {average}. At a typical place it is within ±{_margin(summary)} of the truth, 19 times in 20."
+    ]
+    if truth := summary.get("truth"):
+        sentences += [
+            f"Against the simulated truth the typical error is {amount(truth['rmse'], unit, truth['rmse'])}, and "
+            f"{percent(truth['coverage'])} of the ground lies within its stated margin."
+        ]
+    if check := summary.get("cross_validation"):
+        sentences += [
+            f"Readings that were held out and predicted from the rest were typically missed by "
+            f"{amount(check['rmse'], unit, check['rmse'])}, sensor noise included; guessing the average misses by "
+            f"{number(check['rmse_of_average'], check['rmse'])}."
+        ]
+    return sentences
+
+
+def cautions(summary: Summary) -> list[str]:
+    """What the reader must know before trusting the verdict."""
+    notes = []
+    for name, robot in summary["robots"].items():
+        if robot["state"] != State.DONE and summary["kind"] != "plan":
+            what = "failed" if robot["state"] == State.FAILED else f"has not finished; it was last {robot['state']}"
+            notes.append(f"{name} {what}. {robot['reason'][:1].upper()}{robot['reason'][1:]}".strip())
+        if robot["spent"] > robot["budget"] * (1 + 1e-6):
+            notes.append(f"{name} went {length(robot['spent'] - robot['budget'])} over its budget.")
+    check = summary.get("cross_validation") or summary.get("truth")
+    if check and summary["readings_used"] and check["coverage"] < 0.85:
+        notes.append(f"The margins are too narrow: they held for {percent(check['coverage'])} of the checks, not 95%.")
+    if check and 0 < 0.95 * check.get("rmse_of_average", 0) < check["rmse"]:
+        notes.append("The map predicts little better than the average does: the readings are too noisy or far apart.")
+    return notes
+
+
+def key_figures(summary: Summary) -> list[tuple[str, str]]:
+    """Pairs of a figure and what it is."""
+    robots, unit, planned = summary["robots"].values(), summary["field"]["unit"], summary["kind"] == "plan"
+    figures = [(area(summary["area"]), "of ground")]
+    if robots:
+        distance, budget = (sum(robot[key] for robot in robots) for key in ("distance", "budget"))
+        figures += [(length(distance), f"{'to drive' if planned else 'driven'}, of a budget of {length(budget)}")]
+    if planned:
+        figures += [(f"{sum(robot['readings'] for robot in robots):,}", "readings to take")]
+    else:
+        figures += [(f"{summary['readings_used']:,}", "readings used")]
+    figures += [(percent(summary["variance_left"]), "of the field's variance left unexplained")]
+    if check := summary.get("truth") or summary.get("cross_validation"):
+        source = "against the truth" if "truth" in summary else "on held-out readings"
+        figures += [(amount(check["rmse"], unit, check["rmse"]), f"typical error {source}")]
+    return figures
+
+
+def _subject(summary: Summary) -> str:
+    """What is mapped, as it reads in a sentence."""
+    return "the field" if summary["field"]["name"] == "value" else summary["field"]["name"]
+
+
+def place(point: Summary) -> str:
+    if "lat" in point:
+        north, east = "NS"[point["lat"] < 0], "EW"[point["lon"] < 0]
+        return f"{abs(point['lat']):.6f}°\N{NO-BREAK SPACE}{north}, {abs(point['lon']):.6f}°\N{NO-BREAK SPACE}{east}"
+    return ", ".join(
+        f"{axis}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{amount(point[axis], 'm', point['radius'])}" for axis in "xy"
+    )
+
+
+def _grade(summary: Summary) -> str:
+    """By the model's own account, or by a check where that is worse."""
+    unexplained = summary["variance_left"]
+    if (check := summary.get("cross_validation")) and check["rmse_of_average"]:
+        unexplained = max(unexplained, (check["rmse"] / check["rmse_of_average"]) ** 2)
+    if truth := summary.get("truth"):
+        unexplained = max(unexplained, (truth["rmse"] / summary["model"]["std"]) ** 2)
+    return next(words for least, words in GRADES if unexplained >= least)
+
+
+def _margin(summary: Summary) -> str:
+    margin = INTERVAL_95 * summary["field"]["typical_std"]
+    return amount(margin, summary["field"]["unit"], margin)

@@ -1,0 +1,1 @@
+"""Logged readings and true fields."""
