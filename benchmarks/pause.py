@@ -22,9 +22,9 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ipp_planner.examples import example_path
-from ipp_planner.nodes.messages import header, pose_message
-from ipp_planner.nodes.processes import Process, private_network
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.bringup.processes import Process, private_network
+from ipp_planner.nodes.common.conversions import header, pose_message
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 RATES, ROUNDS, CALLS = (10, 1000), 4, 10
 SPEED, POSE_RATE = 1.0, 50

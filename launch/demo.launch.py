@@ -3,7 +3,7 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
-from ipp_planner.nodes.launching import Launch, common_arguments
+from ipp_planner.nodes.bringup.launch_utils import Launch, common_arguments
 
 
 def start(context: LaunchContext) -> list[Action]:

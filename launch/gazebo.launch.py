@@ -8,8 +8,8 @@ from launch_ros.actions import Node
 
 from ipp_planner.errors import MissingDependencyError
 from ipp_planner.formats.export.gazebo_world import BRIDGE_FILE, write_world
-from ipp_planner.nodes.gazebo import gazebo_processes
-from ipp_planner.nodes.launching import BOOLEAN, Launch, common_arguments
+from ipp_planner.nodes.bringup.gazebo import gazebo_processes
+from ipp_planner.nodes.bringup.launch_utils import BOOLEAN, Launch, common_arguments
 
 
 def start(context: LaunchContext) -> list[Action]:

@@ -3,8 +3,8 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from ipp_planner.nodes.launching import Launch, common_arguments, robot_arguments
-from ipp_planner.nodes.processes import chosen_robot
+from ipp_planner.nodes.bringup.launch_utils import Launch, common_arguments, robot_arguments
+from ipp_planner.nodes.bringup.processes import chosen_robot
 
 
 def start(context: LaunchContext) -> list[Action]:

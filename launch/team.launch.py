@@ -3,7 +3,7 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from ipp_planner.nodes.launching import BOOLEAN, Launch, common_arguments, robot_arguments
+from ipp_planner.nodes.bringup.launch_utils import BOOLEAN, Launch, common_arguments, robot_arguments
 
 
 def start(context: LaunchContext) -> list[Action]:

@@ -7,7 +7,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
 
-from ipp_planner.nodes.processes import Process
+from ipp_planner.nodes.bringup.processes import Process
 
 PATIENCE = 90  # seconds; only a failing test waits this long
 

@@ -19,8 +19,8 @@ from std_msgs.msg import Header
 from ipp_planner import msg
 from ipp_planner.mission.recording import entries
 from ipp_planner.mission.recording.journal import read_journal
-from ipp_planner.nodes.messages import grid_message, header, pose_message, seconds
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import grid_message, header, pose_message, seconds
+from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 HOME = (1.5, 1.5)

@@ -8,8 +8,8 @@ from nav_msgs.msg import Odometry
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.task import Future
 
-from ipp_planner.nodes.messages import header, pose_message
-from ipp_planner.nodes.running import now
+from ipp_planner.nodes.common.conversions import header, pose_message
+from ipp_planner.nodes.common.node_utils import now
 
 NO_VALID_PATH = 208
 

@@ -4,8 +4,8 @@ from ipp_planner.msg import Plan, Status
 from nav_msgs.msg import Path
 
 from ipp_planner.mission.recording.entries import Waypoint
-from ipp_planner.nodes.messages import header, path_message, waypoint_messages
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import header, path_message, waypoint_messages
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 
 class StandInPlanner:

@@ -10,14 +10,14 @@ from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.team.coordinator import Coordinator
-from ipp_planner.nodes.jobs import Jobs
-from ipp_planner.nodes.mission_parameters import output_folder, read_mission
-from ipp_planner.nodes.outputs import StatusOutput
-from ipp_planner.nodes.pace import PaceSender
-from ipp_planner.nodes.pictures import Pictures
-from ipp_planner.nodes.recorder import Recorder
-from ipp_planner.nodes.running import every, log_through, now, parameter, run, serve
-from ipp_planner.nodes.team_link import PREFIX, TeamLink
+from ipp_planner.nodes.common.mission_parameters import output_folder, read_mission
+from ipp_planner.nodes.common.node_utils import every, log_through, now, parameter, run, serve
+from ipp_planner.nodes.common.sim_pacing import PaceSender
+from ipp_planner.nodes.survey.jobs import Jobs
+from ipp_planner.nodes.survey.outputs import StatusOutput
+from ipp_planner.nodes.survey.recorder import Recorder
+from ipp_planner.nodes.team.link import PREFIX, TeamLink
+from ipp_planner.nodes.visualization.publishers import Pictures
 
 LEAD = 1.0  # simulated seconds that may pass between two steps
 

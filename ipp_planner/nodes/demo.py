@@ -11,7 +11,13 @@ from pathlib import Path
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
-from ipp_planner.nodes.processes import Process, mission_processes, new_output, prepare_simulation, private_network
+from ipp_planner.nodes.bringup.processes import (
+    Process,
+    mission_processes,
+    new_output,
+    prepare_simulation,
+    private_network,
+)
 
 TIME_TO_SAVE = 60  # seconds
 PR_SET_PDEATHSIG = 1

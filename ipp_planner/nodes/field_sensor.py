@@ -8,11 +8,11 @@ from tf2_msgs.msg import TFMessage
 from ipp_planner.formats.export.gazebo_world import WORLD_FRAME, world_origin
 from ipp_planner.mission.environment.geofence import mission_grid
 from ipp_planner.msg import Reading, SensorMode
-from ipp_planner.nodes.messages import grid_message, header
-from ipp_planner.nodes.mission_parameters import read_mission
-from ipp_planner.nodes.processes import chosen_robot
-from ipp_planner.nodes.running import log_through, parameter, run
-from ipp_planner.nodes.topics import LATCHED, LATEST, Listener
+from ipp_planner.nodes.bringup.processes import chosen_robot
+from ipp_planner.nodes.common.conversions import grid_message, header
+from ipp_planner.nodes.common.mission_parameters import read_mission
+from ipp_planner.nodes.common.node_utils import log_through, parameter, run
+from ipp_planner.nodes.common.subscriptions import LATCHED, LATEST, Listener
 from ipp_planner.sim.sensors import SimulatedSensors
 from ipp_planner.sim.truth import true_field
 

@@ -5,11 +5,11 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from ipp_planner.arrays import Point
-from ipp_planner.nodes.localizer import Localizer, Located
-from ipp_planner.nodes.messages import header
-from ipp_planner.nodes.orders import Orders, positive
-from ipp_planner.nodes.running import log_through, now, parameter, run
-from ipp_planner.nodes.steering import Limits, Steering
+from ipp_planner.nodes.common.conversions import header
+from ipp_planner.nodes.common.node_utils import log_through, now, parameter, run
+from ipp_planner.nodes.common.pose_source import Localizer, Located
+from ipp_planner.nodes.drivers.path_controller import Limits, Steering
+from ipp_planner.nodes.drivers.path_subscriber import Orders, positive
 
 PERIOD = 0.05  # s
 ASTRAY = 3.0  # m from the path; the planner replans at half of this, if it sees the robot where the follower does

@@ -17,11 +17,11 @@ from std_srvs.srv import Trigger
 from ipp_planner.arrays import Point
 from ipp_planner.errors import MissingDependencyError
 from ipp_planner.msg import Plan
-from ipp_planner.nodes.legs import SAME_PLACE, Leg, legs_ahead, turn_between
-from ipp_planner.nodes.messages import frame_name, header, pose_message
-from ipp_planner.nodes.orders import Orders, positive
-from ipp_planner.nodes.running import every, log_through, now, run
-from ipp_planner.nodes.topics import LATEST, Listener
+from ipp_planner.nodes.common.conversions import frame_name, header, pose_message
+from ipp_planner.nodes.common.node_utils import every, log_through, now, run
+from ipp_planner.nodes.common.subscriptions import LATEST, Listener
+from ipp_planner.nodes.drivers.path_segments import SAME_PLACE, Leg, legs_ahead, turn_between
+from ipp_planner.nodes.drivers.path_subscriber import Orders, positive
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ from rclpy.parameter import Parameter
 from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.execution.survey import Survey
-from ipp_planner.nodes import mission_parameters
-from ipp_planner.nodes.inputs import map_frame
-from ipp_planner.nodes.live_survey import LiveSurvey
-from ipp_planner.nodes.localizer import base_frame
-from ipp_planner.nodes.outputs import RouteOutput, StatusOutput
-from ipp_planner.nodes.pace import PaceSender
-from ipp_planner.nodes.processes import chosen_robot
-from ipp_planner.nodes.running import every, log_through, parameter, run, serve
+from ipp_planner.nodes.bringup.processes import chosen_robot
+from ipp_planner.nodes.common import mission_parameters
+from ipp_planner.nodes.common.node_utils import every, log_through, parameter, run, serve
+from ipp_planner.nodes.common.pose_source import base_frame
+from ipp_planner.nodes.common.sim_pacing import PaceSender
+from ipp_planner.nodes.survey.inputs import map_frame
+from ipp_planner.nodes.survey.live_survey import LiveSurvey
+from ipp_planner.nodes.survey.outputs import RouteOutput, StatusOutput
 
 log = logging.getLogger(__name__)
 

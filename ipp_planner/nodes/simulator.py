@@ -19,12 +19,12 @@ from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.preflight import offline_grid
 from ipp_planner.mission.recording.entries import Waypoint
-from ipp_planner.nodes.messages import grid_message, header, pose_message, seconds
-from ipp_planner.nodes.mission_parameters import read_mission
-from ipp_planner.nodes.pace import Pace
-from ipp_planner.nodes.processes import robot_namespace
-from ipp_planner.nodes.running import Cadence, every, log_through, parameter, run
-from ipp_planner.nodes.topics import LATCHED, Listener
+from ipp_planner.nodes.bringup.processes import robot_namespace
+from ipp_planner.nodes.common.conversions import grid_message, header, pose_message, seconds
+from ipp_planner.nodes.common.mission_parameters import read_mission
+from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run
+from ipp_planner.nodes.common.sim_pacing import Pace
+from ipp_planner.nodes.common.subscriptions import LATCHED, Listener
 from ipp_planner.sim.rover import SimulatedRover
 from ipp_planner.sim.truth import true_field
 

@@ -13,8 +13,8 @@ from rosgraph_msgs.msg import Clock
 from ipp_planner.arrays import Point
 from ipp_planner.formats.export.gazebo_world import WORLD_FRAME
 from ipp_planner.mission.config import Mission
-from ipp_planner.nodes.messages import header, pose_message
-from ipp_planner.nodes.processes import robot_namespace
+from ipp_planner.nodes.bringup.processes import robot_namespace
+from ipp_planner.nodes.common.conversions import header, pose_message
 
 WORLD = "/gazebo/survey"
 

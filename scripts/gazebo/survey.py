@@ -29,10 +29,10 @@ from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.formats.run_folder import write_run
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import State
+from ipp_planner.nodes.bringup.gazebo import gazebo_processes
+from ipp_planner.nodes.bringup.processes import new_output, prepare_simulation, private_network, robot_namespace
+from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.nodes.demo import end_all
-from ipp_planner.nodes.gazebo import gazebo_processes
-from ipp_planner.nodes.processes import new_output, prepare_simulation, private_network, robot_namespace
-from ipp_planner.nodes.topics import LATCHED
 from ipp_planner.sim.truth import true_field
 
 PROGRESS_SECONDS = 10.0

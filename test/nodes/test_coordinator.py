@@ -12,8 +12,8 @@ from sklearn.gaussian_process.kernels import Matern
 
 from ipp_planner import msg
 from ipp_planner.formats.maps.map_server import read_map
-from ipp_planner.nodes.team_messages import PROTOCOL
-from ipp_planner.nodes.topics import LATCHED, STREAM
+from ipp_planner.nodes.common.subscriptions import LATCHED, STREAM
+from ipp_planner.nodes.team.conversions import PROTOCOL
 
 
 def latest(ros, topic):

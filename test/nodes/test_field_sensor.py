@@ -6,9 +6,9 @@ from tf2_msgs.msg import TFMessage
 
 from ipp_planner.formats.export.gazebo_world import WORLD_FRAME
 from ipp_planner.formats.mission.loader import load_mission
-from ipp_planner.nodes.gazebo import gazebo_processes
-from ipp_planner.nodes.messages import header, pose_message, read_grid
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.bringup.gazebo import gazebo_processes
+from ipp_planner.nodes.common.conversions import header, pose_message, read_grid
+from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.sim.truth import true_field
 
 MISSION = """

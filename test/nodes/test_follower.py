@@ -5,9 +5,9 @@ from nav_msgs.msg import Odometry
 from stand_in_planner import StandInPlanner
 from tf2_msgs.msg import TFMessage
 
-from ipp_planner.nodes.messages import header, pose_message
-from ipp_planner.nodes.running import now
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import header, pose_message
+from ipp_planner.nodes.common.node_utils import now
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 STEP = 0.02
 

@@ -9,7 +9,7 @@ import pytest
 from ipp_planner.msg import Status
 from rcl_interfaces.srv import GetParameters
 
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 pytestmark = pytest.mark.skipif(not find_spec("ros2launch"), reason="ros2 launch is not installed")
 

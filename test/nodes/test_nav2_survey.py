@@ -7,8 +7,8 @@ from ipp_planner.msg import Status
 from nav_msgs.msg import OccupancyGrid
 from stand_in_nav2 import NO_VALID_PATH, StandInNav2
 
-from ipp_planner.nodes.messages import read_grid
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import read_grid
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 HOME, BUDGET = (1.0, 1.0), 30
 MISSION = f"""

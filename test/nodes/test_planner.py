@@ -14,8 +14,8 @@ from rclpy.qos import qos_profile_sensor_data
 from ros_robot import HOME, Robot, field, rows, two_rooms, write_mission
 
 from ipp_planner import msg
-from ipp_planner.nodes.messages import grid_message, header
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import grid_message, header
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 
 def test_a_survey_runs_through_topics_alone_on_the_wall_clock_in_a_namespace_on_a_turned_map(ros):

@@ -14,8 +14,8 @@ from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus, Temperature
 from tf2_msgs.msg import TFMessage
 
 from ipp_planner import msg
-from ipp_planner.nodes.messages import header, pose_message, seconds
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import header, pose_message, seconds
+from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from ros_robot import journalled, logged, write_team
 
-from ipp_planner.nodes.processes import Process
+from ipp_planner.nodes.bringup.processes import Process
 
 pytestmark = [
     pytest.mark.long,

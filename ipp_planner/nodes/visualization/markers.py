@@ -19,8 +19,8 @@ from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.recording.entries import Entry, Terrain, TrackPoint, Waypoint
-from ipp_planner.nodes.messages import grid_message
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import grid_message
+from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 FIELD_CELLS = 10_000

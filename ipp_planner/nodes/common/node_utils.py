@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from ipp_planner.errors import InputError, IppError
-from ipp_planner.nodes.dead_ports import avoiding_dead_ports
+from ipp_planner.nodes.common.fastdds_ports import avoiding_dead_ports
 
 Value = TypeVar("Value", bool, int, float, str)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ipp_planner.mission.config import Mission
-from ipp_planner.nodes.processes import Process, mission_processes, robot_namespace
+from ipp_planner.nodes.bringup.processes import Process, mission_processes, robot_namespace
 
 
 def gazebo_processes(

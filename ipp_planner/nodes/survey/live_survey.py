@@ -14,12 +14,12 @@ from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.team.member import Member
-from ipp_planner.nodes.inputs import Inputs
-from ipp_planner.nodes.jobs import Jobs
-from ipp_planner.nodes.pictures import KeepOutMask, Pictures
-from ipp_planner.nodes.recorder import Recorder
-from ipp_planner.nodes.running import now
-from ipp_planner.nodes.team_link import TeamLink
+from ipp_planner.nodes.common.node_utils import now
+from ipp_planner.nodes.survey.inputs import Inputs
+from ipp_planner.nodes.survey.jobs import Jobs
+from ipp_planner.nodes.survey.recorder import Recorder
+from ipp_planner.nodes.team.link import TeamLink
+from ipp_planner.nodes.visualization.publishers import KeepOutMask, Pictures
 
 log = logging.getLogger(__name__)
 

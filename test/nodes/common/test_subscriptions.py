@@ -6,7 +6,7 @@ import pytest
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Int32
 
-from ipp_planner.nodes.topics import LATCHED, LATEST, LOSSLESS, Listener
+from ipp_planner.nodes.common.subscriptions import LATCHED, LATEST, LOSSLESS, Listener
 
 RELIABILITIES = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
 DURABILITIES = DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL

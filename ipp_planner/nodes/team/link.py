@@ -10,8 +10,8 @@ from rclpy.node import Node
 from ipp_planner import msg
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member
-from ipp_planner.nodes.team_messages import decode, encode
-from ipp_planner.nodes.topics import LOSSLESS, STREAM, Listener
+from ipp_planner.nodes.common.subscriptions import LOSSLESS, STREAM, Listener
+from ipp_planner.nodes.team.conversions import decode, encode
 
 PREFIX = "/ipp/team"
 TOPICS = {msg.TeamReport: "reports", msg.TeamBatch: "batches", msg.TeamDirective: "directives", msg.TeamMap: "maps"}

@@ -7,7 +7,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipp_planner.nodes.steering import Limits, Steering
+from ipp_planner.nodes.drivers.path_controller import Limits, Steering
 
 STEP = 0.05
 

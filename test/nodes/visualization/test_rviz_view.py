@@ -5,9 +5,9 @@ import yaml
 from ipp_planner.examples import example_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission, Robot
-from ipp_planner.nodes.rviz_view import framed_config
+from ipp_planner.nodes.visualization.rviz_view import framed_config
 
-CONFIG = Path(__file__).parents[2] / "config/survey.rviz"
+CONFIG = Path(__file__).parents[3] / "config/survey.rviz"
 
 
 def test_the_camera_is_put_over_the_middle_of_the_map_and_nothing_else_changes(tmp_path):

@@ -10,9 +10,9 @@ from rclpy.node import Node
 
 from ipp_planner import msg
 from ipp_planner.mission.execution.decision import Decision, State
-from ipp_planner.nodes.messages import header, path_message, waypoint_messages
-from ipp_planner.nodes.running import Cadence, now
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import header, path_message, waypoint_messages
+from ipp_planner.nodes.common.node_utils import Cadence, now
+from ipp_planner.nodes.common.subscriptions import LATCHED
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 import rclpy
 
-from ipp_planner.nodes.dead_ports import FOLDER, avoiding_dead_ports
+from ipp_planner.nodes.common.fastdds_ports import FOLDER, avoiding_dead_ports
 
 
 def test_a_new_node_does_not_take_the_shared_memory_port_that_a_dead_one_left(ros):

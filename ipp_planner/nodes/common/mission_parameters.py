@@ -12,8 +12,8 @@ from ipp_planner.formats.mission import schema as keys
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.formats.parsing.documents import read_yaml
 from ipp_planner.mission.config import Mission
-from ipp_planner.nodes.processes import new_output
-from ipp_planner.nodes.running import parameter
+from ipp_planner.nodes.bringup.processes import new_output
+from ipp_planner.nodes.common.node_utils import parameter
 
 log = logging.getLogger(__name__)
 

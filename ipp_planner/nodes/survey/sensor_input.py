@@ -16,10 +16,10 @@ from ipp_planner import msg
 from ipp_planner.errors import InputError
 from ipp_planner.mission.config import Robot, Sensor
 from ipp_planner.mission.execution.survey import Survey
-from ipp_planner.nodes.localizer import Localizer
-from ipp_planner.nodes.messages import frame_name, seconds
-from ipp_planner.nodes.running import now
-from ipp_planner.nodes.topics import LOSSLESS, Listener
+from ipp_planner.nodes.common.conversions import frame_name, seconds
+from ipp_planner.nodes.common.node_utils import now
+from ipp_planner.nodes.common.pose_source import Localizer
+from ipp_planner.nodes.common.subscriptions import LOSSLESS, Listener
 
 log = logging.getLogger(__name__)
 

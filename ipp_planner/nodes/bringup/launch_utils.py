@@ -15,7 +15,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
-from ipp_planner.nodes.processes import (
+from ipp_planner.nodes.bringup.processes import (
     REACH_OTHER_MACHINES,
     Process,
     mission_processes,
@@ -23,7 +23,7 @@ from ipp_planner.nodes.processes import (
     prepare_simulation,
     robot_namespace,
 )
-from ipp_planner.nodes.rviz_view import framed_config
+from ipp_planner.nodes.visualization.rviz_view import framed_config
 
 BOOLEAN = ["true", "false", "True", "False"]
 DRIVERS = {"nav2": "nav2_driver", "follower": "follower"}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ipp_planner.arrays import Point
-from ipp_planner.nodes.legs import Leg, legs_ahead, turn_between
+from ipp_planner.nodes.drivers.path_segments import Leg, legs_ahead, turn_between
 
 LOOK_AHEAD = 0.4  # m: shorter holds a leg more tightly, and weaves sooner when poses are late
 HEADING_GAIN = 2.5  # 1/s

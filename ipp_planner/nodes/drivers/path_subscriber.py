@@ -12,9 +12,9 @@ from ipp_planner.arrays import Point
 from ipp_planner.errors import InputError
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.msg import Status
-from ipp_planner.nodes.messages import frame_name
-from ipp_planner.nodes.running import parameter
-from ipp_planner.nodes.topics import LATEST, Listener
+from ipp_planner.nodes.common.conversions import frame_name
+from ipp_planner.nodes.common.node_utils import parameter
+from ipp_planner.nodes.common.subscriptions import LATEST, Listener
 
 log = logging.getLogger(__name__)
 

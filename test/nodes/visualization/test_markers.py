@@ -11,12 +11,12 @@ from ipp_planner.belief.binning import Pooled
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.mission.recording.entries import Terrain, TrackPoint, Waypoint
-from ipp_planner.nodes.displays import BLUE, FIELD_CELLS, RED, TRACK_POINTS, Displays, Track
-from ipp_planner.nodes.messages import read_grid
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import read_grid
+from ipp_planner.nodes.common.subscriptions import LATCHED
+from ipp_planner.nodes.visualization.markers import BLUE, FIELD_CELLS, RED, TRACK_POINTS, Displays, Track
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
-RVIZ = yaml.safe_load((Path(__file__).parents[2] / "config/survey.rviz").read_text())["Visualization Manager"]
+RVIZ = yaml.safe_load((Path(__file__).parents[3] / "config/survey.rviz").read_text())["Visualization Manager"]
 TOPICS = {display["Name"]: display["Topic"]["Value"] for display in RVIZ["Displays"]}
 
 

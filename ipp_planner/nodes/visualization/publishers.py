@@ -11,10 +11,10 @@ from ipp_planner.mission.environment.geofence import allowed_mask
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.team.coordinator import Coordinator
-from ipp_planner.nodes.displays import Displays
-from ipp_planner.nodes.messages import grid_message, header
-from ipp_planner.nodes.running import Cadence, now
-from ipp_planner.nodes.topics import LATCHED
+from ipp_planner.nodes.common.conversions import grid_message, header
+from ipp_planner.nodes.common.node_utils import Cadence, now
+from ipp_planner.nodes.common.subscriptions import LATCHED
+from ipp_planner.nodes.visualization.markers import Displays
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 

@@ -13,10 +13,10 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from ipp_planner.arrays import Point
-from ipp_planner.nodes.messages import frame_name, seconds
-from ipp_planner.nodes.running import now, parameter
-from ipp_planner.nodes.topics import KEPT, Listener
-from ipp_planner.nodes.transforms import Transform, TransformTree
+from ipp_planner.nodes.common.conversions import frame_name, seconds
+from ipp_planner.nodes.common.node_utils import now, parameter
+from ipp_planner.nodes.common.subscriptions import KEPT, Listener
+from ipp_planner.nodes.common.tf_buffer import Transform, TransformTree
 from ipp_planner.world.geo import GeoFrame
 
 log = logging.getLogger(__name__)

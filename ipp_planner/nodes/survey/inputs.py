@@ -11,11 +11,11 @@ from sensor_msgs.msg import BatteryState
 
 from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.survey import Survey
-from ipp_planner.nodes.localizer import Localizer, Located
-from ipp_planner.nodes.messages import frame_name, read_grid
-from ipp_planner.nodes.readings import Readings
-from ipp_planner.nodes.running import Cadence, now, parameter
-from ipp_planner.nodes.topics import LATEST, LOSSLESS, Listener
+from ipp_planner.nodes.common.conversions import frame_name, read_grid
+from ipp_planner.nodes.common.node_utils import Cadence, now, parameter
+from ipp_planner.nodes.common.pose_source import Localizer, Located
+from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
+from ipp_planner.nodes.survey.sensor_input import Readings
 from ipp_planner.world.occupancy_grid import OccupancyGrid as Grid
 
 MAP_PATIENCE = 5.0  # seconds

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from rclpy.node import Node
 from std_msgs.msg import Header
 
-from ipp_planner.nodes.messages import header, seconds
+from ipp_planner.nodes.common.conversions import header, seconds
 
 TOPIC = "/ipp/_pace"
 SILENCE = 10.0  # seconds on the wall, after which a node is taken for dead and no longer waited for

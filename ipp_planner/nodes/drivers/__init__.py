@@ -1,0 +1,1 @@
+"""What turns `ipp/path` into motion."""
