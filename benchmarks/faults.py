@@ -15,7 +15,7 @@ from benchmarks.places import Place, places
 from ipp_planner.arrays import Point
 from ipp_planner.mission.config import Simulation
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.sim.loop import SimulatedRobot
+from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.collision_checker import Ground
 from ipp_planner.world.flood_fill import roomy_way

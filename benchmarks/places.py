@@ -18,7 +18,7 @@ from ipp_planner.examples import example_path
 from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.recording.entries import Entry, Reading, Route, Terrain
-from ipp_planner.sim.loop import Simulation, by_moves
+from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import points_every

@@ -18,7 +18,7 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.planning_model import MOST_NODES
 from ipp_planner.mission.precompile import precompile
-from ipp_planner.sim.loop import SimulatedRobot
+from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 
 

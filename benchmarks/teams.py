@@ -16,7 +16,7 @@ from benchmarks.places import Place, places, simulated, variance_left
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.team.messages import Directive, MapCopy
-from ipp_planner.sim.loop import Simulation, by_moves
+from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 
 TIMED_STEPS = 60

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.sim.loop import SimulatedRobot
+from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 

@@ -8,7 +8,7 @@ from ipp_planner.cli.progress import progress_bar
 from ipp_planner.cli.runs import add_run_arguments, opened_mission, print_outcome
 from ipp_planner.formats.run_folder import write_run
 from ipp_planner.mission.recording.journal import Journal
-from ipp_planner.sim.loop import Simulation, by_moves
+from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 
 HELP = "Run a mission's live loop against simulated rovers, with no ROS. The same seeds give the same run."

@@ -16,7 +16,7 @@ from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member
 from ipp_planner.mission.team.messages import Batch, Report
 from ipp_planner.mission.team.reading_store import Ledger
-from ipp_planner.sim.loop import SimulatedRobot, Simulation
+from ipp_planner.sim.simulation import SimulatedRobot, Simulation
 from ipp_planner.sim.truth import true_field
 
 MIDDLE = (8.0, 5.0)
