@@ -11,11 +11,11 @@ import numpy as np
 from benchmarks.frame import Table
 from benchmarks.places import simulated
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission.config import Mission, Robot, Sensor, Simulation
+from ipp_planner.mission.config import Mission, Robot, Sensor, SimulationConfig
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -39,7 +39,7 @@ def peaks(runs: int) -> Table:
             def truth(points: Floats, centres: Floats = centres, spread: float = spread) -> Floats:
                 return np.exp(-((points[:, None] - centres) ** 2).sum(axis=2) / 2 / spread**2) @ [1.0, 0.8, 0.6]
 
-            world = Simulation(truth, seed, noise_std=0.02)
+            world = SimulationConfig(truth, seed, noise_std=0.02)
             mission = Mission((Robot("rover", 500, (5.0, 5.0)),), map=SQUARE, objective="maximum", simulation=world)
             read = np.array([(entry.x, entry.y) for entry in simulated(mission) if isinstance(entry, Reading)])
             everywhere = truth(np.vstack([LATTICE, centres]))
@@ -62,8 +62,8 @@ def drills(runs: int) -> Table:
             model = FieldModel(Kernel("matern32", 20.0), 0.0, {"probe": noise, "drill": 0.01})
             for name, sites in (("planned sites", planned), ("evenly spaced", even)):
                 names = ["probe"] * len(probes) + ["drill"] * len(sites)
-                pooled = Pooled.of(np.vstack([probes, sites]), np.zeros(len(names)), names)
-                table.add(name, str(noise), np.mean(predict(model, pooled, LATTICE)[1] ** 2))
+                binned = Binned.of(np.vstack([probes, sites]), np.zeros(len(names)), names)
+                table.add(name, str(noise), np.mean(predict(model, binned, LATTICE)[1] ** 2))
     return table
 
 
@@ -72,11 +72,13 @@ def above(runs: int) -> Table:
     robot, prior = Robot("rover", 500, (5.0, 5.0), sensors=(Sensor("probe", 0.1),)), FieldPrior("matern32", 20, 1, 0)
     model = FieldModel(Kernel("matern32", 20.0), 0.0, {"probe": 0.1})
     for seed in range(runs):
-        mission = Mission((robot,), map=SQUARE, field=prior, reading_spacing=2.5, simulation=Simulation(seed=seed))
+        mission = Mission(
+            (robot,), map=SQUARE, field=prior, reading_spacing=2.5, simulation=SimulationConfig(seed=seed)
+        )
         high = LATTICE[true_field(mission)(LATTICE) > 0.5]
         for objective in ("above", "variance"):
             entries = simulated(replace(mission, objective=objective, threshold=0.5, seed=1000 * seed))
             read = [(entry.x, entry.y) for entry in entries if isinstance(entry, Reading)]
-            stds = predict(model, Pooled.of(read, np.zeros(len(read)), "probe"), high)[1]
+            stds = predict(model, Binned.of(read, np.zeros(len(read)), "probe"), high)[1]
             table.add(f"objective: {objective}", "500", np.mean(stds**2))
     return table

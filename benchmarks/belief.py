@@ -14,9 +14,9 @@ import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from benchmarks.frame import Table
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import INTERVAL_95, FieldPrior
-from ipp_planner.belief.hyperparameters import fit
+from ipp_planner.belief.hyperparameters import fit_hyperparameters
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
 from ipp_planner.cli.main import main
@@ -54,11 +54,14 @@ def on_draws(runs: int) -> list[Table]:
         values += NOISE * random.randn(*values.shape)
         exact = GaussianProcessRegressor(kernels.Matern(LENGTH_SCALE, nu=nu), alpha=NOISE**2, optimizer=None)
         exact_errors = exact.fit(track, values).predict(points) - truths
-        knowledge = {"model given": (FieldPrior(kind, LENGTH_SCALE, 1, 0), NOISE), "all learned": (FieldPrior(), None)}
+        measurements = {
+            "model given": (FieldPrior(kind, LENGTH_SCALE, 1, 0), NOISE),
+            "all learned": (FieldPrior(), None),
+        }
         for truth, readings, exact_error in zip(truths.T, values.T, exact_errors.T, strict=True):
-            pooled = Pooled.of(track, readings).coarsened(0.25)
-            for name, (prior, noise) in knowledge.items():
-                mean, std = predict(fit(pooled, prior, {"": noise}, SIDE), pooled, points)
+            binned = Binned.of(track, readings).coarsened(0.25)
+            for name, (prior, noise) in measurements.items():
+                mean, std = predict(fit_hyperparameters(binned, prior, {"": noise}, SIDE), binned, points)
                 ratios.add(name, kind, root_mean_square(mean - truth) / root_mean_square(exact_error))
                 covered.add(name, kind, 100 * np.mean(np.abs(mean - truth) <= INTERVAL_95 * std))
     return [ratios, covered]
@@ -73,8 +76,10 @@ def on_tables(tables: list[list[str]], runs: int) -> Table:
         for seed in range(runs):
             order = np.random.RandomState(seed).permutation(len(values))
             known, held_out, _ = np.split(order, np.cumsum([min(2 * len(order) // 3, 300), 2000]))
-            outcome, _ = estimate(Header("estimate", ""), places[known], values[known], [""] * len(known), None, False)
-            error = root_mean_square(predict(outcome.model, outcome.pooled, places[held_out])[0] - values[held_out])
+            field_map, _ = estimate(
+                Header("estimate", ""), places[known], values[known], [""] * len(known), None, False
+            )
+            error = root_mean_square(predict(field_map.model, field_map.binned, places[held_out])[0] - values[held_out])
             for kind, nu in SMOOTHNESS.items():
                 kernel = 1.0 * kernels.Matern(np.ptp(places) / 15, (1e-2, 1e7), nu) + kernels.WhiteKernel(0.1)
                 with warnings.catch_warnings(action="ignore"):  # that a noise has run to its bound

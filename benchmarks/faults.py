@@ -13,13 +13,13 @@ import numpy as np
 from benchmarks.frame import Table
 from benchmarks.places import Place, places
 from ipp_planner.arrays import Point
-from ipp_planner.mission.config import Simulation
+from ipp_planner.mission.config import SimulationConfig
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.flood_fill import roomy_way
-from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.free_space import FreeSpace
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_at
 
@@ -27,7 +27,7 @@ DOOR_WIDTH, DOOR_AHEAD = 4.0, 2.5  # metres
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FieldMap:
     """All as the simulator knows it. `cut_off` is whether a door left home out of the budget's reach."""
 
     seed: int
@@ -40,9 +40,9 @@ class Outcome:
     cut_off: bool
 
 
-def troubled_mission(place: Place, seed: int) -> Outcome:
+def troubled_mission(place: Place, seed: int) -> FieldMap:
     random = np.random.default_rng(seed)
-    world = Simulation(None, seed, 1.0, random.uniform(0, 0.2), random.uniform(0, 0.03), dropped_readings=0.05)
+    world = SimulationConfig(None, seed, 1.0, random.uniform(0, 0.2), random.uniform(0, 0.03), dropped_readings=0.05)
     mission = place.mission(random.uniform(1.5, 3), length_scale=0.25, seed=seed, simulation=world, replan_moves=50)
     mission = replace(mission, roadmap_spacing=place.extent / 18)
     robot, grid = SimulatedRobot(mission, mission.robots[0], true_field(mission), in_team=False), place.grid
@@ -55,13 +55,13 @@ def troubled_mission(place: Place, seed: int) -> Outcome:
             rover.step(seconds)  # neither the pose nor the reading arrives
         else:
             robot.step(step * seconds, seconds)
-        clearance = min(clearance, rover.ground.clearance(before, rover.position)[0])
+        clearance = min(clearance, rover.checker.clearance(before, rover.position)[0])
         if closing and rover.distance > closing[0] and (closed := _door_closed(grid, robot, place.start)):
             grid, doors, closing = closed, doors + 1, closing[1:]
-            rover.ground = Ground(grid, mission.robots[0].radius, mission.free_up_to)
+            rover.checker = CollisionChecker(grid, mission.robots[0].radius, mission.free_up_to)
             # The most that a robot which weaves, on a roadmap, may need.
             cut_off |= (
-                1.1 * (1 + world.detour) * _way_home(rover.ground, rover.position, place.start)
+                1.1 * (1 + world.detour) * _way_home(rover.checker, rover.position, place.start)
                 > budget - rover.distance
             )
             survey.on_map(grid)
@@ -69,12 +69,12 @@ def troubled_mission(place: Place, seed: int) -> Outcome:
         if survey.decision.state in (State.DONE, State.FAILED):
             break
     ended = seed, survey.decision.state, survey.decision.reason
-    return Outcome(*ended, rover.distance / budget, math.dist(rover.position, place.start), clearance, doors, cut_off)
+    return FieldMap(*ended, rover.distance / budget, math.dist(rover.position, place.start), clearance, doors, cut_off)
 
 
 def _door_closed(grid: OccupancyGrid, robot: SimulatedRobot, home: Point) -> OccupancyGrid | None:
     """A wall across the route just ahead, unless that would stand on the robot or on its home."""
-    ahead = robot.survey.pilot.ahead
+    ahead = robot.survey.route_manager.ahead
     if length_of(ahead) < 2 * DOOR_AHEAD:
         return None
     middle, beyond = points_at(ahead, [DOOR_AHEAD, DOOR_AHEAD + 0.01])
@@ -88,15 +88,17 @@ def _door_closed(grid: OccupancyGrid, robot: SimulatedRobot, home: Point) -> Occ
     return replace(grid, cells=cells)
 
 
-def _way_home(ground: Ground, position: Point, home: Point) -> float:
+def _way_home(checker: CollisionChecker, position: Point, home: Point) -> float:
     """The shortest way over the fine lattice of safe places, which no roadmap has a part in."""
-    space = SafeSpace(ground)
+    space = FreeSpace(checker)
     here, there = space.landing(position), space.landing(home)
     owner = space.flood([there])[1]
     if owner[here] < 0:
         return math.inf
     return length_of(
-        ground.straightened(space.points(roomy_way(*space.lattice, space.comfort, owner, here, there))[::5])
+        checker.straightened(
+            space.points(roomy_way(*space.lattice, space.preferred_clearance, owner, here, there))[::5]
+        )
     )
 
 
@@ -113,7 +115,7 @@ def run(full: bool, folder: Path) -> list[Table]:
         counts.add("home within the budget", place.name, len(home))
         counts.add("cut off by a door, and said so", place.name, len(stopped))
         counts.add("anything else", place.name, len(outcomes) - len(home) - len(stopped))
-        nearest.add("radius 0.25 m", place.name, min(outcome.clearance for outcome in outcomes))
-        for outcome in home:
-            used.add("home within the budget", place.name, outcome.used)
+        nearest.add("radius 0.25 m", place.name, min(field_map.clearance for field_map in outcomes))
+        for field_map in home:
+            used.add("home within the budget", place.name, field_map.used)
     return [counts, used, nearest]

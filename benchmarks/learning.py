@@ -11,16 +11,16 @@ import numpy as np
 
 from benchmarks.frame import Table
 from benchmarks.places import simulated
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldPrior
-from ipp_planner.belief.hyperparameters import fit
+from ipp_planner.belief.hyperparameters import fit_hyperparameters
 from ipp_planner.examples import example_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.execution.preflight import offline_grid
 from ipp_planner.mission.results.summary import summarize
 from ipp_planner.sim.truth import true_field
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.collision_checker import CollisionChecker
 
 
 def run(full: bool, folder: Path) -> list[Table]:
@@ -45,11 +45,11 @@ def _three_missions(given: Mission) -> dict[str, Mission]:
     grid, truth = offline_grid(given), true_field(given)
     free = grid.to_world(np.random.default_rng(0).permutation(np.argwhere(grid.free(25)))[:, ::-1] + 0.5)
     extent, points = len(free) ** 0.5 * grid.resolution, free[:1500]
-    roomy = points[Ground(grid, extent / 50, 25).clearance(points, points) >= extent / 50]
+    roomy = points[CollisionChecker(grid, extent / 50, 25).clearance(points, points) >= extent / 50]
     x, y = roomy[np.linalg.norm(roomy - points.mean(axis=0), axis=1).argmin()].tolist()
     world = replace(given.simulation, noise_std=0.05 * float(truth(points).std()))
     values = truth(points) + np.random.default_rng(1).normal(0, world.noise_std, len(points))
-    model = fit(Pooled.of(points, values, "sensor"), FieldPrior(), {"sensor": None}, extent)
+    model = fit_hyperparameters(Binned.of(points, values, "sensor"), FieldPrior(), {"sensor": None}, extent)
     robot = Robot("rover", 7 * extent, (x, y))
     untold = replace(given, robots=(robot,), field=FieldPrior(), reading_spacing=extent / 40, simulation=world)
     fitted = FieldPrior(model.kernel.type, model.kernel.length_scale, model.kernel.std, model.mean)

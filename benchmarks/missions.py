@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.frame import COLOURS, Table
 from benchmarks.places import places, variance_left
-from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Route
 
 METHODS = ("aspo-refine", "lawnmower", "greedy", "aspo")
@@ -28,7 +28,7 @@ def run(full: bool, folder: Path) -> list[Table]:
                 mission = place.mission(
                     method=method, seed=seed, **({"plan_time": 120} if method != METHODS[0] else {})
                 )
-                entries = plan_ahead(mission)
+                entries = plan_offline(mission)
                 left.add(method, place.name, variance_left(mission, entries))
             if method in METHODS[:2]:
                 route = next(entry for entry in entries if isinstance(entry, Route))

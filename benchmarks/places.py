@@ -17,7 +17,7 @@ from ipp_planner.belief.kernels import Kernel
 from ipp_planner.examples import example_path
 from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.mission.config import Mission, Robot, Sensor
-from ipp_planner.mission.recording.entries import Entry, Reading, Route, Terrain
+from ipp_planner.mission.recording.entries import Entry, Reading, Route, SurveyRegion
 from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
@@ -70,13 +70,13 @@ def variance_left(mission: Mission, entries: Iterable[Entry]) -> float:
     """The share of the prior variance that an exact process leaves over the reachable ground."""
     read: list[Floats] = []
     for entry in entries:
-        if isinstance(entry, Terrain):
+        if isinstance(entry, SurveyRegion):
             cells = np.argwhere(entry.region)[:, ::-1] + 0.5
-            ground = entry.grid.to_world(np.random.default_rng(0).permutation(cells)[:4000])
+            checker = entry.grid.to_world(np.random.default_rng(0).permutation(cells)[:4000])
         elif isinstance(entry, Route):
             read.append(points_every(np.array([(w.x, w.y) for w in entry.waypoints]), mission.reading_spacing))
         elif isinstance(entry, Reading):
             read.append(np.array([(entry.x, entry.y)]))
     points, kernel = np.vstack(read), Kernel(mission.field.kernel, mission.field.length_scale)
     factor = cholesky(kernel(points, points) + NOISE**2 * np.eye(len(points)), lower=True)
-    return 1 - float((solve_triangular(factor, kernel(points, ground), lower=True) ** 2).sum(axis=0).mean())
+    return 1 - float((solve_triangular(factor, kernel(points, checker), lower=True) ** 2).sum(axis=0).mean())

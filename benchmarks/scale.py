@@ -31,9 +31,9 @@ class _Timed(SimulatedRobot):
         self.replans: list[float] = []
 
     def think(self) -> None:
-        began, plans = self._clock(), self.survey.pilot.plans
+        began, plans = self._clock(), self.survey.route_manager.plans
         super().think()
-        if made := self.survey.pilot.plans - plans:
+        if made := self.survey.route_manager.plans - plans:
             self.replans.append((self._clock() - began) / made)
 
 
@@ -51,7 +51,7 @@ def _survey(finer: float, most_replans: int) -> dict[str, float]:
         step += 1
         robot.step(step, 1.0)
     return {
-        "nodes": robot.survey.charting.chart.roadmap.graph.size,
+        "nodes": robot.survey.model_updater.planning_model.roadmap.graph.size,
         "first plan, s": robot.replans[0],
         "99th percentile of replans / replan_time": np.percentile(robot.replans[1:], 99) / Mission.replan_time,
         "peak memory, MB": _peak_megabytes(),

@@ -20,7 +20,7 @@ from ipp_planner.arrays import Floats, Ints
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.planning.objectives.optimality import Trace
-from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.planning.problem.problem import Agent, Problem
 from ipp_planner.world.graph import Graph
 
@@ -69,7 +69,7 @@ class Hops:
         of_node = np.arange(self.graph.size)
         of_node[[START, GOAL, node]] = NO_SITE
         of_edge = np.full(len(self.graph.heads), NO_SITE)
-        sites = Sites(csr_matrix(vectors[:, -TARGETS:]), noise_variances, of_node, of_edge)
+        sites = MeasurementModel(csr_matrix(vectors[:, -TARGETS:]), noise_variances, of_node, of_edge)
         belief, objective = Gaussian(np.zeros(TARGETS), np.eye(TARGETS)), Trace(np.diag(stakes[-TARGETS:].clip(min=0)))
         return Problem(self.graph, (Agent(node, GOAL, hops_left),), belief, sites, objective)
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from ipp_planner.mission.config import Mission, Robot, Sensor
-from ipp_planner.mission.recording.entries import Progress, Reading, Terrain, TrackPoint
+from ipp_planner.mission.recording.entries import Progress, Reading, SurveyRegion, TrackPoint
 from ipp_planner.world.occupancy_grid import FREE, OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_every
 
@@ -51,7 +51,7 @@ def room(robot="rover", origin=(0.0, 0.0, 0.0)):
     cells = np.full((40, 40), OCCUPIED, np.int8)
     cells[1:-1, 1:-1] = FREE
     cells[27:31, 6:12] = OCCUPIED
-    return Terrain(robot, OccupancyGrid(cells, 0.5, origin), cells == FREE)
+    return SurveyRegion(robot, OccupancyGrid(cells, 0.5, origin), cells == FREE)
 
 
 def survey_entries(field=hill, robot="rover", state="done", noise=0.05):

@@ -5,9 +5,9 @@ from scipy.spatial import KDTree
 
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.prediction_points import Targets
+from ipp_planner.belief.prediction_points import PredictionPoints
 from ipp_planner.planning.objectives.optimality import InformationTrace, LogDeterminant, Trace
-from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.planning.problem.problem import Agent, Problem
 from ipp_planner.world.graph import Graph
 
@@ -23,10 +23,10 @@ def lattice(side=12, holes=0, seed=0):
 
 def survey_problem(side=12, budget=40.0, objective="A", agents=1, goal=0, holes=8, noise=0.05, **changes):
     graph, kernel = lattice(side, holes), Kernel("matern32", 3.0)
-    targets = Targets(kernel, graph.positions, 2.0)
+    targets = PredictionPoints(kernel, graph.positions, 2.0)
     ends, of_edge = np.unique(np.sort([graph.tails, graph.heads], axis=0), axis=1, return_inverse=True)
     vectors = targets.vectors(graph.positions[ends].mean(axis=0))
-    sites = Sites(vectors, np.full(ends.shape[1], noise), np.full(graph.size, NO_SITE), of_edge.ravel())
+    sites = MeasurementModel(vectors, np.full(ends.shape[1], noise), np.full(graph.size, NO_SITE), of_edge.ravel())
     prior = kernel(targets.positions, targets.positions) + 1e-4 * np.eye(len(targets.positions))
     measure = {"A": Trace(targets.weights()), "B": InformationTrace(), "D": LogDeterminant()}[objective]
     team = (Agent(0, goal, budget),) * agents

@@ -18,7 +18,7 @@ LASTING_NOISE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
+class Binned:
     """Pool i averages `counts[i]` readings of `names[sensors[i]]`; `spreads[i]` is their positions' variance."""
 
     positions: Floats
@@ -29,7 +29,7 @@ class Pooled:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, positions: ArrayLike, values: ArrayLike, sensors: ArrayLike = "") -> Pooled:
+    def of(cls, positions: ArrayLike, values: ArrayLike, sensors: ArrayLike = "") -> Binned:
         """Each reading as a pool of its own. `sensors` is one name, or one for each."""
         values = np.array(values, float)
         names, which = np.unique(np.broadcast_to(np.asarray(sensors, str), values.shape), return_inverse=True)
@@ -39,10 +39,10 @@ class Pooled:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: np.ndarray) -> Pooled:
+    def __getitem__(self, rows: np.ndarray) -> Binned:
         columns = (self.positions, self.values, self.counts, self.spreads)
         positions, values, counts, spreads = (column[rows] for column in columns)
-        return Pooled(positions, values, counts, spreads, self.sensors[rows], self.names)
+        return Binned(positions, values, counts, spreads, self.sensors[rows], self.names)
 
     @property
     def noise_shares(self) -> Floats:
@@ -56,7 +56,7 @@ class Pooled:
         """The variance of each pool's value about the field at its position."""
         return self.sensor_variances(model) + blur_variances(model.kernel, self.spreads)
 
-    def coarsened(self, cell: float) -> Pooled:
+    def coarsened(self, cell: float) -> Binned:
         """One pool for each sensor and square of side `cell`."""
         if not len(self):
             return self
@@ -64,47 +64,47 @@ class Pooled:
         counts, positions, values, spreads = merge(groups, self.counts, self.positions, self.values, self.spreads)
         sensors = np.empty(len(counts), np.int64)
         sensors[groups] = self.sensors
-        return Pooled(positions, values, counts, spreads, sensors, self.names)
+        return Binned(positions, values, counts, spreads, sensors, self.names)
 
-    def capped(self, cell: float, limit: int = MAX_POOLS) -> Pooled:
+    def capped(self, cell: float, limit: int = MAX_POOLS) -> Binned:
         """Coarsened to `cell`, or as much further as leaves at most `limit` pools."""
-        pooled = self.coarsened(cell)
-        while len(pooled) > max(limit, 4 * len(self.names)):
+        binned = self.coarsened(cell)
+        while len(binned) > max(limit, 4 * len(self.names)):
             cell *= 2**0.5
-            pooled = self.coarsened(cell)
-        return pooled
+            binned = self.coarsened(cell)
+        return binned
 
 
-class Pools:
+class MeasurementBins:
     """Takes finite readings in constant time. When it is full its cells double in size, so no reading is lost."""
 
     def __init__(self, cell: float, limit: int = MAX_POOLS) -> None:
         self._cell, self._limit = cell, limit
-        self._pools: dict[tuple[int, int, int], tuple[float, float, float, float, float]] = {}
+        self._bins: dict[tuple[int, int, int], tuple[float, float, float, float, float]] = {}
         self._sensors: dict[str, int] = {}
 
     def __len__(self) -> int:
-        return len(self._pools)
+        return len(self._bins)
 
     def add(self, x: float, y: float, value: float, sensor: str = "") -> None:
         index = self._sensors.setdefault(sensor, len(self._sensors))
         self._absorb((math.floor(x / self._cell), math.floor(y / self._cell), index), x, y, value, 1.0, 0.0)
-        while len(self._pools) > max(self._limit, 4 * len(self._sensors)):
-            fine, self._pools = self._pools, {}
+        while len(self._bins) > max(self._limit, 4 * len(self._sensors)):
+            fine, self._bins = self._bins, {}
             self._cell *= 2
             for (column, row, index), pool in fine.items():
                 self._absorb((column // 2, row // 2, index), *pool)
 
-    def snapshot(self) -> Pooled:
-        table = np.array(list(self._pools.values()), float).reshape(-1, 5)
+    def snapshot(self) -> Binned:
+        table = np.array(list(self._bins.values()), float).reshape(-1, 5)
         table.flags.writeable = False
-        sensors = np.array([key[2] for key in self._pools], np.int64)
-        return Pooled(table[:, :2], table[:, 2], table[:, 3], table[:, 4], sensors, tuple(self._sensors))
+        sensors = np.array([key[2] for key in self._bins], np.int64)
+        return Binned(table[:, :2], table[:, 2], table[:, 3], table[:, 4], sensors, tuple(self._sensors))
 
     def _absorb(self, key: tuple[int, int, int], x: float, y: float, value: float, count: float, spread: float) -> None:
-        old_x, old_y, old_value, old_count, old_spread = self._pools.get(key, (x, y, value, 0.0, 0.0))
+        old_x, old_y, old_value, old_count, old_spread = self._bins.get(key, (x, y, value, 0.0, 0.0))
         share, dx, dy = count / (old_count + count), x - old_x, y - old_y
-        self._pools[key] = (
+        self._bins[key] = (
             old_x + share * dx,
             old_y + share * dy,
             old_value + share * (value - old_value),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import LEAST_NOISE, USUAL_NOISE, FieldModel, FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.likelihood import Likelihood
@@ -24,8 +24,8 @@ WIDTH_SHORTER, WIDTH_LONGER, WIDTH_STD, WIDTH_NOISE = 0.8, 0.5, 1.5, 1.5
 FEWEST_POOLS = 4
 
 
-def fit(
-    pooled: Pooled,
+def fit_hyperparameters(
+    binned: Binned,
     prior: FieldPrior,
     noise_stds: Mapping[str, float | None],
     extent: float,
@@ -33,16 +33,16 @@ def fit(
 ) -> FieldModel:
     """A complete model that keeps all that `prior` and `noise_stds` state. `extent` is the root of the area.
 
-    Sensors in `pooled` that `noise_stds` does not name are learned too. `previous` only shortens the search.
+    Sensors in `binned` that `noise_stds` does not name are learned too. `previous` only shortens the search.
     """
     stated = {name: std for name, std in noise_stds.items() if std is not None}
-    model = _first_guess(pooled, prior, stated, extent)
-    unknown = None in (prior.kernel, prior.length_scale, prior.std, prior.mean) or set(pooled.names) - set(stated)
-    if unknown and len(pooled) >= FEWEST_POOLS and _spread(pooled.values):
-        model = _Search(pooled, prior, model, extent).best(previous)
+    model = _first_guess(binned, prior, stated, extent)
+    unknown = None in (prior.kernel, prior.length_scale, prior.std, prior.mean) or set(binned.names) - set(stated)
+    if unknown and len(binned) >= FEWEST_POOLS and _spread(binned.values):
+        model = _Search(binned, prior, model, extent).best(previous)
     usual = USUAL_NOISE * model.kernel.std
     model = replace(
-        model, noise_stds={**dict.fromkeys([*noise_stds, *pooled.names], usual), **model.noise_stds, **stated}
+        model, noise_stds={**dict.fromkeys([*noise_stds, *binned.names], usual), **model.noise_stds, **stated}
     )
     return replace(model, noise_stds={name: model.noise_std(name) for name in model.noise_stds})
 
@@ -53,10 +53,10 @@ def _spread(values: Floats) -> float:
     return spread if spread > 1e-13 * np.abs(values).max(initial=0) else 0.0
 
 
-def _first_guess(pooled: Pooled, prior: FieldPrior, stated: dict[str, float], extent: float) -> FieldModel:
-    level = float(np.mean(pooled.values)) if len(pooled) else 0.0
+def _first_guess(binned: Binned, prior: FieldPrior, stated: dict[str, float], extent: float) -> FieldModel:
+    level = float(np.mean(binned.values)) if len(binned) else 0.0
     mean = level if prior.mean is None else prior.mean
-    spread = math.hypot(_spread(pooled.values), level - mean if len(pooled) else 0)
+    spread = math.hypot(_spread(binned.values), level - mean if len(binned) else 0)
     # Nobody surveys with a sensor that cannot see the field, so its noise hints at the unit before readings do.
     noise = max(stated.values(), default=0)
     std = prior.std or (max(spread, 3 * noise) if spread else noise / USUAL_NOISE) or 0.1 * abs(mean) or 1.0
@@ -67,12 +67,12 @@ def _first_guess(pooled: Pooled, prior: FieldPrior, stated: dict[str, float], ex
 class _Search:
     """Works on the logs of length scale, std and each sensor's noise, in units of the first guess."""
 
-    def __init__(self, pooled: Pooled, prior: FieldPrior, guess: FieldModel, extent: float) -> None:
-        self._guess, self._names, self._kernel_is_free = guess, pooled.names, prior.kernel is None
-        standard = replace(pooled, values=(pooled.values - guess.mean) / guess.kernel.std)
+    def __init__(self, binned: Binned, prior: FieldPrior, guess: FieldModel, extent: float) -> None:
+        self._guess, self._names, self._kernel_is_free = guess, binned.names, prior.kernel is None
+        standard = replace(binned, values=(binned.values - guess.mean) / guess.kernel.std)
         self._likelihood = Likelihood(standard, None if prior.mean is None else 0.0)
-        self._start = self._logs(guess, dict.fromkeys(pooled.names, USUAL_NOISE * guess.kernel.std))
-        learned = [name not in guess.noise_stds for name in pooled.names]
+        self._start = self._logs(guess, dict.fromkeys(binned.names, USUAL_NOISE * guess.kernel.std))
+        learned = [name not in guess.noise_stds for name in binned.names]
         self._free = np.array([prior.length_scale is None, prior.std is None, *learned])
         lengths = np.array([SHORTEST, LONGEST]) * extent / guess.kernel.length_scale
         self._bounds = np.log([lengths, (1e-2, 1e3), *[(LEAST_NOISE, 1e3)] * len(learned)])[self._free]

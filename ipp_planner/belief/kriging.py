@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.binning import Pooled, blur_variances, group_rows, merge
+from ipp_planner.belief.binning import Binned, blur_variances, group_rows, merge
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 
@@ -18,7 +18,7 @@ TILE_POOLS = 600
 POINTS_AT_ONCE = 1024
 
 
-def predict(model: FieldModel, pooled: Pooled, points: ArrayLike) -> tuple[Floats, Floats]:
+def predict(model: FieldModel, binned: Binned, points: ArrayLike) -> tuple[Floats, Floats]:
     """The field's mean, and its standard deviation without sensor noise, at each row of `points`.
 
     One exact process serves while that is quick. Beyond, each tile of points gets its own, on the pools in and
@@ -26,17 +26,17 @@ def predict(model: FieldModel, pooled: Pooled, points: ArrayLike) -> tuple[Float
     """
     places = np.asarray(points, float).reshape(-1, 2)
     scale = model.kernel.std
-    if not len(pooled) or not len(places):
+    if not len(binned) or not len(places):
         return np.full(len(places), float(model.mean)), np.full(len(places), float(scale))
-    evidence = _Evidence.of(model, pooled)
-    is_quick = len(pooled) ** 2 * (len(pooled) + len(places)) <= EXACT_OPERATIONS
+    evidence = _Evidence.of(model, binned)
+    is_quick = len(binned) ** 2 * (len(binned) + len(places)) <= EXACT_OPERATIONS
     mean, std = evidence.exact(places) if is_quick else evidence.by_tiles(places)
     return model.mean + scale * mean, scale * std
 
 
-def correlations(model: FieldModel, pooled: Pooled, points: Floats) -> Floats:
+def correlations(model: FieldModel, binned: Binned, points: Floats) -> Floats:
     """How the field's errors at some hundreds of points go together, given at least one pool."""
-    evidence = _Evidence.of(model, pooled.capped(model.kernel.length_scale / 20, 2 * TILE_POOLS))
+    evidence = _Evidence.of(model, binned.capped(model.kernel.length_scale / 20, 2 * TILE_POOLS))
     gains = solve_triangular(evidence.factor(), evidence.kernel(evidence.positions, points), lower=True)
     covariance = evidence.kernel(points, points) - gains.T @ gains + 1e-9 * np.eye(len(points))
     stds = np.sqrt(np.diag(covariance))
@@ -54,10 +54,10 @@ class _Evidence:
     spreads: Floats
 
     @classmethod
-    def of(cls, model: FieldModel, pooled: Pooled) -> _Evidence:
+    def of(cls, model: FieldModel, binned: Binned) -> _Evidence:
         kernel, scale = Kernel(model.kernel.type, model.kernel.length_scale), model.kernel.std
-        precisions = scale**2 / pooled.sensor_variances(model)
-        return cls(kernel, precisions, pooled.positions, (pooled.values - model.mean) / scale, pooled.spreads)
+        precisions = scale**2 / binned.sensor_variances(model)
+        return cls(kernel, precisions, binned.positions, (binned.values - model.mean) / scale, binned.spreads)
 
     def factor(self) -> Floats:
         covariance = self.kernel(self.positions, self.positions)

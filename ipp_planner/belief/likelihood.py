@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.belief.binning import Pooled, blur_variances, group_rows
+from ipp_planner.belief.binning import Binned, blur_variances, group_rows
 from ipp_planner.belief.field_model import LEAST_NOISE
 from ipp_planner.belief.kernels import Kernel
 
@@ -23,18 +23,18 @@ TERMS = 500
 class Likelihood:
     """Of two or more pools. With `mean` None the mean is integrated out (restricted maximum likelihood)."""
 
-    def __init__(self, pooled: Pooled, mean: float | None) -> None:
-        pooled = pooled[_coarse_to_fine(pooled.positions)]
-        members = _neighbourhoods(pooled.positions)
+    def __init__(self, binned: Binned, mean: float | None) -> None:
+        binned = binned[_coarse_to_fine(binned.positions)]
+        members = _neighbourhoods(binned.positions)
         self._present = members >= 0
         members = np.where(self._present, members, members[:, -1:])
         self._mean = mean
-        self._columns = np.stack([pooled.values[members], np.ones(members.shape)], axis=-1) * self._present[..., None]
-        self._shares, self._sensors = pooled.noise_shares[members], pooled.sensors[members]
+        self._columns = np.stack([binned.values[members], np.ones(members.shape)], axis=-1) * self._present[..., None]
+        self._shares, self._sensors = binned.noise_shares[members], binned.sensors[members]
         used, members = np.unique(members, return_inverse=True)
-        self._members, self._spreads = members.reshape(self._present.shape), pooled.spreads[used]
+        self._members, self._spreads = members.reshape(self._present.shape), binned.spreads[used]
         # Neighbourhoods overlap, so the kernel is evaluated once for each distinct distance. Absent pairs come last.
-        places = pooled.positions[used][self._members]
+        places = binned.positions[used][self._members]
         distances = np.hypot(*(places[:, :, None, axis] - places[:, None, :, axis] for axis in (0, 1)))
         self._distances, pairs = np.unique(distances, return_inverse=True)
         self._pairs = np.where(self._present[:, :, None] & self._present[:, None], pairs.reshape(distances.shape), -1)

@@ -24,7 +24,7 @@ class _Sample(NamedTuple):
     value: float
 
 
-class SpikeGate(Generic[Item]):
+class OutlierFilter(Generic[Item]):
     """Passes one stream of finite readings on in order, less its lone wild values, whatever their unit.
 
     The first few readings wait for each other. Later, only one that leaps is held, until the next one judges it.
@@ -106,9 +106,9 @@ class SpikeGate(Generic[Item]):
         return height - raised > max(WILD_STEPS * self._usual_step * min(strides, 10), WILD_RANGES * span)
 
 
-def find_spikes(readings: Iterable[tuple[Hashable, float, float, float]]) -> set[int]:
+def find_outliers(readings: Iterable[tuple[Hashable, float, float, float]]) -> set[int]:
     """Of rows of stream, x, y and value, the indices that each stream's own gate drops."""
-    gates: defaultdict[Hashable, SpikeGate[int]] = defaultdict(SpikeGate)
+    gates: defaultdict[Hashable, OutlierFilter[int]] = defaultdict(OutlierFilter)
     held = set()
     for index, (stream, x, y, value) in enumerate(readings):
         held.add(index)

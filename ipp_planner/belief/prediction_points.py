@@ -15,7 +15,7 @@ NEIGHBOURS = 7
 JITTER = 1e-4
 
 
-def binned(points: Floats, weights: Floats, cell: float) -> tuple[Floats, Floats]:
+def cell_centroids(points: Floats, weights: Floats, cell: float) -> tuple[Floats, Floats]:
     """The centroid and total weight of the points in each square cell."""
     column, row = (np.floor(points / cell) - np.floor(points.min(axis=0) / cell)).astype(np.int64).T
     index = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
@@ -23,28 +23,28 @@ def binned(points: Floats, weights: Floats, cell: float) -> tuple[Floats, Floats
     return np.stack([np.bincount(index, weights * axis) / totals for axis in points.T], axis=1), totals
 
 
-class Targets:
-    """A reading is a mix of its nearest targets, plus a `remainder` of variance that they cannot explain.
+class PredictionPoints:
+    """A reading is a mix of its nearest targets, plus a `residual_variance` of variance that they cannot explain.
 
     `ground` samples the ground twice as finely as the targets, and `shares` is the share of the area at each sample.
     """
 
     def __init__(self, kernel: Kernel, points: Floats, spacing: float) -> None:
         self.kernel, self.spacing = kernel, spacing
-        self.ground, counts = binned(points, np.ones(len(points)), spacing / 2)
+        self.ground, counts = cell_centroids(points, np.ones(len(points)), spacing / 2)
         self.shares = counts / counts.sum()
-        self.positions = binned(self.ground, self.shares, spacing)[0]
+        self.positions = cell_centroids(self.ground, self.shares, spacing)[0]
         self._tree = KDTree(self.positions)
         covariance = kernel(self.positions, self.positions) + JITTER * kernel.std**2 * np.eye(len(self.positions))
         self._covariance, self._information = covariance, _inverse(covariance)
         self.ground_vectors = self.vectors(self.ground)
         explained = self.ground_vectors.multiply(self.ground_vectors @ covariance).sum(axis=1)
-        self.remainder = max(kernel.std**2 - float(self.shares @ np.ravel(explained)), JITTER * kernel.std**2)
+        self.residual_variance = max(kernel.std**2 - float(self.shares @ np.ravel(explained)), JITTER * kernel.std**2)
 
     @staticmethod
     def count(points: Floats, spacing: float) -> int:
         """How many targets this spacing gives."""
-        return len(binned(points, np.ones(len(points)), spacing)[1])
+        return len(cell_centroids(points, np.ones(len(points)), spacing)[1])
 
     def vectors(self, points: Floats) -> csr_matrix:
         """The paper's measurement vector for each point: its kriging weights on the nearest targets."""
@@ -60,7 +60,7 @@ class Targets:
     def belief(self, points: Floats, values: Floats, noise_variances: Floats) -> Gaussian:
         """The belief after these readings, each at a place of its own, of a field whose prior mean is zero."""
         vectors = self.vectors(points)
-        weighted = vectors.T @ diags(1 / (noise_variances + self.remainder))
+        weighted = vectors.T @ diags(1 / (noise_variances + self.residual_variance))
         covariance = _inverse(self._information + (weighted @ vectors).toarray())
         return Gaussian(covariance @ (weighted @ values), covariance)
 

@@ -8,7 +8,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.area import read_shape
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.report.text import headline
-from ipp_planner.formats.run_folder import write_outcome
+from ipp_planner.formats.run_folder import write_field_map
 from ipp_planner.formats.samples.samples import read_points, read_samples
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.recording.header import Header
@@ -48,12 +48,12 @@ def run(arguments: argparse.Namespace) -> None:
         crs=samples.geo.crs if samples.geo else None,
     )
     print(f"Mapping {samples.name} from {len(samples.values):,} readings.", file=sys.stderr)
-    outcome, summary = estimate(header, samples.positions, samples.values, samples.sensors, area, arguments.keep_all)
+    field_map, summary = estimate(header, samples.positions, samples.values, samples.sensors, area, arguments.keep_all)
     if samples.skipped:
         summary["dropped"]["unusable row"] = samples.skipped
     print(headline(summary), file=sys.stderr)
     with taking_over(folder, "estimate", arguments.overwrite):
-        print(write_outcome(folder, outcome, summary, at))
+        print(write_field_map(folder, field_map, summary, at))
 
 
 def _protect_inputs(arguments: argparse.Namespace) -> None:

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     if picture is True:
         picture = (output or Path(arguments.problem.name)).with_suffix(".png")
     if picture:
-        from ipp_planner.formats import solution_plot  # matplotlib takes a while to load
+        from ipp_planner.formats.export import solution_plot  # matplotlib takes a while to load
 
         solution_plot.plottable(problem, picture)
     for path in filter(None, (output, picture)):

@@ -20,8 +20,8 @@ from ipp_planner.formats.export.routes import write_routes
 from ipp_planner.formats.report.page import render_report
 from ipp_planner.mission.recording.folder import SUMMARY, replacing
 from ipp_planner.mission.recording.journal import JournalError, keep_truth, read_journal
-from ipp_planner.mission.recording.run_data import Record
-from ipp_planner.mission.results.field_map import Outcome, Truth, assess
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
 from ipp_planner.mission.results.summary import Summary, summary_of
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -37,27 +37,27 @@ def write_run(folder: Path | str, truth: Truth | None = None) -> Path:
     folder = Path(folder)
     with _ONE_AT_A_TIME:
         header, entries, kept = read_journal(folder)
-        outcome = assess(Record(header, entries), truth or (None if kept is None else _nearest(kept)))
-        if truth is not None and outcome.truth is not None:
+        field_map = build_field_map(RunData(header, entries), truth or (None if kept is None else _nearest(kept)))
+        if truth is not None and field_map.truth is not None:
             try:
-                keep_truth(folder, np.column_stack([outcome.raster.points, outcome.truth]))
+                keep_truth(folder, np.column_stack([field_map.raster.points, field_map.truth]))
             except JournalError as error:
                 logger.warning("%s A rebuilt report will not show the truth.", error)
-        return write_outcome(folder, outcome, summary_of(outcome))
+        return write_field_map(folder, field_map, summary_of(field_map))
 
 
-def write_outcome(folder: Path, outcome: Outcome, summary: Summary, at: Floats | None = None) -> Path:
+def write_field_map(folder: Path, field_map: FieldMap, summary: Summary, at: Floats | None = None) -> Path:
     """field.csv has the points `at`, or else the whole ground. The summary comes last, so it vouches for the rest."""
-    crs = outcome.record.header.crs
+    crs = field_map.record.header.crs
     geo = GeoFrame(crs) if crs else None
-    files = [*_write_logs(folder, outcome.record, geo), *_write_field(folder, outcome, geo, at)]
+    files = [*_write_logs(folder, field_map.record, geo), *_write_field(folder, field_map, geo, at)]
     summary = summary | {"files": [*(file.name for file in files), SUMMARY, REPORT]}
-    _write_text(folder / REPORT, render_report(outcome, summary))
+    _write_text(folder / REPORT, render_report(field_map, summary))
     _write_text(folder / SUMMARY, json.dumps(summary, indent=2, default=float) + "\n")
     return folder / REPORT
 
 
-def _write_logs(folder: Path, record: Record, geo: GeoFrame | None) -> list[Path]:
+def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Path]:
     if record.header.kind == "estimate":
         return []
     if record.header.kind == "plan":
@@ -76,9 +76,9 @@ def _write_logs(folder: Path, record: Record, geo: GeoFrame | None) -> list[Path
     ]
 
 
-def _write_field(folder: Path, outcome: Outcome, geo: GeoFrame | None, at: Floats | None) -> list[Path]:
-    raster, bands = outcome.raster, {"mean": outcome.mean, "std": outcome.std}
-    columns = (raster.points, *bands.values()) if at is None else (at, *predict(outcome.model, outcome.pooled, at))
+def _write_field(folder: Path, field_map: FieldMap, geo: GeoFrame | None, at: Floats | None) -> list[Path]:
+    raster, bands = field_map.raster, {"mean": field_map.mean, "std": field_map.std}
+    columns = (raster.points, *bands.values()) if at is None else (at, *predict(field_map.model, field_map.binned, at))
     files = [_write_table(folder / "field.csv", "x,y,mean,std", np.column_stack(columns).tolist(), geo)]
     grid = OccupancyGrid(raster.mask.view(np.int8), raster.cell, (*raster.origin, 0.0))
     try:

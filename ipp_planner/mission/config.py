@@ -56,7 +56,7 @@ class Robot:
 
 
 @dataclass(frozen=True)
-class Simulation:
+class SimulationConfig:
     """The simulated world, which no planner sees. `truth` maps points to values; None draws from the prior.
 
     `detour` is the share driven beyond the plan; `dropped_readings` and `radio_loss` are shares too.
@@ -104,7 +104,7 @@ class Mission:
     field_unit: str = ""
     prior_readings: tuple[Reading, ...] = ()
     must_visit: tuple[Point, ...] = ()
-    simulation: Simulation = Simulation()
+    simulation: SimulationConfig = SimulationConfig()
 
     @property
     def noise_stds(self) -> dict[str, float | None]:

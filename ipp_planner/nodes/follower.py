@@ -7,9 +7,9 @@ from rclpy.node import Node
 from ipp_planner.arrays import Point
 from ipp_planner.nodes.common.conversions import header
 from ipp_planner.nodes.common.node_utils import log_through, now, parameter, run
-from ipp_planner.nodes.common.pose_source import Localizer, Located
+from ipp_planner.nodes.common.pose_source import Located, PoseSource
 from ipp_planner.nodes.drivers.path_controller import Limits, Steering
-from ipp_planner.nodes.drivers.path_subscriber import Orders, positive
+from ipp_planner.nodes.drivers.path_subscriber import PathSubscriber, positive
 
 PERIOD = 0.05  # s
 ASTRAY = 3.0  # m from the path; the planner replans at half of this, if it sees the robot where the follower does
@@ -32,8 +32,8 @@ class Follower(Node):
         self._commands = self.create_publisher(TwistStamped if self._stamped else Twist, "cmd_vel", 10)
         self._steering = Steering(limits)
         self._pose: Located | None = None
-        self._localizer = Localizer(self, self._on_pose)
-        self._orders = Orders(self, self._on_path)
+        self._pose_source = PoseSource(self, self._on_pose)
+        self._orders = PathSubscriber(self, self._on_path)
         self.create_timer(PERIOD, self._drive)
 
     def destroy_node(self) -> None:
@@ -46,12 +46,12 @@ class Follower(Node):
         self._pose = pose
 
     def _on_path(self, path: list[Point]) -> None:
-        if self._orders.frame != self._localizer.map_frame:
-            self._localizer.map_frame, self._pose = self._orders.frame, None
+        if self._orders.frame != self._pose_source.map_frame:
+            self._pose_source.map_frame, self._pose = self._orders.frame, None
         self._steering.follow(path)
 
     def _drive(self) -> None:
-        reason = self._orders.reason_to_stand() or self._pose_fault()
+        reason = self._orders.stop_reason() or self._pose_fault()
         command = None
         if self._pose and not reason:
             command = self._steering.command(self._pose.position, self._pose.yaw, PERIOD)
@@ -66,7 +66,7 @@ class Follower(Node):
 
     def _pose_fault(self) -> str | None:
         if self._pose is None:
-            return self._localizer.lack()
+            return self._pose_source.lack()
         if abs(now(self) - self._pose.stamp) > self._pose_timeout:
             return "the pose is stale (if poses are arriving, check use_sim_time and the clocks)"
         if self._steering.distance_off(self._pose.position) > ASTRAY:

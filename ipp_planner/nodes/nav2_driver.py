@@ -21,7 +21,7 @@ from ipp_planner.nodes.common.conversions import frame_name, header, pose_messag
 from ipp_planner.nodes.common.node_utils import every, log_through, now, run
 from ipp_planner.nodes.common.subscriptions import LATEST, Listener
 from ipp_planner.nodes.drivers.path_segments import SAME_PLACE, Leg, legs_ahead, turn_between
-from ipp_planner.nodes.drivers.path_subscriber import Orders, positive
+from ipp_planner.nodes.drivers.path_subscriber import PathSubscriber, positive
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Nav2Driver(Node):
         self._tries = 0
         self._sensor_sites: set[Point] = set()
         self._closing = False
-        self._orders = Orders(self, self._on_path)
+        self._orders = PathSubscriber(self, self._on_path)
         Listener(self, Plan, "ipp/plan", self._on_plan, LATEST)
         every(self, 0.1, self._drive)
 
@@ -82,7 +82,7 @@ class Nav2Driver(Node):
         self._sensor_sites = {(stop.position.x, stop.position.y) for stop in plan.waypoints if stop.sensor}
 
     def _drive(self) -> None:
-        reason = "the driver is shutting down" if self._closing else self._orders.reason_to_stand()
+        reason = "the driver is shutting down" if self._closing else self._orders.stop_reason()
         if not reason and not self._legs:
             reason = "the path ends here"
         if not reason and not self._client.server_is_ready():

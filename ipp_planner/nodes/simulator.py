@@ -23,7 +23,7 @@ from ipp_planner.nodes.bringup.processes import robot_namespace
 from ipp_planner.nodes.common.conversions import grid_message, header, pose_message, seconds
 from ipp_planner.nodes.common.mission_parameters import read_mission
 from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run
-from ipp_planner.nodes.common.sim_pacing import Pace
+from ipp_planner.nodes.common.sim_pacing import SimulationPacer
 from ipp_planner.nodes.common.subscriptions import LATCHED, Listener
 from ipp_planner.sim.rover import SimulatedRover
 from ipp_planner.sim.truth import true_field
@@ -38,7 +38,7 @@ PROGRESS_SECONDS = 5.0
 FRAME = "map"
 
 
-class Rover:
+class RoverTopics:
     """One simulated robot, with the topics of a real one and its driver."""
 
     def __init__(self, node: Node, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats]) -> None:
@@ -95,11 +95,11 @@ class SimulatorNode(Node):
         mission = read_mission(self)
         self._folder = parameter(self, "output", "", "The run's folder, whose report is to show the true field.")
         self._truth = true_field(mission)
-        self._rovers = [Rover(self, mission, robot, self._truth) for robot in mission.robots]
+        self._rovers = [RoverTopics(self, mission, robot, self._truth) for robot in mission.robots]
         self._team = msg.Status(state="" if len(self._rovers) > 1 and self._folder else State.DONE.value)
         self.create_subscription(msg.Status, "/ipp/team/status", self._on_team_status, LATCHED)
         self._clock_topic = self.create_publisher(Clock, "/clock", 10)
-        self._pace = Pace(self, [f"{rover.prefix}/planner" for rover in self._rovers], self._advance)
+        self._pace = SimulationPacer(self, [f"{rover.prefix}/planner" for rover in self._rovers], self._advance)
         self._steps = 1
         self._stepped_at = time.monotonic()
         self._repeat, self._progress = Cadence(STEP), Cadence(PROGRESS_SECONDS)

@@ -11,16 +11,16 @@ from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.execution.preflight import offline_grid, offline_start
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.sim.sensors import Sample, SimulatedSensors, random_source
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.collision_checker import CollisionChecker
 
 
 class SimulatedRover:
-    """`position` and `distance` are the truth. `ground` is the world that it weaves within."""
+    """`position` and `distance` are the truth. `checker` is the world that it weaves within."""
 
     def __init__(self, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats]) -> None:
         self._settings = mission.simulation
         self.position, self.yaw, self.distance = offline_start(robot), 0.0, 0.0
-        self.ground = Ground(offline_grid(mission), robot.radius, mission.free_up_to)
+        self.checker = CollisionChecker(offline_grid(mission), robot.radius, mission.free_up_to)
         self._sensors = SimulatedSensors(mission, robot, truth)
         self._random = random_source(mission, "pose", robot.name)
         self._on_path, self._side = self.position, 1
@@ -33,7 +33,7 @@ class SimulatedRover:
     def follow(self, waypoints: Sequence[Waypoint]) -> None:
         """The first waypoint is where the planner last saw the rover, so it is behind."""
         self._ahead = deque((waypoint.x, waypoint.y) for waypoint in waypoints[len(waypoints) > 1 :])
-        if self._ahead and self.ground.clearance(self.position, self._ahead[0])[0] >= self.ground.radius:
+        if self._ahead and self.checker.clearance(self.position, self._ahead[0])[0] >= self.checker.radius:
             self._on_path = self.position
 
     def use_sensor(self, name: str) -> None:
@@ -54,7 +54,7 @@ class SimulatedRover:
                 self._side = -self._side
                 aside = self._side * stride * math.sqrt(stretch**2 - 1) / 2
                 swerved = there[0] - aside * sin, there[1] + aside * cos
-                if self.ground.clearance(self.position, swerved)[0] >= self.ground.radius + 2 * abs(aside):
+                if self.checker.clearance(self.position, swerved)[0] >= self.checker.radius + 2 * abs(aside):
                     there = swerved
             self.distance += math.dist(self.position, there)
             self.position = there

@@ -49,9 +49,9 @@ class SimulatedRobot:
         while job := survey.next_job():
             job.run()
             survey.finish(job)
-        trouble = survey.charting.trouble or survey.pilot.trouble
-        if trouble and not survey.memory.departed:
-            raise trouble
+        error = survey.model_updater.error or survey.route_manager.error
+        if error and not survey.memory.departed:
+            raise error
         if survey.decision.revision != self._revision:
             self._revision = survey.decision.revision
             self.rover.follow(survey.decision.path)
@@ -84,7 +84,7 @@ class Simulation:
     @property
     def share_done(self) -> float:
         surveys = [robot.survey for robot in self.robots]
-        return sum(survey.allowance.spent for survey in surveys) / sum(survey.robot.budget for survey in surveys)
+        return sum(survey.budget_tracker.spent for survey in surveys) / sum(survey.robot.budget for survey in surveys)
 
     def step(self) -> list[Message]:
         """Advance every robot by one step; the result is what went on the air."""

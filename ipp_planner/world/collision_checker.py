@@ -13,28 +13,28 @@ TAUT_POINTS = 200  # along a polyline, to choose its corners from
 ROUNDING = 1e-6  # metres: a door that fits exactly must not be lost to a float32 resolution
 
 
-class Ground:
-    """Routes keep `radius` from obstacles, unknown cells and the map's edge, and `comfort` where there is room."""
+class CollisionChecker:
+    """Routes keep `radius` from obstacles, unknown cells and the map's edge; `preferred_clearance` where they can."""
 
     def __init__(self, grid: OccupancyGrid, radius: float, free_up_to: int) -> None:
         self.grid = grid
         self.radius = max(radius, 1e-3) - ROUNDING
-        self.comfort = radius + max(0.15, radius / 2)
+        self.preferred_clearance = radius + max(0.15, radius / 2)
         self.blocked = np.ascontiguousarray(~grid.free(free_up_to))
         self._occupied = np.ascontiguousarray(grid.cells > free_up_to)
 
     def clearance(self, starts: ArrayLike, ends: ArrayLike, *, occupied_only: bool = False) -> Floats:
-        """How near each leg comes to ground that is not free, in metres, up to `comfort`."""
+        """How near each leg comes to ground that is not free, in metres, up to `preferred_clearance`."""
         pair = np.broadcast_arrays(*(self.grid.to_cells(np.reshape(side, (-1, 2))) for side in (starts, ends)))
         a, b = (np.array(side, order="C") for side in pair)
         cells = self._occupied if occupied_only else self.blocked
-        found = leg_clearances(cells, a, b, self.comfort / self.grid.resolution)
+        found = leg_clearances(cells, a, b, self.preferred_clearance / self.grid.resolution)
         if not occupied_only:
             to_edge = np.minimum(np.minimum(a, b), cells.shape[::-1] - np.maximum(a, b)).min(axis=1)
             found = np.minimum(found, to_edge.clip(min=0))
         return found * self.grid.resolution
 
-    def spoils(self, route: Floats, earlier: Ground) -> bool:
+    def invalidates(self, route: Floats, earlier: CollisionChecker) -> bool:
         """Whether a route that was safe on `earlier` is no longer so."""
         legs = route[:-1], route[1:]
         return any(
@@ -66,7 +66,7 @@ class Ground:
             kept.append(here + 1 + (visible[-1] if len(visible) else 0))
         return points[kept]
 
-    def pulled_taut(self, points: Floats) -> Floats:
+    def shortcut(self, points: Floats) -> Floats:
         """Straightened from each end in turn, with new corners wherever on its legs they save travel."""
         for _ in range(2):
             lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)

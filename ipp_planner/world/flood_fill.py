@@ -68,7 +68,9 @@ def borders(clearance: Floats, width: int, radius: float, owner: Ints) -> Ints:
 
 
 @numba.njit(cache=True, nogil=True)
-def roomy_way(clearance: Floats, width: int, radius: float, comfort: float, owner: Ints, start: int, end: int) -> Ints:
+def roomy_way(
+    clearance: Floats, width: int, radius: float, preferred_clearance: float, owner: Ints, start: int, end: int
+) -> Ints:
     """A short way that shuns walls, within the places of its ends' owners."""
     costs, onward = {end: 0.0}, {end: end}
     heap = [(0.0, end)]
@@ -79,7 +81,7 @@ def roomy_way(clearance: Floats, width: int, radius: float, comfort: float, owne
                 other = place + across + up
                 inside = owner[other] == owner[start] or owner[other] == owner[end]
                 if inside and cost <= costs[place] and _can_step(clearance, radius, place, across, up):
-                    squeeze = max(comfort - clearance[other], 0.0) / (comfort - radius)
+                    squeeze = max(preferred_clearance - clearance[other], 0.0) / (preferred_clearance - radius)
                     total = cost + (math.sqrt(2) if across and up else 1.0) * (1 + 8 * squeeze)
                     if other not in costs or total < costs[other]:
                         costs[other], onward[other] = total, place

@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Ints, Mask, Point
 from ipp_planner.world import flood_fill
-from ipp_planner.world.collision_checker import Ground
-from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.collision_checker import CollisionChecker
+from ipp_planner.world.free_space import FreeSpace
 from ipp_planner.world.graph import Graph
 from ipp_planner.world.polyline import length_of
 
@@ -34,7 +34,7 @@ class Roadmap:
     graph: Graph
     positions: Floats
     spacing: float
-    space: SafeSpace
+    space: FreeSpace
     seeds: Ints
     owner: Ints
     shortcuts: Sequence[Shortcut] = ()
@@ -48,12 +48,12 @@ class Roadmap:
 
     def way_onto(self, point: ArrayLike, onward: Floats) -> tuple[Floats, int] | None:
         """The safe polyline from `point` to a node, and that node, with the least length plus `onward` cost."""
-        ground, here = self.space.ground, np.asarray(point, float)
+        checker, here = self.space.checker, np.asarray(point, float)
         distances, nodes = self._tree.query(here, range(1, min(10, len(self.positions)) + 1))
-        clearances = ground.clearance(here, self.positions[nodes])
-        totals = np.where(clearances >= ground.radius, distances + onward[nodes], np.inf)
+        clearances = checker.clearance(here, self.positions[nodes])
+        totals = np.where(clearances >= checker.radius, distances + onward[nodes], np.inf)
         if np.isfinite(totals.min()):
-            squeeze = (ground.comfort - clearances) / (ground.comfort - ground.radius)
+            squeeze = (checker.preferred_clearance - clearances) / (checker.preferred_clearance - checker.radius)
             node = int(nodes[np.argmin(totals + squeeze * self.spacing)])
             return np.array([here, self.positions[node]]), node
         place = self.space.landing(here, self.owner >= 0)
@@ -61,7 +61,7 @@ class Roadmap:
             return None
         node = int(np.searchsorted(self.seeds, self.owner[place]))
         way = _way(self.space, self.owner, place, int(self.seeds[node]))
-        return ground.straightened(np.vstack([here, way, self.positions[node]])), node
+        return checker.straightened(np.vstack([here, way, self.positions[node]])), node
 
     def without(self, nodes: ArrayLike) -> Roadmap:
         """The same nodes, with no edge at these."""
@@ -83,19 +83,19 @@ class Roadmap:
         return replace(self, graph=_graph_of(legs, positions), positions=positions, shortcuts=())
 
 
-def build_roadmap(space: SafeSpace, wanted: Mask, spacing: float, pins: Sequence[tuple[Point, int]]) -> Roadmap:
+def build_roadmap(space: FreeSpace, wanted: Mask, spacing: float, pins: Sequence[tuple[Point, int]]) -> Roadmap:
     """Cover the `wanted` places with nodes. Each pin, a point and its landing, is a node, exactly so if it is safe."""
-    ground = space.ground
+    checker = space.checker
     stride = max(round(spacing / space.step), 1)
     spacing = stride * space.step
     seeds, owner = _seeds(space, wanted, stride, [place for _, place in pins])
     positions = space.points(seeds)
     for point, place in reversed(pins):
-        if ground.clearance(point, point)[0] >= ground.radius:
+        if checker.clearance(point, point)[0] >= checker.radius:
             positions[np.searchsorted(seeds, place)] = point
 
     legs = nx.empty_graph(len(seeds))
-    pairs = _visible_pairs(ground, positions, spacing)
+    pairs = _visible_pairs(checker, positions, spacing)
     lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
     legs.add_weighted_edges_from(zip(*pairs.T.tolist(), lengths.tolist(), strict=True))
     positions, shortcuts = _add_doors(legs, positions, space, seeds, owner, spacing)
@@ -107,46 +107,46 @@ def _graph_of(legs: nx.Graph, positions: Floats) -> Graph:
     return Graph.from_edges(len(positions), np.r_[tails, heads], np.r_[heads, tails], np.r_[costs, costs], positions)
 
 
-def _seeds(space: SafeSpace, wanted: Mask, stride: int, pinned: list[int]) -> tuple[Ints, Ints]:
+def _seeds(space: FreeSpace, wanted: Mask, stride: int, pinned: list[int]) -> tuple[Ints, Ints]:
     """The pins, a lattice, and then the roomiest place of whatever nook is still far from a seed."""
     # The lattice is fixed to the frame, so a map that grows keeps its nodes.
-    grid = space.ground.grid
+    grid = space.checker.grid
     column, row = np.round((grid.to_cells((0, 0)) - grid.to_cells(space.points(0))) * grid.resolution / space.step)
     rows, columns = np.arange(row % stride, space.height, stride), np.arange(column % stride, space.width, stride)
     lattice = (rows[:, None] * space.width + columns).astype(np.int64).ravel()
-    lattice = lattice[wanted[lattice] & (space.clearance[lattice] >= space.comfort)]
+    lattice = lattice[wanted[lattice] & (space.clearance[lattice] >= space.preferred_clearance)]
     lattice = lattice[KDTree(space.points(pinned)).query(space.points(lattice))[0] > 0.4 * stride * space.step]
 
     steps, owner = space.flood(np.union1d(lattice, pinned), wanted)
-    for least, gap in ((space.comfort, 0.75 * stride), (space.radius, 1.2 * stride)):
+    for least, gap in ((space.preferred_clearance, 0.75 * stride), (space.radius, 1.2 * stride)):
         far = np.flatnonzero(wanted & (steps > gap) & (space.clearance >= least))
         far = far[np.argsort(-space.clearance[far], kind="stable")]
         flood_fill.fill_gaps(*space.lattice, far, gap, steps, owner, np.empty_like(steps))
     return np.flatnonzero(steps == 0), owner
 
 
-def _visible_pairs(ground: Ground, positions: Floats, spacing: float) -> Ints:
+def _visible_pairs(checker: CollisionChecker, positions: Floats, spacing: float) -> Ints:
     tree = KDTree(positions)
     pairs = tree.query_pairs(LONGEST_LEG * spacing, output_type="ndarray")
     a, b = positions[pairs.T]
     off_middle, middle = tree.query((a + b) / 2)
     skips_a_node = (off_middle < 0.1 * spacing) & (middle != pairs[:, 0]) & (middle != pairs[:, 1])
-    at_ends = ground.clearance(positions, positions)[pairs].min(axis=1)
-    needed = ground.radius + 0.7 * (at_ends - ground.radius).clip(min=0)
-    return pairs[~skips_a_node & (ground.clearance(a, b) >= needed)]
+    at_ends = checker.clearance(positions, positions)[pairs].min(axis=1)
+    needed = checker.radius + 0.7 * (at_ends - checker.radius).clip(min=0)
+    return pairs[~skips_a_node & (checker.clearance(a, b) >= needed)]
 
 
 def _add_doors(
-    legs: nx.Graph, positions: Floats, space: SafeSpace, seeds: Ints, owner: Ints, spacing: float
+    legs: nx.Graph, positions: Floats, space: FreeSpace, seeds: Ints, owner: Ints, spacing: float
 ) -> tuple[Floats, list[Shortcut]]:
     """Join seeds that border on each other but have no short way between them; this is what loses no room."""
-    ground, points = space.ground, list(positions)
+    checker, points = space.checker, list(positions)
     touching = np.searchsorted(seeds, flood_fill.borders(*space.lattice, owner))
     ways, shortcuts = [], []
     for a, b in np.transpose(np.divmod(np.unique(touching @ [len(seeds), 1]), len(seeds))).tolist():
         if b not in legs[a] and not legs[a].keys() & legs[b].keys():
-            way = ground.straightened(np.vstack([points[a], _way(space, owner, seeds[a], seeds[b]), points[b]]))
-            tight = ground.clearance(way[:-1], way[1:]).min() < (ground.radius + ground.comfort) / 2
+            way = checker.straightened(np.vstack([points[a], _way(space, owner, seeds[a], seeds[b]), points[b]]))
+            tight = checker.clearance(way[:-1], way[1:]).min() < (checker.radius + checker.preferred_clearance) / 2
             ways.append((bool(tight), length_of(way), a, b, way))
     for tight, length, a, b, way in sorted(ways, key=lambda found: found[:4]):
         # A squeeze is worth it only where the way round is long.
@@ -154,11 +154,13 @@ def _add_doors(
         if b in nx.single_source_dijkstra_path_length(legs, a, cutoff=enough):
             shortcuts.append((a, b, way))
         else:
-            _add_way(legs, points, ground, a, way, b, spacing)
+            _add_way(legs, points, checker, a, way, b, spacing)
     return np.array(points), shortcuts
 
 
-def _add_way(legs: nx.Graph, points: list[Floats], ground: Ground, a: int, way: Floats, b: int, spacing: float) -> None:
+def _add_way(
+    legs: nx.Graph, points: list[Floats], checker: CollisionChecker, a: int, way: Floats, b: int, spacing: float
+) -> None:
     """Make nodes of the way's corners, or use nodes that are as good and lie close by."""
     nearby = np.array(sorted(nx.single_source_shortest_path_length(legs, a, 2).keys() | {b, *legs[b]}))
     places, route, links = np.array([points[node] for node in nearby]), [a], []
@@ -166,11 +168,11 @@ def _add_way(legs: nx.Graph, points: list[Floats], ground: Ground, a: int, way: 
         ends = [points[route[-1]], onward]
         distances = np.linalg.norm(places - corner, axis=1)
         twin = int(distances.argmin())
-        needed = ground.radius + 0.7 * max(ground.clearance(corner, ends).min() - ground.radius, 0)
-        if distances[twin] < 0.3 * spacing and ground.clearance(places[twin], ends).min() >= needed:
+        needed = checker.radius + 0.7 * max(checker.clearance(corner, ends).min() - checker.radius, 0)
+        if distances[twin] < 0.3 * spacing and checker.clearance(places[twin], ends).min() >= needed:
             route.append(int(nearby[twin]))
             continue
-        roomy = ground.clearance(corner, places) >= (ground.radius + ground.comfort) / 2
+        roomy = checker.clearance(corner, places) >= (checker.radius + checker.preferred_clearance) / 2
         usual = (distances > 0.3 * spacing) & (distances <= LONGEST_LEG * spacing)
         links += [(len(points), int(other)) for other in nearby[roomy & usual]]
         route.append(len(points))
@@ -183,5 +185,5 @@ def _add_legs(legs: nx.Graph, points: list[Floats], pairs: Iterable[tuple[int, i
         legs.add_edge(i, j, weight=max(float(np.linalg.norm(points[i] - points[j])), 1e-3))
 
 
-def _way(space: SafeSpace, owner: Ints, start: int, end: int) -> Floats:
-    return space.points(flood_fill.roomy_way(*space.lattice, space.comfort, owner, int(start), int(end)))
+def _way(space: FreeSpace, owner: Ints, start: int, end: int) -> Floats:
+    return space.points(flood_fill.roomy_way(*space.lattice, space.preferred_clearance, owner, int(start), int(end)))

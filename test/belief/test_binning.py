@@ -3,43 +3,43 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipp_planner.belief.binning import Pooled, Pools, blur_variances
+from ipp_planner.belief.binning import Binned, MeasurementBins, blur_variances
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 
 MODEL = FieldModel(Kernel("matern32", 4.0, 2.0), 0.0, {"probe": 0.5, "exact": 0.0})
 
 
-def table(pooled):
-    rows = np.column_stack([pooled.positions, pooled.values, pooled.counts, pooled.spreads])
-    return rows[np.argsort(pooled.values)]
+def table(binned):
+    rows = np.column_stack([binned.positions, binned.values, binned.counts, binned.spreads])
+    return rows[np.argsort(binned.values)]
 
 
 @given(st.integers(0, 1000), st.sampled_from([0.5, 3.0, 100.0]))
 def test_pooling_one_by_one_agrees_with_pooling_at_once(seed, cell):
     random = np.random.RandomState(seed)
     positions, values, sensors = random.uniform(-9, 9, (80, 2)), random.randn(80), random.choice(["a", "b"], 80)
-    pools = Pools(cell)
+    pools = MeasurementBins(cell)
     for (x, y), value, sensor in zip(positions, values, sensors, strict=True):
         pools.add(x, y, value, sensor)
-    assert table(pools.snapshot()) == pytest.approx(table(Pooled.of(positions, values, sensors).coarsened(cell)))
+    assert table(pools.snapshot()) == pytest.approx(table(Binned.of(positions, values, sensors).coarsened(cell)))
 
 
 def test_a_full_store_coarsens_and_loses_no_reading():
     readings = np.random.RandomState(0).uniform(-50, 50, (3000, 3))
-    pools = Pools(0.1, limit=100)
+    pools = MeasurementBins(0.1, limit=100)
     for reading in readings:
         pools.add(*reading)
         assert len(pools) <= 100
-    pooled = pools.snapshot()
-    assert pooled.counts.sum() == 3000
-    assert np.average(pooled.values, weights=pooled.counts) == pytest.approx(readings[:, 2].mean())
-    squares = np.average(pooled.spreads + (pooled.positions**2).sum(axis=1), weights=pooled.counts)
+    binned = pools.snapshot()
+    assert binned.counts.sum() == 3000
+    assert np.average(binned.values, weights=binned.counts) == pytest.approx(readings[:, 2].mean())
+    squares = np.average(binned.spreads + (binned.positions**2).sum(axis=1), weights=binned.counts)
     assert squares == pytest.approx((readings[:, :2] ** 2).sum(axis=1).mean())
 
 
 def test_a_snapshot_does_not_change_afterwards():
-    pools = Pools(1.0)
+    pools = MeasurementBins(1.0)
     pools.add(0.5, 0.5, 1.0)
     snapshot = pools.snapshot()
     pools.add(0.5, 0.5, 3.0)
@@ -48,12 +48,12 @@ def test_a_snapshot_does_not_change_afterwards():
 
 @pytest.mark.parametrize(("count", "least", "most"), [(1, 1, 1), (4, 0.25, 0.27), (100_000, 0.02, 0.021)])
 def test_averaging_shrinks_the_noise_only_so_far(count, least, most):
-    pooled = Pooled.of(np.zeros((count, 2)), np.zeros(count), "probe").coarsened(1.0)
-    assert least <= pooled.noise_variances(MODEL)[0] / 0.25 <= most
+    binned = Binned.of(np.zeros((count, 2)), np.zeros(count), "probe").coarsened(1.0)
+    assert least <= binned.noise_variances(MODEL)[0] / 0.25 <= most
 
 
 def test_a_perfect_sensor_has_some_noise_and_a_stranger_the_worst():
-    exact, stranger = Pooled.of(np.zeros((2, 2)), [0, 0], ["exact", "stranger"]).noise_variances(MODEL)
+    exact, stranger = Binned.of(np.zeros((2, 2)), [0, 0], ["exact", "stranger"]).noise_variances(MODEL)
     assert 0 < exact < 1e-5
     assert stranger == 0.25
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from fields import draw, lanes, rms
 
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.cross_validation import cross_validate
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
@@ -17,12 +17,12 @@ def test_the_error_is_like_the_maps_own_even_on_dense_tracks(on_tracks):
     ground = random.uniform(2, 38, (400, 2))
     positions = lanes(40, 12, 0.6) if on_tracks else random.uniform(0, 40, (300, 2))
     truth, values = np.split(draw(MODEL.kernel, np.concatenate([ground, positions]), random), [400])
-    pooled = Pooled.of(positions, values + 0.05 * random.randn(len(values)))
-    check = cross_validate(MODEL, pooled, ground)
-    assert 0.8 <= check["rmse"] / rms(predict(MODEL, pooled, ground)[0] - truth) <= 1.6
+    binned = Binned.of(positions, values + 0.05 * random.randn(len(values)))
+    check = cross_validate(MODEL, binned, ground)
+    assert 0.8 <= check["rmse"] / rms(predict(MODEL, binned, ground)[0] - truth) <= 1.6
     assert 0.9 <= check["coverage"] <= 0.99
 
 
 @pytest.mark.parametrize("positions", [np.eye(2), np.zeros((50, 2))])
 def test_too_few_places_are_not_validated(positions):
-    assert cross_validate(MODEL, Pooled.of(positions, np.arange(len(positions))), np.ones((3, 2))) is None
+    assert cross_validate(MODEL, Binned.of(positions, np.arange(len(positions))), np.ones((3, 2))) is None

@@ -3,7 +3,7 @@ import pytest
 from fields import SMOOTHNESS, draw, exact_process, lanes, rms
 
 from ipp_planner.belief import kriging
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import correlations, predict
@@ -13,7 +13,7 @@ from ipp_planner.belief.kriging import correlations, predict
 def test_single_readings_give_the_exact_process(kind):
     random, kernel = np.random.RandomState(0), Kernel(kind, 3.0, 2.0)
     positions, values, points = random.uniform(0, 20, (60, 2)), random.randn(60), random.uniform(0, 20, (1500, 2))
-    mean, std = predict(FieldModel(kernel, 7.0, {"": 0.3}), Pooled.of(positions, values + 7), points)
+    mean, std = predict(FieldModel(kernel, 7.0, {"": 0.3}), Binned.of(positions, values + 7), points)
     np.testing.assert_allclose([mean - 7, std], exact_process(kernel, 0.3, positions, values, points), atol=1e-9)
 
 
@@ -29,7 +29,7 @@ def test_pools_and_tiles_are_as_good_as_the_exact_process_and_honest(kind, cell,
         points = random.uniform(0, 30, (200, 2))
         truth, values = np.split(draw(kernel, np.concatenate([points, track]), random), [200])
         values = values + 0.1 * random.randn(len(track))
-        mean, std = predict(FieldModel(kernel, 0.0, {"": 0.1}), Pooled.of(track, values).coarsened(cell), points)
+        mean, std = predict(FieldModel(kernel, 0.0, {"": 0.1}), Binned.of(track, values).coarsened(cell), points)
         errors += [mean - truth]
         stds += [std]
         exact_errors += [exact_process(kernel, 0.1, track, values, points)[0] - truth]
@@ -38,7 +38,7 @@ def test_pools_and_tiles_are_as_good_as_the_exact_process_and_honest(kind, cell,
 
 
 def test_no_readings_give_the_prior():
-    mean, std = predict(FieldModel(Kernel("matern32", 3.0, 2.0), 7.0, {}), Pooled.of([], []), [(1, 2)])
+    mean, std = predict(FieldModel(Kernel("matern32", 3.0, 2.0), 7.0, {}), Binned.of([], []), [(1, 2)])
     assert (mean[0], std[0]) == (7, 2)
 
 
@@ -46,7 +46,7 @@ def test_no_readings_give_the_prior():
 def test_a_thousand_noiseless_readings_at_one_spot_do_not_fail(unit):
     model = FieldModel(Kernel("squared_exponential", 3.0, unit), 0.0, {"": 0.0})
     positions = 5e6 + 1e-9 * np.random.RandomState(0).randn(1000, 2)
-    mean, std = predict(model, Pooled.of(positions, np.full(1000, unit)), [(5e6, 5e6), (0, 0)])
+    mean, std = predict(model, Binned.of(positions, np.full(1000, unit)), [(5e6, 5e6), (0, 0)])
     np.testing.assert_allclose([mean / unit, std / unit], [[1, 0], [0, 1]], atol=1e-3)
 
 
@@ -55,5 +55,5 @@ def test_correlations_are_those_of_the_posterior():
     positions, points = random.uniform(0, 20, (30, 2)), random.uniform(0, 20, (10, 2))
     cross = kernel(positions, points)
     posterior = kernel(points, points) - cross.T @ np.linalg.solve(kernel(positions, positions) + np.eye(30), cross)
-    found = correlations(FieldModel(kernel, 0.0, {"": 1.0}), Pooled.of(positions, np.zeros(30)), points)
+    found = correlations(FieldModel(kernel, 0.0, {"": 1.0}), Binned.of(positions, np.zeros(30)), points)
     np.testing.assert_allclose(found, posterior / np.sqrt(np.outer(*[np.diag(posterior)] * 2)), atol=1e-6)

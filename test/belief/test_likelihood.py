@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.likelihood import NEIGHBOURS, Likelihood
@@ -11,19 +11,19 @@ from ipp_planner.belief.likelihood import NEIGHBOURS, Likelihood
 
 def some_pools(count, cell):
     random = np.random.RandomState(0)
-    pooled = Pooled.of(random.uniform(0, 10, (count, 2)), random.randn(count), random.choice(["a", "b"], count))
-    return pooled.coarsened(cell)
+    binned = Binned.of(random.uniform(0, 10, (count, 2)), random.randn(count), random.choice(["a", "b"], count))
+    return binned.coarsened(cell)
 
 
 def test_few_pools_have_the_exact_likelihood_and_best_mean():
-    pooled, model = some_pools(NEIGHBOURS, 3.0), FieldModel(Kernel("matern32", 2.0, 1.5), 0.4, {"a": 0.2, "b": 0.7})
-    covariance = model.kernel(pooled.positions, pooled.positions) + np.diag(pooled.noise_variances(model))
-    cost, _, _ = Likelihood(pooled, 0.4)(model.kernel, np.array([0.2, 0.7]))
-    exact = multivariate_normal(np.full(len(pooled), 0.4), covariance).logpdf(pooled.values)
-    assert -cost - len(pooled) / 2 * np.log(2 * np.pi) == pytest.approx(exact)
-    weights = np.linalg.solve(covariance, np.ones(len(pooled)))
-    _, _, mean = Likelihood(pooled, None)(model.kernel, np.array([0.2, 0.7]))
-    assert mean == pytest.approx(np.average(pooled.values, weights=weights))
+    binned, model = some_pools(NEIGHBOURS, 3.0), FieldModel(Kernel("matern32", 2.0, 1.5), 0.4, {"a": 0.2, "b": 0.7})
+    covariance = model.kernel(binned.positions, binned.positions) + np.diag(binned.noise_variances(model))
+    cost, _, _ = Likelihood(binned, 0.4)(model.kernel, np.array([0.2, 0.7]))
+    exact = multivariate_normal(np.full(len(binned), 0.4), covariance).logpdf(binned.values)
+    assert -cost - len(binned) / 2 * np.log(2 * np.pi) == pytest.approx(exact)
+    weights = np.linalg.solve(covariance, np.ones(len(binned)))
+    _, _, mean = Likelihood(binned, None)(model.kernel, np.array([0.2, 0.7]))
+    assert mean == pytest.approx(np.average(binned.values, weights=weights))
 
 
 @pytest.mark.parametrize("mean", [None, 0.3])

@@ -5,14 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.outliers import SpikeGate, find_spikes
+from ipp_planner.belief.outliers import OutlierFilter, find_outliers
 
 ALONG = 0.5 * np.arange(200)
 NOISE = 0.05 * np.random.RandomState(0).randn(200)
 
 
 def spikes_of(values):
-    return find_spikes(("", x, 0.0, value) for x, value in zip(ALONG, values, strict=False))
+    return find_outliers(("", x, 0.0, value) for x, value in zip(ALONG, values, strict=False))
 
 
 @given(
@@ -59,7 +59,7 @@ def test_a_run_of_overflows_is_dropped():
 
 
 def test_readings_pass_in_order_and_at_once_unless_they_leap():
-    gate = SpikeGate()
+    gate = OutlierFilter()
     released = [gate.admit(x, 0, value, index) for index, (x, value) in enumerate(zip(ALONG, NOISE, strict=True))]
     assert released[9:] == [list(range(10)), *([index] for index in range(10, 200))]
     assert [gate.admit(100, 0, 50, "leap"), gate.admit(100.5, 0, 0, "calm"), gate.dropped] == [[], ["calm"], 1]

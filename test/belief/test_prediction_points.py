@@ -4,7 +4,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.prediction_points import Targets
+from ipp_planner.belief.prediction_points import PredictionPoints
 from ipp_planner.errors import InputError
 
 ORACLES = {"squared_exponential": RBF(3), **{f"matern{n}2": Matern(3, nu=n / 2) for n in (1, 3, 5)}}
@@ -27,8 +27,10 @@ def test_a_bad_kernel_is_refused(arguments):
 @pytest.mark.parametrize("name", ORACLES)
 def test_the_targets_give_about_the_exact_mean_variance_over_the_ground(name):
     points = np.random.default_rng(0).uniform(0, (20, 12), (25, 2))
-    targets = Targets(Kernel(name, 3), GROUND, 1.8)
+    targets = PredictionPoints(Kernel(name, 3), GROUND, 1.8)
     belief = targets.belief(points, np.zeros(25), np.full(25, 0.04))
     exact = GaussianProcessRegressor(ORACLES[name], alpha=0.04, optimizer=None).fit(points, np.zeros(25))
     expected = np.mean(exact.predict(GROUND, return_std=True)[1] ** 2)
-    assert np.vdot(targets.weights(), belief.covariance) + targets.remainder == pytest.approx(expected, rel=0.08)
+    assert np.vdot(targets.weights(), belief.covariance) + targets.residual_variance == pytest.approx(
+        expected, rel=0.08
+    )

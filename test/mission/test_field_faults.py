@@ -12,7 +12,7 @@ from benchmarks.faults import troubled_mission
 from benchmarks.places import Place
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission.config import Simulation
+from ipp_planner.mission.config import SimulationConfig
 from ipp_planner.mission.environment.geofence import allowed_mask
 from ipp_planner.mission.execution import route_manager
 from ipp_planner.mission.execution.decision import State
@@ -147,10 +147,10 @@ def test_a_place_that_cannot_be_reached_is_avoided_and_the_survey_goes_on():
 
 
 def test_detours_of_a_fifth_still_end_at_home_within_the_budget():
-    drive = Drive(small_mission(map=open_ground(), simulation=Simulation(detour=0.2))).to_the_end()
+    drive = Drive(small_mission(map=open_ground(), simulation=SimulationConfig(detour=0.2))).to_the_end()
     assert drive.is_home
     assert 0.8 * 50 <= drive.rover.distance <= 50
-    assert drive.survey.allowance.stretch > 1.1
+    assert drive.survey.budget_tracker.detour_ratio > 1.1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -201,7 +201,7 @@ def test_bad_readings_and_positions_are_dropped_and_counted_and_a_spike_does_no_
 
 @pytest.mark.parametrize("level", [1e6, 1e-6])
 def test_a_constant_field_and_a_thousand_readings_at_one_spot_spoil_nothing(level):
-    world = Simulation(lambda points: np.full(len(points), level))
+    world = SimulationConfig(lambda points: np.full(len(points), level))
     drive = Drive(small_mission({"sensors": (replace(PROBE, noise_std=None),)}, field=FieldPrior(), simulation=world))
     drive.metres(3)
     for _ in range(1000):
@@ -264,7 +264,7 @@ def test_a_robot_that_is_led_out_of_the_area_is_stopped_and_the_mask_shows_where
 
 def test_a_fault_in_the_planner_still_brings_the_robot_home(monkeypatch):
     drive = in_far_room()
-    monkeypatch.setattr(route_manager, "replan", lambda brief: 1 / 0)
+    monkeypatch.setattr(route_manager, "replan", lambda request: 1 / 0)
     assert drive.to_the_end().is_home
     assert "planner fault" in drive.decision.reason
 
@@ -272,7 +272,9 @@ def test_a_fault_in_the_planner_still_brings_the_robot_home(monkeypatch):
 def test_a_first_plan_that_goes_nowhere_does_not_end_the_survey(monkeypatch):
     real, briefs = route_manager.replan, []
     monkeypatch.setattr(
-        route_manager, "replan", lambda brief: real(brief) if briefs else briefs.append(brief) or brief.lead
+        route_manager,
+        "replan",
+        lambda request: real(request) if briefs else briefs.append(request) or request.committed,
     )
     drive = Drive(small_mission()).to_the_end()
     assert drive.is_home
@@ -301,13 +303,13 @@ def test_a_robot_that_is_recharged_on_its_way_home_takes_up_the_survey_again():
 @pytest.mark.parametrize("method", ["lawnmower", "aspo-refine"])
 @pytest.mark.parametrize("seconds", [2.5, 5.0])
 def test_positions_as_far_apart_as_the_corners_are_all_counted(method, seconds):
-    ground = OccupancyGrid(np.zeros((100, 100), np.int8), 1.0)
+    checker = OccupancyGrid(np.zeros((100, 100), np.int8), 1.0)
     field = FieldPrior("matern32", 15.0, 1.0, 0.0)
     robot = {"start": (41.0, 52.0), "budget": 500.0}
-    drive = Drive(small_mission(robot, map=ground, field=field, roadmap_spacing=5.0, method=method), seconds)
+    drive = Drive(small_mission(robot, map=checker, field=field, roadmap_spacing=5.0, method=method), seconds)
     assert drive.to_the_end().is_home
     assert 0.85 * 500 <= drive.rover.distance <= 500
-    assert drive.survey.allowance.spent == pytest.approx(drive.rover.distance, rel=0.02)
+    assert drive.survey.budget_tracker.spent == pytest.approx(drive.rover.distance, rel=0.02)
 
 
 @pytest.mark.parametrize(("yaw", "unseen"), [(0.0, 0), (np.pi, 3)])
@@ -317,4 +319,4 @@ def test_a_robot_that_is_found_where_it_was_left_but_turned_round_has_been_to_th
     memory = progress.memory | {"route": [(x + 1.5, y), (x - 1, y)]}
     survey = type(drive.survey)(small_mission(), "rover", past=[replace(progress, memory=memory)])
     survey.on_pose(drive.time + 4, (x, y), yaw=yaw)
-    assert survey.allowance.spent - progress.spent == pytest.approx(unseen, abs=0.3)
+    assert survey.budget_tracker.spent - progress.spent == pytest.approx(unseen, abs=0.3)

@@ -10,12 +10,12 @@ from benchmarks.places import variance_left
 from ipp_planner.mission.config import Robot
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.survey import Survey
-from ipp_planner.mission.offline_plan import plan_ahead
-from ipp_planner.mission.recording.entries import Reading, Route, Terrain, TrackPoint
+from ipp_planner.mission.offline_plan import plan_offline
+from ipp_planner.mission.recording.entries import Reading, Route, SurveyRegion, TrackPoint
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member
 from ipp_planner.mission.team.messages import Batch, Report
-from ipp_planner.mission.team.reading_store import Ledger
+from ipp_planner.mission.team.reading_store import ReadingStore
 from ipp_planner.sim.simulation import SimulatedRobot, Simulation
 from ipp_planner.sim.truth import true_field
 
@@ -80,14 +80,14 @@ def test_every_reading_counts_once_everywhere_despite_loss_a_partition_and_resta
     assert len(readings(own)) > 180
     assert all(readings(journal) == readings(own) for journal in [*journals, gathered])
     assert {e for e in gathered if isinstance(e, TrackPoint)} == {e for e in own if isinstance(e, TrackPoint)}
-    assert {entry.robot for entry in gathered if isinstance(entry, Terrain)} == {*"abc"}
+    assert {entry.robot for entry in gathered if isinstance(entry, SurveyRegion)} == {*"abc"}
     assert simulation.coordinator.decision.state == State.DONE
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_ledger_releases_each_entry_once_and_in_order(seed):
     stream = [Reading("a", i, 0, 0, "probe", i, 7, i) for i in range(100)]
-    ledger, shuffled = Ledger(), random.Random(seed).sample(stream * 3, 300)
+    ledger, shuffled = ReadingStore(), random.Random(seed).sample(stream * 3, 300)
     assert [fresh for entry in shuffled for fresh in ledger.add([entry])] == stream
 
 
@@ -97,9 +97,9 @@ def test_a_lost_robots_ground_goes_to_the_other():
     survivor = simulation.robots[0]
     simulation.robots.pop()
     run_for(simulation, 5)
-    assert len(survivor.survey.pilot.company.promises) == 1
+    assert len(survivor.survey.route_manager.team.teammate_routes) == 1
     run_for(simulation, 20)
-    assert not survivor.survey.pilot.company.promises
+    assert not survivor.survey.route_manager.team.teammate_routes
     finished(simulation)
     run_for(simulation, 10)
     assert simulation.coordinator.decision.state == State.DONE
@@ -114,7 +114,7 @@ def test_a_robot_that_joins_late_plans_around_the_others_whatever_its_clock():
     late.step = lambda time, seconds: SimulatedRobot.step(late, time + 1e9, seconds)
     simulation.robots.append(late)
     simulation.set_out()
-    assert len(late.survey.pilot.company.promises) == 2
+    assert len(late.survey.route_manager.team.teammate_routes) == 2
     assert {reading.robot for reading in readings(finished(simulation))} == {"a", "b", "late"}
 
 
@@ -156,7 +156,7 @@ def test_a_stranger_is_refused_with_a_reason_and_the_rest_carry_on(name, fingerp
     assert cause in stranger.survey.decision.reason
     simulation.robots.pop()
     finished(simulation)
-    assert stranger.survey.logbook.session not in {e.session for e in readings(simulation.coordinator.drain())}
+    assert stranger.survey.entry_buffer.session not in {e.session for e in readings(simulation.coordinator.drain())}
 
 
 def test_malformed_messages_are_left_out(caplog):
@@ -183,7 +183,7 @@ def test_malformed_messages_are_left_out(caplog):
 def test_must_visit_points_are_shared_live_and_ahead_of_time():
     points = ((0.7, 0.7), (15.3, 9.3))
     track = [(e.x, e.y) for e in finished(team(must_visit=points)) if isinstance(e, TrackPoint)]
-    routes = [corners(e.waypoints) for e in plan_ahead(team_mission(must_visit=points)) if isinstance(e, Route)]
+    routes = [corners(e.waypoints) for e in plan_offline(team_mission(must_visit=points)) if isinstance(e, Route)]
     for point in points:
         assert np.linalg.norm(np.subtract(track, point), axis=1).min() <= 0.25
         assert min(np.linalg.norm(route - point, axis=1).min() for route in routes) < 1e-9

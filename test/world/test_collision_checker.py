@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from missions import filled, open_ground, true_clearance
 
 from ipp_planner.world.clearance import clearance_field
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
@@ -18,11 +18,13 @@ def scattered(seed):
 @given(st.integers(0, 10**6))
 def test_a_legs_clearance_is_shapelys(seed):
     grid, random = scattered(seed)
-    ground = Ground(grid, 0.4, 25)
+    checker = CollisionChecker(grid, 0.4, 25)
     for _ in range(10):
         start = random.uniform(0, (30, 20))
         leg = grid.to_world([start, (start + random.uniform(-6, 6, 2) * random.integers(0, 2, 2)).clip(0, (30, 20))])
-        assert ground.clearance(*leg)[0] == pytest.approx(min(true_clearance(grid, leg), ground.comfort), abs=1e-9)
+        assert checker.clearance(*leg)[0] == pytest.approx(
+            min(true_clearance(grid, leg), checker.preferred_clearance), abs=1e-9
+        )
 
 
 @pytest.mark.parametrize("per_cell", [1, 2])
@@ -41,7 +43,7 @@ def test_a_turned_origin_turns_the_grid_about_it():
 
 def test_only_a_change_near_a_route_spoils_it():
     grid, route = open_ground(), np.array([(2.0, 2.0), (8.0, 2.0)])
-    before = Ground(grid, 0.25, 25)
-    assert Ground(filled(grid, 5, 2.2, 6, 3), 0.25, 25).spoils(route, before)
-    assert Ground(filled(grid, 5, 2.2, 6, 3, -1), 0.25, 25).spoils(route, before)
-    assert not Ground(filled(grid, 5, 2.3, 6, 3), 0.25, 25).spoils(route, before)
+    before = CollisionChecker(grid, 0.25, 25)
+    assert CollisionChecker(filled(grid, 5, 2.2, 6, 3), 0.25, 25).invalidates(route, before)
+    assert CollisionChecker(filled(grid, 5, 2.2, 6, 3, -1), 0.25, 25).invalidates(route, before)
+    assert not CollisionChecker(filled(grid, 5, 2.3, 6, 3), 0.25, 25).invalidates(route, before)

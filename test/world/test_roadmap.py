@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from missions import filled, open_ground, true_clearance
 
-from ipp_planner.world.collision_checker import Ground
-from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.collision_checker import CollisionChecker
+from ipp_planner.world.free_space import FreeSpace
 from ipp_planner.world.polyline import length_of
 from ipp_planner.world.roadmap import build_roadmap
 
 
 def roadmap_of(grid, start, spacing, radius=0.25):
-    space = SafeSpace(Ground(grid, radius, 25))
+    space = FreeSpace(CollisionChecker(grid, radius, 25))
     landing = space.landing(start)
     return build_roadmap(space, space.flood([landing])[1] >= 0, spacing, [(start, landing)])
 
@@ -61,15 +61,15 @@ def test_shortcuts_and_taut_ways_are_safe_and_never_longer(seed):
     assert (roadmap.graph.distances_from(0)[: len(distances)] <= distances + 1e-9).all()
     assert all(true_clearance(grid, way) >= 0.25 - 1e-5 for _, _, way in usual.shortcuts)
     way = roadmap.positions[roadmap.graph.shortest_path(0, int(distances.argmax()))]
-    taut = usual.space.ground.pulled_taut(way)
+    taut = usual.space.checker.shortcut(way)
     assert (taut[[0, -1]] == way[[0, -1]]).all()
     assert length_of(taut) <= length_of(way) + 1e-9
     assert true_clearance(grid, taut) >= 0.25 - 1e-5
 
 
 def test_a_hairpin_is_pulled_down_to_the_tangents_of_its_wall():
-    ground = Ground(filled(open_ground(), 7.9, 0, 8.1, 3), 0.25, 25)
-    taut = ground.pulled_taut(np.array([(7.0, 1.0), (8.0, 9.0), (9.0, 1.0)]))
+    checker = CollisionChecker(filled(open_ground(), 7.9, 0, 8.1, 3), 0.25, 25)
+    taut = checker.shortcut(np.array([(7.0, 1.0), (8.0, 9.0), (9.0, 1.0)]))
     # From both ends, lines that pass the wall's end at 0.25 m meet at y = 4.1, and at 0.4 m at y = 5.1.
     assert len(taut) == 3 and 4.1 < taut[1, 1] < 5.1
 
@@ -84,4 +84,4 @@ def test_the_way_onto_the_roadmap_goes_round_a_corner():
     roadmap = roadmap_of(filled(grid, 0, 5.7, 2.5, 5.8), (8.0, 5.0), 4.0)
     way, node = roadmap.way_onto((0.5, 4.5), np.zeros(roadmap.graph.size))
     np.testing.assert_array_equal(way[[0, -1]], [(0.5, 4.5), roadmap.positions[node]])
-    assert true_clearance(roadmap.space.ground.grid, way) >= 0.25 - 1e-5
+    assert true_clearance(roadmap.space.checker.grid, way) >= 0.25 - 1e-5

@@ -37,7 +37,7 @@ class Box(NamedTuple):
     size: tuple[float, float, float]
 
 
-class Rover(NamedTuple):
+class RoverModel(NamedTuple):
     name: str
     x: float
     y: float
@@ -145,7 +145,7 @@ def _outline(area: Area, origin: Point) -> Iterator[Box]:
                 yield Box((*(start + end) / 2, 0, 0, 0, math.atan2(*(end - start)[::-1])), (length, 0.1, 0.02))
 
 
-def _rover(robot: Robot, grid: OccupancyGrid | None, rectangles: Ints, origin: Point) -> Rover:
+def _rover(robot: Robot, grid: OccupancyGrid | None, rectangles: Ints, origin: Point) -> RoverModel:
     if robot.start is None:
         raise InputError(f"robots.{robot.name}.start is missing. Add it, to say where Gazebo puts the rover.")
     radius = max(BODY_SHARE * robot.radius, SMALLEST_BODY)
@@ -160,4 +160,4 @@ def _rover(robot: Robot, grid: OccupancyGrid | None, rectangles: Ints, origin: P
                 f"Move it to at least {radius:.2g} m from every obstacle.",
                 start=robot.start,
             )
-    return Rover(robot.name, robot.start[0] - origin[0], robot.start[1] - origin[1], radius)
+    return RoverModel(robot.name, robot.start[0] - origin[0], robot.start[1] - origin[1], radius)

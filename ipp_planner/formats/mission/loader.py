@@ -23,7 +23,7 @@ from ipp_planner.formats.parsing.documents import read_yaml
 from ipp_planner.formats.parsing.values import Value
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.samples import read_samples
-from ipp_planner.mission.config import Mission, Robot, Simulation
+from ipp_planner.mission.config import Mission, Robot, SimulationConfig
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -72,7 +72,7 @@ def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None
         field=FieldPrior(**field),
         prior_readings=prior,
         must_visit=must_visit,
-        simulation=Simulation(truth, **simulation),
+        simulation=SimulationConfig(truth, **simulation),
         **settings,
         **labels,
     )

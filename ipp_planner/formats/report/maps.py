@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.report.numbers import colour_bands, labelled, length, round_steps
-from ipp_planner.mission.results.field_map import Outcome
+from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.findings import chance_above
 from ipp_planner.mission.results.output_grid import in_region, round_up
 from ipp_planner.mission.results.summary import Summary
@@ -52,11 +52,11 @@ class Panel:
 class Atlas:
     """The maps share one view, north up and cropped to the ground. Page coordinates run right and down."""
 
-    def __init__(self, outcome: Outcome, summary: Summary) -> None:
-        self._outcome, self._summary = outcome, summary
-        seen = np.concatenate([outcome.raster.points, *outcome.record.lines.values()])
+    def __init__(self, field_map: FieldMap, summary: Summary) -> None:
+        self._outcome, self._summary = field_map, summary
+        seen = np.concatenate([field_map.raster.points, *field_map.record.lines.values()])
         low, high = seen.min(axis=0), seen.max(axis=0)
-        longer = float((high - low).max()) + outcome.raster.cell
+        longer = float((high - low).max()) + field_map.raster.cell
         size = np.maximum(high - low + 0.07 * longer, (0.75 * longer, 0.15 * longer))
         self.wide = bool(size[0] > WIDE * size[1])
         self.width = 1040 if self.wide else 500
@@ -67,37 +67,37 @@ class Atlas:
         columns, rows = (np.arange(round(side / self._pixel)) + 0.5 for side in size)
         pixels = self._top_left + np.stack(np.meshgrid(columns, -rows), axis=-1) * self._pixel
         self._backdrop = self._draw_backdrop(pixels)
-        self._ground = in_region(outcome.terrains, pixels) & (self._backdrop < 2)
-        self._cells = ((pixels[self._ground] - outcome.raster.origin) / outcome.raster.cell - 0.5).T[::-1]
-        self._nearest = tuple(ndimage.distance_transform_edt(~outcome.raster.mask, None, False, True))
+        self._ground = in_region(field_map.survey_regions, pixels) & (self._backdrop < 2)
+        self._cells = ((pixels[self._ground] - field_map.raster.origin) / field_map.raster.cell - 0.5).T[::-1]
+        self._nearest = tuple(ndimage.distance_transform_edt(~field_map.raster.mask, None, False, True))
         self.has_walls = bool((self._backdrop >= 2).any())
         self.has_unsurveyed = np.count_nonzero((self._backdrop == 1) & ~self._ground) > 0.02 * self._ground.sum()
 
     def panels(self) -> list[Panel]:
-        outcome, header = self._outcome, self._outcome.record.header
-        unit, name, truth = header.field_unit, header.field_name, outcome.truth
+        field_map, header = self._outcome, self._outcome.record.header
+        unit, name, truth = header.field_unit, header.field_name, field_map.truth
         if header.kind == "plan":
-            share = 100 * (outcome.std / outcome.model.kernel.std) ** 2
+            share = 100 * (field_map.std / field_map.model.kernel.std) ** 2
             caption = "The share of the variance left. Darker ground stays less well known."
             panels = [self._panel("Uncertainty after the survey", caption, "%", share, "doubt", (0, 100))]
-            if len(outcome.pooled):
+            if len(field_map.binned):
                 panels += [
-                    self._panel(f"Estimated {name}", "From earlier readings alone.", unit, outcome.mean, "field")
+                    self._panel(f"Estimated {name}", "From earlier readings alone.", unit, field_map.mean, "field")
                 ]
             return panels
-        both = outcome.mean if truth is None else np.concatenate([outcome.mean, truth])
+        both = field_map.mean if truth is None else np.concatenate([field_map.mean, truth])
         span = np.nanmin(both), np.nanmax(both)
         caption = "One standard deviation. Darker ground is less well known."
         panels = [
-            self._panel(f"Estimated {name}", "The best estimate at each place.", unit, outcome.mean, "field", span),
-            self._panel("Uncertainty", caption, unit, outcome.std, "doubt", (0, outcome.std.max())),
+            self._panel(f"Estimated {name}", "The best estimate at each place.", unit, field_map.mean, "field", span),
+            self._panel("Uncertainty", caption, unit, field_map.std, "doubt", (0, field_map.std.max())),
         ]
         if above := self._summary.get("above"):
-            chance = 100 * chance_above(outcome, above["threshold"])
+            chance = 100 * chance_above(field_map, above["threshold"])
             title, caption = "Chance of exceeding the threshold", "Orange is above it, purple below, pale undecided."
             panels += [self._panel(title, caption, "%", chance, "chance", (0, 100), shows_track=False)]
         if truth is not None:
-            error = outcome.mean - truth
+            error = field_map.mean - truth
             reach = np.nanpercentile(np.abs(error), 99.5)
             caption = "The simulated field, which the planner never saw."
             panels += [self._panel(f"True {name}", caption, unit, truth, "field", span, shows_track=False)]
@@ -144,7 +144,10 @@ class Atlas:
 
     def _draw_backdrop(self, pixels: Floats) -> np.ndarray:
         """Indices of PAPER, UNSURVEYED, OBSTACLE and WALL, from the map that knows the most ground."""
-        grid = max((terrain.grid for terrain in self._outcome.terrains), key=lambda g: np.count_nonzero(g.cells >= 0))
+        grid = max(
+            (survey_region.grid for survey_region in self._outcome.survey_regions),
+            key=lambda g: np.count_nonzero(g.cells >= 0),
+        )
         # Walls are widened to a pixel, so that none of a large map falls between two.
         widened = ndimage.maximum_filter(grid.cells, math.ceil(self._pixel / grid.resolution))
         cells = replace(grid, cells=widened).at(pixels)

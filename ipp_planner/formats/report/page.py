@@ -9,14 +9,14 @@ from ipp_planner.arrays import Floats
 from ipp_planner.formats.report import numbers, text
 from ipp_planner.formats.report.maps import Atlas
 from ipp_planner.formats.report.numbers import labelled, round_steps
-from ipp_planner.mission.results.field_map import Outcome, learning_curve
+from ipp_planner.mission.results.field_map import FieldMap, learning_curve
 from ipp_planner.mission.results.summary import Summary
 from ipp_planner.world.geo import GeoFrame
 
 CHART_WIDTH, CHART_HEIGHT = 440, 250
 
 
-def render_report(outcome: Outcome, summary: Summary) -> str:
+def render_report(field_map: FieldMap, summary: Summary) -> str:
     pages = Environment(
         loader=PackageLoader("ipp_planner.formats.report"),
         autoescape=True,
@@ -24,25 +24,25 @@ def render_report(outcome: Outcome, summary: Summary) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    header, atlas = outcome.record.header, Atlas(outcome, summary)
+    header, atlas = field_map.record.header, Atlas(field_map, summary)
     return pages.get_template("report.html").render(
         summary=summary,
         header=header,
         frame=GeoFrame(header.crs).name if header.crs else None,
         atlas=atlas,
-        chart=_chart(outcome),
-        say=report_words,
-        show=report_numbers,
+        chart=_chart(field_map),
+        say=text,
+        show=numbers,
     )
 
 
-def _chart(outcome: Outcome) -> dict[str, object] | None:
+def _chart(field_map: FieldMap) -> dict[str, object] | None:
     """Uncertainty against distance, in page coordinates."""
-    curve = learning_curve(outcome)
+    curve = learning_curve(field_map)
     if not len(curve):
         return None
-    if outcome.record.header.kind == "plan":
-        curve[:, 1], curve[:, 2] = 100 * (curve[:, 1] / outcome.model.kernel.std) ** 2, np.nan
+    if field_map.record.header.kind == "plan":
+        curve[:, 1], curve[:, 2] = 100 * (curve[:, 1] / field_map.model.kernel.std) ** 2, np.nan
     across, up = round_steps(0, curve[-1, 0], 7), round_steps(0, float(np.nanmax(curve[:, 1:])), 6)
 
     def x_of(distances: Floats) -> list[float]:

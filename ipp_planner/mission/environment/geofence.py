@@ -46,7 +46,7 @@ def allowed_mask(mission: Mission, grid: OccupancyGrid | None) -> OccupancyGrid 
     return OccupancyGrid(np.where(forbidden, OCCUPIED, FREE).astype(np.int8), grid.resolution, grid.origin)
 
 
-def trespass(mission: Mission, position: Point, tolerance: float) -> str | None:
+def geofence_violation(mission: Mission, position: Point, tolerance: float) -> str | None:
     """What the robot has strayed into by more than `tolerance`, if anything."""
     around = np.add(position, tolerance * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]))
     if mission.area is not None and not mission.area.contains(around).any():

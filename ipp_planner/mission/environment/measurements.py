@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from ipp_planner.belief.binning import Pooled, Pools
+from ipp_planner.belief.binning import Binned, MeasurementBins
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.hyperparameters import fit
-from ipp_planner.belief.outliers import SpikeGate
+from ipp_planner.belief.hyperparameters import fit_hyperparameters
+from ipp_planner.belief.outliers import OutlierFilter
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.entries import Reading
 
 REFIT_GROWTH, REFIT_POOLS = 1.35, 15
 
 
-class Knowledge:
+class MeasurementStore:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._pools = Pools(mission.reading_spacing / 2)
-        self._gates: dict[tuple[str, str], SpikeGate[Reading]] = defaultdict(SpikeGate)
+        self._bins = MeasurementBins(mission.reading_spacing / 2)
+        self._gates: dict[tuple[str, str], OutlierFilter[Reading]] = defaultdict(OutlierFilter)
         self._limited = {sensor.name for robot in mission.robots for sensor in robot.sensors if not sensor.streams}
         self._places = self._places_fitted = 0
         prior = mission.field
@@ -35,12 +35,12 @@ class Knowledge:
                 self._pool(trusted)
 
     def _pool(self, reading: Reading) -> None:
-        before = len(self._pools)
-        self._pools.add(reading.x, reading.y, reading.value, reading.sensor)
-        self._places += len(self._pools) > before
+        before = len(self._bins)
+        self._bins.add(reading.x, reading.y, reading.value, reading.sensor)
+        self._places += len(self._bins) > before
 
-    def snapshot(self) -> Pooled:
-        return self._pools.snapshot()
+    def snapshot(self) -> Binned:
+        return self._bins.snapshot()
 
     def claim_refit(self) -> bool:
         """Whether enough new ground has been read since the last time that this said yes."""
@@ -49,5 +49,5 @@ class Knowledge:
         return due
 
 
-def fit_model(mission: Mission, pooled: Pooled, area: float, previous: FieldModel | None = None) -> FieldModel:
-    return fit(pooled, mission.field, mission.noise_stds, area**0.5, previous)
+def fit_model(mission: Mission, binned: Binned, area: float, previous: FieldModel | None = None) -> FieldModel:
+    return fit_hyperparameters(binned, mission.field, mission.noise_stds, area**0.5, previous)

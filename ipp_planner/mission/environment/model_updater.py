@@ -9,11 +9,11 @@ from ipp_planner.arrays import Point
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import drivable_grid
-from ipp_planner.mission.environment.measurements import Knowledge, fit_model
-from ipp_planner.mission.environment.planning_model import Chart, draw_chart
-from ipp_planner.mission.environment.reachable_region import Territory
+from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
+from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
+from ipp_planner.mission.environment.reachable_region import ReachableRegion
 from ipp_planner.mission.execution.job import Job
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 log = logging.getLogger(__name__)
@@ -22,17 +22,17 @@ AVOID_FOR = 120.0  # seconds
 RETRY_AFTER = 0.1  # metres moved since a failure
 
 
-class Charting:
-    """`ground` is always the latest map; `chart` follows it a job later, or is None with the cause in `trouble`."""
+class ModelUpdater:
+    """`checker` has the latest map. `planning_model` follows a job later, or is None with the cause in `error`."""
 
-    def __init__(self, mission: Mission, robot: Robot, knowledge: Knowledge) -> None:
-        self._mission, self._robot, self._knowledge = mission, robot, knowledge
-        self.ground: Ground | None = None
-        self.chart: Chart | None = None
-        self.trouble: Exception | None = None
+    def __init__(self, mission: Mission, robot: Robot, measurements: MeasurementStore) -> None:
+        self._mission, self._robot, self._measurements = mission, robot, measurements
+        self.checker: CollisionChecker | None = None
+        self.planning_model: PlanningModel | None = None
+        self.error: Exception | None = None
         self._map: OccupancyGrid | None = None
         self._avoid_until: dict[Point, float] = {}
-        self._tried: tuple[Ground, Point, Point] | None = None
+        self._tried: tuple[CollisionChecker, Point, Point] | None = None
         self._busy = False
         self._refit_next = True
 
@@ -41,53 +41,61 @@ class Charting:
         if grid.same_as(self._map):
             return False
         self._map = grid
-        self.ground = Ground(drivable_grid(self._mission, grid), self._robot.radius, self._mission.free_up_to)
+        self.checker = CollisionChecker(
+            drivable_grid(self._mission, grid), self._robot.radius, self._mission.free_up_to
+        )
         return True
 
     def avoid(self, now: float, place: Point) -> None:
         self._avoid_until[place] = now + AVOID_FOR
 
-    def current(self, home: Point | None) -> Chart | None:
+    def current(self, home: Point | None) -> PlanningModel | None:
         """The chart, if it is of this home and knows every place to avoid."""
-        chart = self.chart
-        return chart if chart and chart.territory.home == home and {*self._avoid_until} <= {*chart.avoided} else None
+        planning_model = self.planning_model
+        return (
+            planning_model
+            if planning_model
+            and planning_model.reachable_region.home == home
+            and {*self._avoid_until} <= {*planning_model.avoided}
+            else None
+        )
 
-    def next_job(self, now: float, home: Point, position: Point) -> Job[Chart] | None:
-        ground, old = self.ground, self.chart
-        if self._busy or ground is None:
+    def next_job(self, now: float, home: Point, position: Point) -> Job[PlanningModel] | None:
+        checker, old = self.checker, self.planning_model
+        if self._busy or checker is None:
             return None
         self._avoid_until = {place: until for place, until in self._avoid_until.items() if until > now}
         avoided = tuple(self._avoid_until)
-        redraw = self._tried is None or self._tried[:2] != (ground, home)
+        redraw = self._tried is None or self._tried[:2] != (checker, home)
         redraw |= old is None and self._tried is not None and math.dist(position, self._tried[2]) > RETRY_AFTER
         if old is None and not redraw:
             return None
         # A new map comes before a fit, as the robot may be waiting for it; but not twice, as SLAM never stops.
-        refit = (not redraw or self._refit_next) and self._knowledge.claim_refit()
+        refit = (not redraw or self._refit_next) and self._measurements.claim_refit()
         if old and not (redraw or refit or avoided != old.avoided):
             return None
-        pooled = self._knowledge.snapshot() if refit or old is None else None
-        self._busy, self._tried, self._refit_next = True, (ground, home, position), redraw and not self._refit_next
+        binned = self._measurements.snapshot() if refit or old is None else None
+        self._busy, self._tried, self._refit_next = True, (checker, home, position), redraw and not self._refit_next
 
-        def work() -> Chart:
+        def work() -> PlanningModel:
             if old and not (redraw or refit):
                 return old.avoiding(avoided, position)
-            territory = old.territory if old and not redraw else None
-            territory = territory or Territory(self._mission, self._robot, ground, home, position)
+            reachable_region = old.reachable_region if old and not redraw else None
+            reachable_region = reachable_region or ReachableRegion(self._mission, self._robot, checker, home, position)
             model = old.model if old else None
-            if pooled is not None:
-                model = fit_model(self._mission, pooled, territory.area, model)
+            if binned is not None:
+                model = fit_model(self._mission, binned, reachable_region.area, model)
             assert model is not None
-            return draw_chart(territory, model, old).avoiding(avoided, position)
+            return build_planning_model(reachable_region, model, old).avoiding(avoided, position)
 
         return Job(work, self._accept)
 
-    def _accept(self, outcome: Chart | Exception) -> None:
+    def _accept(self, outcome: PlanningModel | Exception) -> None:
         self._busy = False
-        if isinstance(outcome, Chart):
-            self.chart, self.trouble = outcome, None
-        elif isinstance(outcome, IppError) or self.chart is None:
-            self.chart, self.trouble = None, outcome
+        if isinstance(outcome, PlanningModel):
+            self.planning_model, self.error = outcome, None
+        elif isinstance(outcome, IppError) or self.planning_model is None:
+            self.planning_model, self.error = None, outcome
         else:
             log.error("The chart could not be renewed; the last one stays in use.", exc_info=outcome)
             self._avoid_until.clear()

@@ -13,10 +13,10 @@ import numpy as np
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.prediction_points import Targets
+from ipp_planner.belief.prediction_points import PredictionPoints
 from ipp_planner.errors import TooLargeError
-from ipp_planner.mission.environment.reachable_region import StuckError, Territory
-from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError
+from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.world.polyline import length_of
 from ipp_planner.world.roadmap import Roadmap, build_roadmap
 
@@ -27,21 +27,21 @@ TARGET_SPACING, FEWEST_TARGETS, MOST_TARGETS = 0.6, 150, 600  # the spacing is i
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class PlanningModel:
     """Planning works in units of the field's standard deviation, so the user's units do not matter."""
 
-    territory: Territory
+    reachable_region: ReachableRegion
     model: FieldModel
     full_roadmap: Roadmap
-    targets: Targets
+    targets: PredictionPoints
     avoided: tuple[Point, ...] = ()
-    shuns: bool = False
+    has_blocked_nodes: bool = False
 
     @cached_property
     def roadmap(self) -> Roadmap:
         """The roadmap without the places that the robot's navigator could not reach."""
         full = self.full_roadmap
-        if not self.shuns:
+        if not self.has_blocked_nodes:
             return full
         distances = np.linalg.norm(full.positions[:, None] - self.avoided, axis=2).min(axis=1)
         return full.without(np.setdiff1d(np.flatnonzero(distances < max(0.5, 0.6 * full.spacing)), self._ends))
@@ -52,7 +52,11 @@ class Chart:
 
     @property
     def _onward_points(self) -> set[Point]:
-        return {end for end in self.territory.landings if end in (self.territory.home, self.territory.goal)}
+        return {
+            end
+            for end in self.reachable_region.snapped_points
+            if end in (self.reachable_region.home, self.reachable_region.goal)
+        }
 
     @cached_property
     def _onward(self) -> dict[Point, Floats]:
@@ -60,12 +64,12 @@ class Chart:
         return {end: distances_to(self.node_at(end)) + length_of(self.way_off(end)) for end in self._onward_points}
 
     def node_at(self, pinned: Point) -> int:
-        return int(np.searchsorted(self.full_roadmap.seeds, self.territory.landings[pinned]))
+        return int(np.searchsorted(self.full_roadmap.seeds, self.reachable_region.snapped_points[pinned]))
 
     def way_off(self, end: Point) -> Floats:
         """The last stretch, from an end's node. Only home may lie nearer to a wall than the radius."""
         node = self.full_roadmap.positions[self.node_at(end)]
-        return np.array([node, end] if end == self.territory.home else [node])
+        return np.array([node, end] if end == self.reachable_region.home else [node])
 
     def distances_to(self, end: Point | None) -> Floats:
         """From each node to home or the goal; None is anywhere."""
@@ -85,12 +89,12 @@ class Chart:
         nodes = self.roadmap.graph.shortest_path(onto[1], self.node_at(end))
         return np.vstack([onto[0], self.roadmap.positions[nodes], self.way_off(end)])
 
-    def pulled_taut(self, way: Floats) -> Floats:
+    def shortcut(self, way: Floats) -> Floats:
         """Close round corners, unless that might lead over a place that is shunned."""
-        return way if self.shuns else self.territory.ground.pulled_taut(way)
+        return way if self.has_blocked_nodes else self.reachable_region.checker.shortcut(way)
 
     @cached_property
-    def with_shortcuts(self) -> Chart:
+    def with_shortcuts(self) -> PlanningModel:
         return replace(self, full_roadmap=self.full_roadmap.with_shortcuts())
 
     def noise_variance(self, sensor: str) -> float:
@@ -102,75 +106,80 @@ class Chart:
 
         With no streaming sensor, its other sensors' uses are spread evenly to stand in for one.
         """
-        robot = self.territory.robot
+        robot = self.reachable_region.robot
         if streaming := robot.streaming_sensor:
-            return self.noise_variance(streaming.name), self.territory.mission.reading_spacing
+            return self.noise_variance(streaming.name), self.reachable_region.mission.reading_spacing
         uses = sum(robot.budget / 2 / sensor.cost if sensor.uses is None else sensor.uses for sensor in robot.sensors)
         return min(self.noise_variance(sensor.name) for sensor in robot.sensors), robot.budget / max(uses, 1)
 
     @cached_property
-    def sites(self) -> Sites:
+    def sites(self) -> MeasurementModel:
         """The readings along each edge, as one at its middle."""
         graph, points = self.roadmap.graph, self.roadmap.positions
         pairs = np.minimum(graph.tails, graph.heads) * graph.size + np.maximum(graph.tails, graph.heads)
         _, edges, of_edge = np.unique(pairs, return_index=True, return_inverse=True)
         noise, spacing = self.stream
         # What the targets miss is much the same over half their spacing, so it averages out no faster.
-        per_metre = noise * spacing + self.targets.remainder * max(spacing, self.targets.spacing / 2)
+        per_metre = noise * spacing + self.targets.residual_variance * max(spacing, self.targets.spacing / 2)
         vectors = self.targets.vectors((points[graph.tails[edges]] + points[graph.heads[edges]]) / 2)
-        return Sites(vectors, per_metre / graph.costs[edges], np.full(graph.size, NO_SITE), of_edge)
+        return MeasurementModel(vectors, per_metre / graph.costs[edges], np.full(graph.size, NO_SITE), of_edge)
 
-    def avoiding(self, places: Sequence[Point], position: Point) -> Chart:
+    def avoiding(self, places: Sequence[Point], position: Point) -> PlanningModel:
         """The chart that shuns these places, unless they cut `position` off from the goal."""
-        chart = replace(self, avoided=tuple(places), shuns=bool(places))
-        cut_off = places and math.isinf(chart.distance_between(position, self.territory.goal))
-        return replace(chart, shuns=False) if cut_off else chart
+        planning_model = replace(self, avoided=tuple(places), has_blocked_nodes=bool(places))
+        cut_off = places and math.isinf(planning_model.distance_between(position, self.reachable_region.goal))
+        return replace(planning_model, has_blocked_nodes=False) if cut_off else planning_model
 
 
-def draw_chart(territory: Territory, model: FieldModel, earlier: Chart | None = None) -> Chart:
+def build_planning_model(
+    reachable_region: ReachableRegion, model: FieldModel, earlier: PlanningModel | None = None
+) -> PlanningModel:
     """Keep the earlier roadmap while the map is the same and its spacing still suits the length scale."""
     length_scale = model.kernel.length_scale
-    spacing = _node_spacing(territory, length_scale)
-    if earlier and earlier.territory is territory and 0.7 < spacing / earlier.full_roadmap.spacing < 1.4:
+    spacing = _node_spacing(reachable_region, length_scale)
+    if earlier and earlier.reachable_region is reachable_region and 0.7 < spacing / earlier.full_roadmap.spacing < 1.4:
         roadmap = earlier.full_roadmap
     else:
-        roadmap = build_roadmap(territory.space, territory.wanted, spacing, [*territory.landings.items()])
+        roadmap = build_roadmap(
+            reachable_region.space, reachable_region.wanted, spacing, [*reachable_region.snapped_points.items()]
+        )
     if roadmap.graph.size < 2:
         raise StuckError(
-            f"Robot {territory.robot.name} has no room to move: it can reach only {territory.area:.2g} m² with a "
-            f"radius of {territory.robot.radius} m. Start it on open ground, or lower the radius."
+            f"Robot {reachable_region.robot.name} has no room to move: it can reach only "
+            f"{reachable_region.area:.2g} m² with a "
+            f"radius of {reachable_region.robot.radius} m. Start it on open ground, or lower the radius."
         )
-    targets = _targets(territory, model.kernel)
+    targets = _targets(reachable_region, model.kernel)
     coarsened = targets.spacing > 2 * TARGET_SPACING * length_scale
     if coarsened and not earlier:
         log.warning(
             "A length scale of %.3g m is short for %.0f m² of ground, so routes are planned on targets %.3g m apart. "
             "The map keeps its full detail. Survey a smaller area for a closer fit.",
-            *(length_scale, territory.area, targets.spacing),
+            *(length_scale, reachable_region.area, targets.spacing),
         )
-    return Chart(territory, model, roadmap, targets)
+    return PlanningModel(reachable_region, model, roadmap, targets)
 
 
-def _node_spacing(territory: Territory, length_scale: float) -> float:
-    if chosen := territory.mission.roadmap_spacing:
-        if territory.area / chosen**2 > NODE_LIMIT:
+def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> float:
+    if chosen := reachable_region.mission.roadmap_spacing:
+        if reachable_region.area / chosen**2 > NODE_LIMIT:
             raise TooLargeError(
                 f"A roadmap_spacing of {chosen} m gives over {NODE_LIMIT:,} nodes. Leave it out, or raise it to "
-                f"{math.sqrt(territory.area / NODE_LIMIT) * 1.01:.3g} m or more.",
+                f"{math.sqrt(reachable_region.area / NODE_LIMIT) * 1.01:.3g} m or more.",
                 roadmap_spacing=chosen,
             )
-        return max(chosen, territory.space.step)
-    spacing = _between(length_scale / NODES_PER_LENGTH_SCALE, territory.area, FEWEST_NODES, MOST_NODES)
-    return max(spacing, territory.space.step, 0.25)
+        return max(chosen, reachable_region.space.step)
+    spacing = _between(length_scale / NODES_PER_LENGTH_SCALE, reachable_region.area, FEWEST_NODES, MOST_NODES)
+    return max(spacing, reachable_region.space.step, 0.25)
 
 
-def _targets(territory: Territory, kernel: Kernel) -> Targets:
-    spacing = _between(TARGET_SPACING * kernel.length_scale, territory.area, FEWEST_TARGETS, MOST_TARGETS)
+def _targets(reachable_region: ReachableRegion, kernel: Kernel) -> PredictionPoints:
+    spacing = _between(TARGET_SPACING * kernel.length_scale, reachable_region.area, FEWEST_TARGETS, MOST_TARGETS)
     while True:
         # Targets that are far apart see nothing between them, unless the planner pretends that the field is smoother.
         stretched = Kernel(kernel.type, max(kernel.length_scale, spacing / (1.25 * TARGET_SPACING)))
-        if Targets.count(territory.samples, spacing) <= MOST_TARGETS:
-            return Targets(stretched, territory.samples, spacing)
+        if PredictionPoints.count(reachable_region.samples, spacing) <= MOST_TARGETS:
+            return PredictionPoints(stretched, reachable_region.samples, spacing)
         spacing *= 1.1
 
 

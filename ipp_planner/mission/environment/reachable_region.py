@@ -9,11 +9,11 @@ import numpy as np
 from ipp_planner.arrays import Mask, Point
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Mission, Robot
-from ipp_planner.mission.environment.geofence import trespass
-from ipp_planner.mission.recording.entries import Terrain
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.mission.environment.geofence import geofence_violation
+from ipp_planner.mission.recording.entries import SurveyRegion
+from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.flood_fill import UNREACHED
-from ipp_planner.world.free_space import SafeSpace
+from ipp_planner.world.free_space import FreeSpace
 from ipp_planner.world.geo import GeoFrame
 
 GROUND_SAMPLES = 60_000
@@ -35,17 +35,17 @@ def shown(point: Point, geo: GeoFrame | None) -> str:
     return f"({point[0]:.2f}, {point[1]:.2f}; lat {lat[0]:.7f}, lon {lon[0]:.7f})"
 
 
-class Territory:
+class ReachableRegion:
     """`wanted` are the places within the budget's reach, `samples` points on their ground, and `area` its size.
 
-    `landings` maps home, the goal and the must-visit points to places; those out of reach are left out.
+    `snapped_points` maps home, the goal and the must-visit points to places; those out of reach are left out.
     """
 
-    def __init__(self, mission: Mission, robot: Robot, ground: Ground, home: Point, position: Point) -> None:
-        self.mission, self.robot, self.ground, self.home = mission, robot, ground, home
+    def __init__(self, mission: Mission, robot: Robot, checker: CollisionChecker, home: Point, position: Point) -> None:
+        self.mission, self.robot, self.checker, self.home = mission, robot, checker, home
         self.goal = goal_of(robot, home)
         try:
-            self.space = space = SafeSpace(ground)
+            self.space = space = FreeSpace(checker)
         except InfeasibleError as error:
             raise StuckError(str(error)) from None
         here = space.landing(position)
@@ -59,18 +59,20 @@ class Territory:
                 f"for a robot of radius {robot.radius} m. Clear the way, choose another goal, or lower the radius.",
                 goal=self.goal,
             )
-        reach = robot.budget / (2 if self.goal == home else 1) + 2 * ground.comfort
+        reach = robot.budget / (2 if self.goal == home else 1) + 2 * checker.preferred_clearance
         self.wanted = steps <= min(max(reach / space.step, 1.5 * steps[here]), UNREACHED - 1)
         reachable = steps < UNREACHED
-        self.terrain = Terrain(robot.name, ground.grid, space.swept_cells(reachable))
-        self._sample(self.terrain.region if np.array_equal(reachable, self.wanted) else space.swept_cells(self.wanted))
-        self.landings = {position if self.goal is None else self.goal: end}
+        self.survey_region = SurveyRegion(robot.name, checker.grid, space.swept_cells(reachable))
+        self._sample(
+            self.survey_region.region if np.array_equal(reachable, self.wanted) else space.swept_cells(self.wanted)
+        )
+        self.snapped_points = {position if self.goal is None else self.goal: end}
         for point in (home, *mission.must_visit):
             if (place := self._landing_near(point)) is not None and self.wanted[place]:
-                self.landings.setdefault(point, place)
+                self.snapped_points.setdefault(point, place)
 
     def _sample(self, cells: Mask) -> None:
-        grid, count = self.ground.grid, int(cells.sum())
+        grid, count = self.checker.grid, int(cells.sum())
         stride = math.ceil(math.sqrt(count / GROUND_SAMPLES))
         self.samples = grid.to_world(np.argwhere(cells[::stride, ::stride])[:, ::-1] * stride + 0.5)
         self.area = count * grid.resolution**2
@@ -78,7 +80,7 @@ class Territory:
     def _landing_near(self, point: Point) -> int | None:
         """The robot has stood at home, so it may creep back there; any other point must be clear to begin with."""
         place = self.space.landing(point)
-        if place is None or point == self.home or self.ground.clearance(point, point)[0] >= self.ground.radius:
+        if place is None or point == self.home or self.checker.clearance(point, point)[0] >= self.checker.radius:
             return place
         return place if math.dist(self.space.points(place), point) < 0.8 * self.mission.arrival_distance else None
 
@@ -103,8 +105,8 @@ class Territory:
         )
 
     def _surroundings(self, point: Point) -> str:
-        grid = self.ground.grid
-        if forbidden := trespass(self.mission, point, 0.0):
+        grid = self.checker.grid
+        if forbidden := geofence_violation(self.mission, point, 0.0):
             return forbidden
         if not ((grid.to_cells(point) >= 0) & (grid.to_cells(point) < grid.cells.shape[::-1])).all():
             return "off the map"

@@ -9,7 +9,7 @@ from statistics import median
 
 from ipp_planner.mission.config import Robot
 
-LEAST_HOME_FACTOR = 1.25  # the way home may hold detours that the way out did not
+LEAST_RETURN_RESERVE = 1.25  # the way home may hold detours that the way out did not
 DETOUR_ALLOWANCE = 1.1  # times the stretch, which is only an estimate
 UNKNOWN_SPEED = 0.5  # m/s, until it has been measured
 BATTERY_STEP = 0.01  # gauges count in whole per cent
@@ -27,7 +27,7 @@ class Spending:
     driving_time: float = 0.0
 
 
-class Allowance:
+class BudgetTracker:
     def __init__(self, robot: Robot, spending: Spending) -> None:
         self._robot, self.spending = robot, spending
         self._gauge: deque[float] = deque(maxlen=5)
@@ -42,19 +42,19 @@ class Allowance:
         return self._robot.budget - self.spent
 
     @property
-    def stretch(self) -> float:
+    def detour_ratio(self) -> float:
         """The metres really driven for each one planned, of late."""
         trust = 0.02 * self._robot.budget
         return min(max((self.spending.recent_distance + trust) / (self.spending.recent_progress + trust), 1.0), 3.0)
 
     @property
-    def home_factor(self) -> float:
-        return max(LEAST_HOME_FACTOR, DETOUR_ALLOWANCE * self.stretch)
+    def return_reserve_factor(self) -> float:
+        return max(LEAST_RETURN_RESERVE, DETOUR_ALLOWANCE * self.detour_ratio)
 
     @property
-    def home_margin(self) -> float:
+    def return_reserve(self) -> float:
         """The share of the way home for a plan to leave spare. A battery's range is too unsteady to plan so finely."""
-        return self.home_factor / self.stretch - 1 if self.tightest()[1] == "budget" else 0.0
+        return self.return_reserve_factor / self.detour_ratio - 1 if self.remaining_range()[1] == "budget" else 0.0
 
     @property
     def speed(self) -> float:
@@ -84,7 +84,7 @@ class Allowance:
         if not self._levels or charge <= self._levels[-1][1] - BATTERY_STEP / 2:
             self._levels.append((self.spent, charge))
 
-    def tightest(self) -> tuple[float, str]:
+    def remaining_range(self) -> tuple[float, str]:
         """The metres left, and the name of what limits them."""
         limits = [(self.budget_left, "budget"), (self._battery_range(), "battery")]
         if self._robot.time_limit is not None:

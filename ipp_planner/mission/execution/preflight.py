@@ -8,14 +8,14 @@ from ipp_planner.arrays import Point
 from ipp_planner.errors import InfeasibleError, InputError
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.geofence import mission_grid
-from ipp_planner.mission.environment.planning_model import Chart
+from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
-def check_outset(chart: Chart, position: Point, must_visit: Sequence[Point]) -> None:
-    robot, goal = chart.territory.robot, chart.territory.goal
-    shortest = 0.0 if goal == chart.territory.home else chart.distance_between(position, goal)
+def preflight_check(planning_model: PlanningModel, position: Point, must_visit: Sequence[Point]) -> None:
+    robot, goal = planning_model.reachable_region.robot, planning_model.reachable_region.goal
+    shortest = 0.0 if goal == planning_model.reachable_region.home else planning_model.distance_between(position, goal)
     if shortest > robot.budget:
         raise InfeasibleError(
             f"robots.{robot.name}.budget is {robot.budget:g} m, but the shortest way to the goal is {shortest:.1f} m. "
@@ -24,9 +24,10 @@ def check_outset(chart: Chart, position: Point, must_visit: Sequence[Point]) -> 
             shortest=shortest,
         )
     for point in must_visit:
-        if point not in chart.territory.landings:
+        if point not in planning_model.reachable_region.snapped_points:
             raise InfeasibleError(
-                f"The must_visit point {shown(point, chart.territory.mission.geo)} is out of reach: in or too near "
+                f"The must_visit point {shown(point, planning_model.reachable_region.mission.geo)} is out of reach: "
+                "in or too near "
                 "an obstacle, cut off, or too far for the budget. Move it to open ground, or raise the budget.",
                 point=point,
             )

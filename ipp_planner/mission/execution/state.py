@@ -11,7 +11,7 @@ from ipp_planner.mission.execution.budget import Spending
 
 
 @dataclass
-class Memory:
+class SurveyState:
     """`homing` is what turned the robot home, if anything has. `departed` is set once it has been sent anywhere.
 
     `route` is what lay ahead of `position` and `yaw`, and `time` is the clock's last reading.
@@ -38,7 +38,7 @@ class Memory:
         return asdict(replace(self, route=[])) | {"route": list(self.route)}
 
     @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> Memory:
+    def restored(cls, stored: Mapping[str, Any]) -> SurveyState:
         memory = cls(**{**stored, "spending": Spending(**stored.get("spending", {}))})
         memory.home, memory.position = (point and (point[0], point[1]) for point in (memory.home, memory.position))
         memory.visited = [(x, y) for x, y in memory.visited]

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.recording.entries import Waypoint
-from ipp_planner.world.collision_checker import Ground
+from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.polyline import distances_along, points_at
 
 
-class Course:
+class TrackedRoute:
     """`points` has every roadmap node on the way. Its corners, its sensor sites and the point `keep` are waypoints,
     and so are enough others that no leg is much over `longest_leg`.
 
-    The robot is `at` metres along it, `off` metres to one side, and has reached the first `reached` waypoints.
+    The robot is `along_track` metres along it, `cross_track` to one side, and past `reached` waypoints.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class Course:
             long = self.along[index] - self.along[self.waypoints[-1]] >= longest_leg
             if index in self.sensors or long or (index in fixed and index > 0):
                 self.waypoints.append(index)
-        self.at = self.off = 0.0
+        self.along_track = self.cross_track = 0.0
         self.reached = 1
 
     @property
@@ -51,53 +51,59 @@ class Course:
 
     @property
     def points_ahead(self) -> Floats:
-        beyond = self.points[self.along > self.at + 1e-9]
-        return np.vstack([points_at(self.points, self.at), beyond])
+        beyond = self.points[self.along > self.along_track + 1e-9]
+        return np.vstack([points_at(self.points, self.along_track), beyond])
 
-    def rest(self, until: int | None = None) -> Course:
+    def rest(self, until: int | None = None) -> TrackedRoute:
         """What lies ahead of the robot, up to the point `until`."""
-        first = min(int(np.searchsorted(self.along, self.at)), len(self.points) - 1)
+        first = min(int(np.searchsorted(self.along, self.along_track)), len(self.points) - 1)
         last = len(self.points) - 1 if until is None else until
         sensors = {max(index - first + 1, 0): name for index, name in self.sensors.items() if index <= last}
-        return Course(np.vstack([points_at(self.points, self.at), self.points[first : last + 1]]), sensors)
+        return TrackedRoute(
+            np.vstack([points_at(self.points, self.along_track), self.points[first : last + 1]]), sensors
+        )
 
     def waypoint_beyond(self, distance: float) -> int:
         """The point of the first waypoint still to reach that is at least `distance` ahead, or else the last."""
-        ahead = (index for index in self.waypoints[self.reached :] if self.along[index] >= self.at + distance)
+        ahead = (index for index in self.waypoints[self.reached :] if self.along[index] >= self.along_track + distance)
         return next(ahead, len(self.points) - 1)
 
     def follow(self, position: Point, moved: float, arrival: float) -> None:
         """Match `position` to the stretch just ahead: a round trip passes its own end, and runs back along itself."""
         limit = min([self.length, *(self.along[index] for index in self.sensors)])
         # `moved` may lag, as the odometer waits for a step that stands out from the noise.
-        astray = max(self.off, math.dist(position, points_at(self.points, self.at)) - moved)
-        horizon = min(self.at + 2 * arrival + 1.5 * moved + 3 * astray, max(limit, self.at))
-        leg = max(int(np.searchsorted(self.along, self.at, "right")) - 1, 0)
-        best = (math.inf, self.at, math.dist(position, self.points[leg]))
+        astray = max(self.cross_track, math.dist(position, points_at(self.points, self.along_track)) - moved)
+        horizon = min(self.along_track + 2 * arrival + 1.5 * moved + 3 * astray, max(limit, self.along_track))
+        leg = max(int(np.searchsorted(self.along, self.along_track, "right")) - 1, 0)
+        best = (math.inf, self.along_track, math.dist(position, self.points[leg]))
         while leg < len(self.points) - 1 and self.along[leg] <= horizon:
             (ax, ay), (bx, by) = self.points[leg : leg + 2].tolist()
             begins, ends = self.along[leg : leg + 2].tolist()
             dx, dy = (bx - ax) / (ends - begins), (by - ay) / (ends - begins)
-            at = min(max(begins + (position[0] - ax) * dx + (position[1] - ay) * dy, begins, self.at), ends, horizon)
+            at = min(
+                max(begins + (position[0] - ax) * dx + (position[1] - ay) * dy, begins, self.along_track), ends, horizon
+            )
             off = math.dist(position, (ax + (at - begins) * dx, ay + (at - begins) * dy))
-            best = min(best, (off + 0.3 * abs(at - self.at - moved), at, off))
+            best = min(best, (off + 0.3 * abs(at - self.along_track - moved), at, off))
             leg += 1
-        _, self.at, self.off = best
+        _, self.along_track, self.cross_track = best
         while not self.finished and (index := self.waypoints[self.reached]) not in self.sensors:
-            passed = self.along[index] <= self.at and index < len(self.points) - 1
+            passed = self.along[index] <= self.along_track and index < len(self.points) - 1
             if not (passed or self._is_at(index, position, arrival)):
                 break
             self.reached += 1
 
     def _is_at(self, index: int, position: Point, arrival: float) -> bool:
-        return self.along[index] - self.at <= 3 * arrival and math.dist(position, self.points[index]) <= arrival
+        return (
+            self.along[index] - self.along_track <= 3 * arrival and math.dist(position, self.points[index]) <= arrival
+        )
 
     def has_visited(self, point: Point, position: Point, arrival: float, rounded: float) -> bool:
         """Whether the robot is at `point`, or has just passed it on the course, rounding it by at most `rounded`."""
         distance = math.dist(position, point)
         if not arrival < distance <= rounded:
             return distance <= arrival
-        return bool((np.linalg.norm(self.points[self.along <= self.at] - point, axis=1) <= arrival).any())
+        return bool((np.linalg.norm(self.points[self.along <= self.along_track] - point, axis=1) <= arrival).any())
 
     def travel_to(self, position: Point, within: float, reach: float) -> float:
         """How far along the course passes `position`: the last time up to `reach`, or else the first.
@@ -114,18 +120,18 @@ class Course:
         index = None if self.finished else self.waypoints[self.reached]
         return self.sensors.pop(index) if index in self.sensors and self._is_at(index, position, arrival) else None
 
-    def path_from(self, position: Point, ground: Ground) -> tuple[Waypoint, ...] | None:
+    def path_from(self, position: Point, checker: CollisionChecker) -> tuple[Waypoint, ...] | None:
         """From the robot to the end. None where it has strayed so far that no straight leg leads safely back."""
-        on_course = points_at(self.points, self.at)
-        behind = min(int(np.searchsorted(self.along[self.waypoints], self.at, "right")), self.reached)
+        on_course = points_at(self.points, self.along_track)
+        behind = min(int(np.searchsorted(self.along[self.waypoints], self.along_track, "right")), self.reached)
         # A waypoint that is as good as reached is left out only where cutting its corner is safe.
         for first in range(min(self.reached, len(self.waypoints) - 1), behind - 1, -1):
             target = self.points[self.waypoints[first]]
-            planned = ground.comfort if first > behind else ground.clearance(on_course, target)[0]
+            planned = checker.preferred_clearance if first > behind else checker.clearance(on_course, target)[0]
             exact = first == behind and math.dist(position, on_course) < 1e-6
-            if exact or ground.clearance(position, target)[0] >= max(ground.radius, (ground.radius + planned) / 2):
+            if exact or checker.clearance(position, target)[0] >= max(checker.radius, (checker.radius + planned) / 2):
                 return (Waypoint(*position), *self._waypoints(first))
-        if not ground.can_leave(position, on_course)[0] and self.off > 1e-3:
+        if not checker.can_leave(position, on_course)[0] and self.cross_track > 1e-3:
             return None
         return (Waypoint(*position), Waypoint(*on_course.tolist()), *self._waypoints(behind))
 

@@ -72,7 +72,7 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False)
-class Terrain:
+class SurveyRegion:
     """The map that a robot planned on, and the cells of it that it is to survey; the latest replaces the earlier."""
 
     robot: str
@@ -80,4 +80,4 @@ class Terrain:
     region: Mask
 
 
-Entry: TypeAlias = Reading | TrackPoint | Route | Progress | Terrain
+Entry: TypeAlias = Reading | TrackPoint | Route | Progress | SurveyRegion

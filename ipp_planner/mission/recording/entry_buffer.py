@@ -11,7 +11,7 @@ from ipp_planner.mission.execution.odometer import Trail
 from ipp_planner.mission.recording.entries import Entry, Reading, TrackPoint
 
 
-class Logbook:
+class EntryBuffer:
     def __init__(self, robot: str) -> None:
         self._robot, self.session = robot, secrets.randbits(62)
         self.dropped: Counter[str] = Counter()

@@ -18,7 +18,7 @@ from ipp_planner.errors import InputError, IppError
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording import journal_format
-from ipp_planner.mission.recording.entries import Entry, Progress, Terrain
+from ipp_planner.mission.recording.entries import Entry, Progress, SurveyRegion
 from ipp_planner.mission.recording.folder import JOURNAL, earlier_files
 from ipp_planner.mission.recording.header import Header
 
@@ -37,8 +37,8 @@ class Journal:
     def __init__(self, folder: Path, header: Header, *, resume: bool, overwrite: bool = False) -> None:
         self.folder = folder
         self._mutex = threading.Lock()
-        self._stored: dict[str, tuple[Terrain, float]] = {}
-        self._waiting: dict[str, Terrain] = {}
+        self._stored: dict[str, tuple[SurveyRegion, float]] = {}
+        self._waiting: dict[str, SurveyRegion] = {}
         with ExitStack() as stack, _writing(folder):
             stack.enter_context(_sole_writer(folder) if resume else taking_over(folder, header.kind, overwrite))
             self._database = stack.enter_context(closing(sqlite3.connect(folder / JOURNAL, check_same_thread=False)))
@@ -99,26 +99,32 @@ class Journal:
     def _commit(self, entries: list[Entry], final: bool) -> None:
         final = final or any(isinstance(e, Progress) and e.state in (State.DONE, State.FAILED) for e in entries)
         with self._mutex, _writing(self.folder):
-            self._waiting.update({entry.robot: entry for entry in entries if isinstance(entry, Terrain)})
+            self._waiting.update({entry.robot: entry for entry in entries if isinstance(entry, SurveyRegion)})
             now = time.monotonic()
-            due = [terrain for terrain in self._waiting.values() if final or now >= self._due_time(terrain)]
-            changed = [terrain for terrain in due if not self._is_stored(terrain)]
+            due = [
+                survey_region
+                for survey_region in self._waiting.values()
+                if final or now >= self._due_time(survey_region)
+            ]
+            changed = [survey_region for survey_region in due if not self._is_stored(survey_region)]
             with self._database:
-                for entry in (*changed, *(entry for entry in entries if not isinstance(entry, Terrain))):
+                for entry in (*changed, *(entry for entry in entries if not isinstance(entry, SurveyRegion))):
                     journal_format.store(self._database, entry)
-            self._stored.update({terrain.robot: (terrain, now) for terrain in changed})
-            for terrain in due:
-                del self._waiting[terrain.robot]
+            self._stored.update({survey_region.robot: (survey_region, now) for survey_region in changed})
+            for survey_region in due:
+                del self._waiting[survey_region.robot]
 
-    def _due_time(self, terrain: Terrain) -> float:
-        if terrain.robot not in self._stored or terrain.grid.cells.size < LARGE_MAP_CELLS:
+    def _due_time(self, survey_region: SurveyRegion) -> float:
+        if survey_region.robot not in self._stored or survey_region.grid.cells.size < LARGE_MAP_CELLS:
             return -math.inf
-        return self._stored[terrain.robot][1] + LARGE_MAP_SECONDS
+        return self._stored[survey_region.robot][1] + LARGE_MAP_SECONDS
 
-    def _is_stored(self, terrain: Terrain) -> bool:
-        stored, _ = self._stored.get(terrain.robot, (None, 0))
+    def _is_stored(self, survey_region: SurveyRegion) -> bool:
+        stored, _ = self._stored.get(survey_region.robot, (None, 0))
         return (
-            stored is not None and terrain.grid.same_as(stored.grid) and np.array_equal(terrain.region, stored.region)
+            stored is not None
+            and survey_region.grid.same_as(stored.grid)
+            and np.array_equal(survey_region.region, stored.region)
         )
 
 

@@ -12,7 +12,7 @@ from dataclasses import fields
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, Terrain, TrackPoint, Waypoint
+from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
@@ -47,7 +47,7 @@ def store(database: sqlite3.Connection, entry: Entry) -> None:
                 entry.robot,
                 _json({field.name: getattr(entry, field.name) for field in fields(entry)}),
             )
-        case Terrain(robot, grid, region):
+        case SurveyRegion(robot, grid, region):
             arrays = _pack(grid.cells, np.packbits(region, axis=1))
             _put(database, "terrain", robot, _json({"resolution": grid.resolution, "origin": grid.origin}), arrays)
 
@@ -57,7 +57,7 @@ def load(database: sqlite3.Connection) -> Iterator[Entry]:
     for robot, text, arrays in _get(database, "terrain"):
         place, (cells, bits) = json.loads(text), _unpack(arrays, 2)
         region = np.unpackbits(bits, axis=1, count=cells.shape[1]).astype(bool)
-        yield Terrain(robot, OccupancyGrid(cells, place["resolution"], tuple(place["origin"])), region)
+        yield SurveyRegion(robot, OccupancyGrid(cells, place["resolution"], tuple(place["origin"])), region)
     for robot, text, _ in _get(database, "route"):
         yield Route(robot, tuple(Waypoint(*point) for point in json.loads(text)))
     yield from (Reading(*row) for row in database.execute("SELECT * FROM readings ORDER BY rowid"))

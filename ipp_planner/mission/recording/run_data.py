@@ -10,16 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.binning import Pooled
-from ipp_planner.belief.outliers import find_spikes
-from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, Terrain, TrackPoint
+from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.outliers import find_outliers
+from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, SurveyRegion, TrackPoint
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.world.polyline import distances_along, length_of, points_at
 
 Numbered = TypeVar("Numbered", Reading, TrackPoint)
 
 
-class Record:
+class RunData:
     """Readings and track points are in the order taken, robot by robot, however they arrived."""
 
     def __init__(self, header: Header, entries: Iterable[Entry]) -> None:
@@ -29,8 +29,8 @@ class Record:
         self.track = _in_order(entry for entry in entries if isinstance(entry, TrackPoint))
         self.routes = {entry.robot: entry for entry in entries if isinstance(entry, Route)}
         self.progress = {entry.robot: entry for entry in entries if isinstance(entry, Progress)}
-        terrains = {entry.robot: entry for entry in entries if isinstance(entry, Terrain)}
-        self.terrains = [terrain for terrain in terrains.values() if terrain.region.any()]
+        survey_regions = {entry.robot: entry for entry in entries if isinstance(entry, SurveyRegion)}
+        self.survey_regions = [survey_region for survey_region in survey_regions.values() if survey_region.region.any()]
 
     def sensor_of(self, reading: Reading) -> str:
         return reading.sensor or self.header.streaming.get(reading.robot, "")
@@ -39,7 +39,7 @@ class Record:
     def spikes(self) -> set[int]:
         """The indices of the readings that the live loop's gate drops."""
         gated = [(index, r) for index, r in enumerate(self.readings) if r.sensor not in self.header.limited_sensors]
-        found = find_spikes(((r.robot, self.sensor_of(r)), r.x, r.y, r.value) for _, r in gated)
+        found = find_outliers(((r.robot, self.sensor_of(r)), r.x, r.y, r.value) for _, r in gated)
         return {gated[index][0] for index in found}
 
     @cached_property
@@ -83,7 +83,7 @@ class Record:
         return [r for r in (*self.readings, *self.expected) if r.sensor in self.header.limited_sensors]
 
     @cached_property
-    def evidence(self) -> tuple[Pooled, Floats]:
+    def evidence(self) -> tuple[Binned, Floats]:
         """The prior, trusted and expected readings in that order, and how far the robot had driven at each.
 
         Prior readings come at a distance below zero.
@@ -95,7 +95,7 @@ class Record:
         driven = np.r_[
             [-1.0] * len(self.header.prior_readings), self._odometer()[kept], [r.time for r in self.expected]
         ]
-        return Pooled.of(np.column_stack([x, y]), values, sensors), driven
+        return Binned.of(np.column_stack([x, y]), values, sensors), driven
 
     def _odometer(self) -> Floats:
         """How far its robot had driven at each reading: by the track where there is one, else by the readings."""

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ipp_planner.arrays import Floats, Point
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Sensor
-from ipp_planner.mission.environment.planning_model import Chart
+from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import StuckError, shown
-from ipp_planner.mission.execution.tracked_route import Course
+from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import objectives
 from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
 from ipp_planner.planning.planners.lawnmower import lawnmower
@@ -28,7 +28,7 @@ REALLY_BETTER = 0.01  # of what the last plan would still gain
 
 
 @dataclass(frozen=True, eq=False)
-class Promise:
+class TeammateRoute:
     """A route that a teammate has committed to, and its readings: their relative noise, and the travel between."""
 
     points: Floats
@@ -37,102 +37,108 @@ class Promise:
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
-    """`lead` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
+class ReplanRequest:
+    """`committed` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
 
     `budget` is for the whole route, the lead included. Must-visit points that do not fit are dropped, unless `strict`.
-    `home_margin` is the share of the way home that the robot must have to spare, wherever it is.
+    `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
     """
 
-    chart: Chart
-    pooled: Pooled
-    lead: Course
+    planning_model: PlanningModel
+    binned: Binned
+    committed: TrackedRoute
     budget: float
     options: Options
     earlier: Floats | None = None
     uses_left: Mapping[Sensor, int] = field(default_factory=dict)
     must_visit: Sequence[Point] = ()
-    promises: Sequence[Promise] = ()
+    teammate_routes: Sequence[TeammateRoute] = ()
     strict: bool = False
-    home_margin: float = 0.0
+    return_reserve: float = 0.0
 
 
-def replan(brief: Brief) -> Course:
+def replan(request: ReplanRequest) -> TrackedRoute:
     began = time.perf_counter()
-    chart, roadmap, goal = brief.chart, brief.chart.roadmap, brief.chart.territory.goal
-    lead, start = _lead_onto_roadmap(brief)
-    tail = np.empty((0, 2)) if goal is None else chart.way_off(goal)
-    uses_left, travel = dict(brief.uses_left), brief.budget - length_of(lead)
+    planning_model, roadmap, goal = (
+        request.planning_model,
+        request.planning_model.roadmap,
+        request.planning_model.reachable_region.goal,
+    )
+    committed, start = _lead_onto_roadmap(request)
+    tail = np.empty((0, 2)) if goal is None else planning_model.way_off(goal)
+    uses_left, travel = dict(request.uses_left), request.budget - length_of(committed)
     for sensor in uses_left:
-        booked = [*brief.lead.sensors.values()].count(sensor.name)
+        booked = [*request.committed.sensors.values()].count(sensor.name)
         uses_left[sensor] -= booked
         travel -= booked * sensor.cost
     # Whether the shortest way is affordable is for the caller to judge.
-    travel = max(travel, chart.distances_to(goal)[start]) - length_of(tail)
+    travel = max(travel, planning_model.distances_to(goal)[start]) - length_of(tail)
 
-    agent = Agent(start, None if goal is None else chart.node_at(goal), travel)
-    objective = objectives.objective_for(chart, brief.pooled)
-    problem = Problem(roadmap.graph, (agent,), _expected_belief(brief, lead), chart.sites, objective)
+    agent = Agent(start, None if goal is None else planning_model.node_at(goal), travel)
+    objective = objectives.objective_for(planning_model, request.binned)
+    problem = Problem(roadmap.graph, (agent,), _expected_belief(request, committed), planning_model.sites, objective)
     problem = replace(problem, turn_cost=TURN_COST * roadmap.spacing)
-    warm = None if brief.earlier is None else _retraced(chart, agent, brief.earlier)
+    warm = None if request.earlier is None else _retraced(planning_model, agent, request.earlier)
 
     counts: dict[Sensor, int] = {}
     if any(uses_left.values()):
         draft = warm or plan_routes(problem, "greedy", Options()).paths[0]
-        counts = worthwhile_uses(chart, problem, draft, uses_left)
+        counts = worthwhile_uses(planning_model, problem, draft, uses_left)
         travel -= sum(count * sensor.cost for sensor, count in counts.items())
         problem = replace(problem, agents=(replace(agent, budget=travel),))
 
-    held = 0.0 if warm is None else _held_for_the_way_home(brief, warm, travel)
-    options = replace(brief.options, warm_start=[warm] if warm else None)
+    held = 0.0 if warm is None else _held_for_the_way_home(request, warm, travel)
+    options = replace(request.options, warm_start=[warm] if warm else None)
     if options.time_limit is not None:  # choosing sites takes about as long as the set-up so far
         spent = (time.perf_counter() - began) * (2 if counts else 1)
         options = replace(options, time_limit=max(0.9 * options.time_limit - spent, 0.1 * options.time_limit))
-    path = _route_through_stops(brief, _within_reach(brief, problem), options, held)
+    path = _route_through_stops(request, _within_reach(request, problem), options, held)
 
-    sites = choose_sites(chart, problem, path, counts) if counts else {}
-    sensors = {len(lead) + step: name for step, name in sites.items()}
-    points = np.vstack([lead, roadmap.positions[path], tail])
-    return Course(points, {**sensors, **brief.lead.sensors}, 4 * roadmap.spacing, keep=len(brief.lead.points) - 1)
+    sites = choose_sites(planning_model, problem, path, counts) if counts else {}
+    sensors = {len(committed) + step: name for step, name in sites.items()}
+    points = np.vstack([committed, roadmap.positions[path], tail])
+    return TrackedRoute(
+        points, {**sensors, **request.committed.sensors}, 4 * roadmap.spacing, keep=len(request.committed.points) - 1
+    )
 
 
-def _lead_onto_roadmap(brief: Brief) -> tuple[Floats, int]:
-    chart, roadmap, end = brief.chart, brief.chart.roadmap, brief.lead.points[-1]
-    onward = chart.distances_to(chart.territory.goal)
+def _lead_onto_roadmap(request: ReplanRequest) -> tuple[Floats, int]:
+    planning_model, roadmap, end = request.planning_model, request.planning_model.roadmap, request.committed.points[-1]
+    onward = planning_model.distances_to(planning_model.reachable_region.goal)
     node = int(roadmap.nearest(end))
     if np.isfinite(onward[node]) and np.abs(roadmap.positions[node] - end).max() < 1e-9:
-        return brief.lead.points, node
+        return request.committed.points, node
     # Of the nodes in view, prefer those on the way that the robot was going.
-    ahead = end if brief.earlier is None else brief.earlier[:3][-1]
+    ahead = end if request.earlier is None else request.earlier[:3][-1]
     pull = 1.01 * np.linalg.norm(roadmap.positions - ahead, axis=1)
     onto = roadmap.way_onto(end, np.where(np.isfinite(onward), pull, np.inf))
     if onto is None or np.isinf(onward[onto[1]]):
         raise StuckError(
-            f"There is no safe way on from {shown(end, chart.territory.mission.geo)}. "
+            f"There is no safe way on from {shown(end, planning_model.reachable_region.mission.geo)}. "
             "Move the robot to open ground, or mend the map."
         )
-    return np.vstack([brief.lead.points, onto[0][1:]]), onto[1]
+    return np.vstack([request.committed.points, onto[0][1:]]), onto[1]
 
 
-def _expected_belief(brief: Brief, lead: Floats) -> Gaussian:
+def _expected_belief(request: ReplanRequest, committed: Floats) -> Gaussian:
     """The belief once the lead and the teammates' routes have been read too. Only its covariance is of use."""
-    chart = brief.chart
-    points, _, noises = ([column] for column in objectives.scaled(chart, brief.pooled))
-    for promise in (Promise(lead, *chart.stream), *brief.promises):
-        stride = max(promise.spacing, chart.targets.spacing / 2)
+    planning_model = request.planning_model
+    points, _, noises = ([column] for column in objectives.scaled(planning_model, request.binned))
+    for promise in (TeammateRoute(committed, *planning_model.stream), *request.teammate_routes):
+        stride = max(promise.spacing, planning_model.targets.spacing / 2)
         points.append(points_every(promise.points, stride))
         noises.append(np.full(len(points[-1]), promise.noise_variance * promise.spacing / stride))
-    for index, name in brief.lead.sensors.items():
-        points.append(lead[index : index + 1])
-        noises.append(np.array([chart.noise_variance(name)]))
+    for index, name in request.committed.sensors.items():
+        points.append(committed[index : index + 1])
+        noises.append(np.array([planning_model.noise_variance(name)]))
     noise_variances = np.concatenate(noises)
-    return chart.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
+    return planning_model.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
 
 
-def _retraced(chart: Chart, agent: Agent, earlier: Floats) -> list[int]:
+def _retraced(planning_model: PlanningModel, agent: Agent, earlier: Floats) -> list[int]:
     """The earlier route on today's roadmap."""
-    graph, nodes = chart.roadmap.graph, chart.roadmap.nearest(earlier)
-    nodes = nodes[np.isfinite(chart.distances_to(chart.territory.goal)[nodes])]
+    graph, nodes = planning_model.roadmap.graph, planning_model.roadmap.nearest(earlier)
+    nodes = nodes[np.isfinite(planning_model.distances_to(planning_model.reachable_region.goal)[nodes])]
     nodes = np.array([agent.start, *nodes, *([] if agent.goal is None else [agent.goal])])
     nodes = nodes[np.diff(nodes, prepend=-1) != 0]
     path = [agent.start]
@@ -141,51 +147,63 @@ def _retraced(chart: Chart, agent: Agent, earlier: Floats) -> list[int]:
     return path
 
 
-def _within_reach(brief: Brief, problem: Problem) -> Problem:
+def _within_reach(request: ReplanRequest, problem: Problem) -> Problem:
     """Ground that the margin would turn the robot back from earns nothing, or plans would keep setting out for it."""
-    chart, graph, (agent,) = brief.chart, problem.graph, problem.agents
-    if not brief.home_margin or chart.territory.mission.method == "lawnmower":
+    planning_model, graph, (agent,) = request.planning_model, problem.graph, problem.agents
+    if not request.return_reserve or planning_model.reachable_region.mission.method == "lawnmower":
         return problem
-    needed = graph.distances_from(agent.start) + (1 + brief.home_margin) * chart.distances_to(chart.territory.goal)
+    needed = graph.distances_from(agent.start) + (1 + request.return_reserve) * planning_model.distances_to(
+        planning_model.reachable_region.goal
+    )
     beyond = np.maximum(needed[graph.tails], needed[graph.heads]) > agent.budget
     return replace(problem, sites=problem.sites.without(problem.sites.of_edge[beyond]))
 
 
-def _held_for_the_way_home(brief: Brief, path: list[int], travel: float) -> float:
+def _held_for_the_way_home(request: ReplanRequest, path: list[int], travel: float) -> float:
     """The travel to leave unplanned, lest the margin turn the robot home before the route's last sites.
 
     A route that winds on its way back has the margin in its bends. What is held comes free as home draws near.
     """
-    chart, graph = brief.chart, brief.chart.roadmap.graph
-    if chart.territory.mission.method == "lawnmower":  # lanes that have been cut short never grow again
+    planning_model, graph = request.planning_model, request.planning_model.roadmap.graph
+    if planning_model.reachable_region.mission.method == "lawnmower":  # lanes that have been cut short never grow again
         return 0.0
-    direct = chart.distances_to(chart.territory.goal)[path]
+    direct = planning_model.distances_to(planning_model.reachable_region.goal)[path]
     bends = np.r_[graph.costs[graph.edges_of(path)][::-1].cumsum()[::-1], 0] - direct
-    return max(min(brief.home_margin * float((direct - bends).max()), travel - direct[0]), 0.0)
+    return max(min(request.return_reserve * float((direct - bends).max()), travel - direct[0]), 0.0)
 
 
-def _route_through_stops(brief: Brief, problem: Problem, options: Options, held: float) -> list[int]:
+def _route_through_stops(request: ReplanRequest, problem: Problem, options: Options, held: float) -> list[int]:
     """Where not all fits, give up the summits, then the `held` travel, then the furthest must-visit points."""
-    chart, agent = brief.chart, problem.agents[0]
-    stops = [chart.node_at(point) for point in brief.must_visit if point in chart.territory.landings]
+    planning_model, agent = request.planning_model, problem.agents[0]
+    stops = [
+        planning_model.node_at(point)
+        for point in request.must_visit
+        if point in planning_model.reachable_region.snapped_points
+    ]
     if len(stops) > 1:
-        detours = problem.graph.distances_from(agent.start) + chart.distances_to(chart.territory.goal)
+        detours = problem.graph.distances_from(agent.start) + planning_model.distances_to(
+            planning_model.reachable_region.goal
+        )
         stops.sort(key=detours.__getitem__)
     asked = len(stops)
-    if chart.territory.mission.method == "aspo-refine":
-        stops += objectives.summits(chart, brief.pooled, chart.roadmap.positions[agent.start])
+    if planning_model.reachable_region.mission.method == "aspo-refine":
+        stops += objectives.candidate_peaks(
+            planning_model, request.binned, planning_model.roadmap.positions[agent.start]
+        )
     while True:
         agents = (replace(agent, budget=agent.budget - held),)
         try:
-            return _best_path(chart, replace(problem, agents=agents, must_visit=tuple(dict.fromkeys(stops))), options)
+            return _best_path(
+                planning_model, replace(problem, agents=agents, must_visit=tuple(dict.fromkeys(stops))), options
+            )
         except InfeasibleError as error:
             if held and len(stops) <= asked:
                 held = 0.0
                 continue
             if not stops:
                 raise
-            if brief.strict and len(stops) <= asked:
-                robot = chart.territory.robot
+            if request.strict and len(stops) <= asked:
+                robot = planning_model.reachable_region.robot
                 raise InfeasibleError(
                     f"robots.{robot.name}.budget is {robot.budget:g} m, and no route was found that passes every "
                     "must_visit point within it. Raise the budget, or list fewer points.",
@@ -194,9 +212,9 @@ def _route_through_stops(brief: Brief, problem: Problem, options: Options, held:
             stops.pop()
 
 
-def _best_path(chart: Chart, problem: Problem, options: Options) -> list[int]:
+def _best_path(planning_model: PlanningModel, problem: Problem, options: Options) -> list[int]:
     """A method that starts afresh replaces the last plan only with one that is really better."""
-    method = chart.territory.mission.method
+    method = planning_model.reachable_region.mission.method
     if method == "lawnmower":
         return lawnmower(problem, options).paths[0]
     path = plan_routes(problem, method, options).paths[0]

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ipp_planner.mission.config import Sensor
-from ipp_planner.mission.environment.planning_model import Chart
-from ipp_planner.planning.problem.measurement_model import Sites
+from ipp_planner.mission.environment.planning_model import PlanningModel
+from ipp_planner.planning.problem.measurement_model import MeasurementModel
 from ipp_planner.planning.problem.problem import Problem
 from ipp_planner.planning.routing.sensor_selection import select_sites
 
@@ -17,15 +17,17 @@ MOST_SPENT = 0.5  # of the budget that is left
 MOST_CANDIDATES = 200
 
 
-def worthwhile_uses(chart: Chart, problem: Problem, path: list[int], left: Mapping[Sensor, int]) -> dict[Sensor, int]:
+def worthwhile_uses(
+    planning_model: PlanningModel, problem: Problem, path: list[int], left: Mapping[Sensor, int]
+) -> dict[Sensor, int]:
     """Best sensor first, as many uses as each tell more than the travel that they cost."""
-    robot, agent = chart.territory.robot, problem.agents[0]
+    robot, agent = planning_model.reachable_region.robot, problem.agents[0]
     spare = min(MOST_SPENT * agent.budget, agent.budget - problem.graph.distances_to(agent.goal)[agent.start])
     candidates = _candidates(path)
     counts: dict[Sensor, int] = {}
     dear = []
-    for sensor in sorted(left, key=lambda sensor: (chart.noise_variance(sensor.name), sensor.name)):
-        precise = chart.noise_variance(sensor.name) < chart.stream[0]
+    for sensor in sorted(left, key=lambda sensor: (planning_model.noise_variance(sensor.name), sensor.name)):
+        precise = planning_model.noise_variance(sensor.name) < planning_model.stream[0]
         cheap = sensor.uses is not None and precise and sensor.uses * sensor.cost <= CHEAP * robot.budget
         affordable = int(max(spare, 0) / sensor.cost) if sensor.cost else len(candidates)
         counts[sensor] = min(left[sensor], affordable, len(candidates) - sum(counts.values()))
@@ -36,10 +38,13 @@ def worthwhile_uses(chart: Chart, problem: Problem, path: list[int], left: Mappi
         return counts
 
     belief, price = problem.belief_after([path]), _worth_of_a_metre(problem, path)
-    vectors, unused = chart.targets.vectors(chart.roadmap.positions[candidates]), np.empty(0, np.int64)
+    vectors, unused = (
+        planning_model.targets.vectors(planning_model.roadmap.positions[candidates]),
+        np.empty(0, np.int64),
+    )
     for sensor in dear:
-        noise = chart.noise_variance(sensor.name) + chart.targets.remainder
-        sites = Sites(vectors, np.full(len(candidates), noise), unused, unused)
+        noise = planning_model.noise_variance(sensor.name) + planning_model.targets.residual_variance
+        sites = MeasurementModel(vectors, np.full(len(candidates), noise), unused, unused)
         for use in range(counts[sensor]):
             gains = problem.objective.gains(belief, sites)
             if gains.max() <= price * sensor.cost:
@@ -49,15 +54,17 @@ def worthwhile_uses(chart: Chart, problem: Problem, path: list[int], left: Mappi
     return counts
 
 
-def choose_sites(chart: Chart, problem: Problem, path: list[int], counts: Mapping[Sensor, int]) -> dict[int, str]:
+def choose_sites(
+    planning_model: PlanningModel, problem: Problem, path: list[int], counts: Mapping[Sensor, int]
+) -> dict[int, str]:
     """The sensor to use at each chosen step of `path`, by the paper's convex selection."""
-    streams = chart.territory.robot.streaming_sensor is not None
+    streams = planning_model.reachable_region.robot.streaming_sensor is not None
     belief = problem.belief_after([path]) if streams else problem.belief.copy()
     candidates, chosen = _candidates(path), {}
     for sensor, count in counts.items():
         if min(count, len(candidates)) > 0:
-            noise = chart.noise_variance(sensor.name) + chart.targets.remainder
-            vectors = chart.targets.vectors(chart.roadmap.positions[candidates])
+            noise = planning_model.noise_variance(sensor.name) + planning_model.targets.residual_variance
+            vectors = planning_model.targets.vectors(planning_model.roadmap.positions[candidates])
             picked = select_sites(belief, problem.objective, vectors, noise, min(count, len(candidates)))
             for index in picked:
                 chosen[path.index(candidates[index])] = sensor.name

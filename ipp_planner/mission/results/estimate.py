@@ -11,11 +11,11 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.cross_validation import cross_validate
-from ipp_planner.belief.outliers import find_spikes
+from ipp_planner.belief.outliers import find_outliers
 from ipp_planner.mission.recording.header import Header
-from ipp_planner.mission.recording.run_data import Record
-from ipp_planner.mission.results.field_map import Outcome, assess
-from ipp_planner.mission.results.output_grid import terrain_of
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.field_map import FieldMap, build_field_map
+from ipp_planner.mission.results.output_grid import region_of
 from ipp_planner.mission.results.summary import Summary, summary_of
 from ipp_planner.world.area import Area
 
@@ -27,24 +27,24 @@ TRACK_STRIDE = 0.02  # rows are a track if they usually lie closer than this sha
 
 def estimate(
     header: Header, positions: Floats, values: Floats, sensors: Sequence[str], area: Area | None, keep_spikes: bool
-) -> tuple[Outcome, Summary]:
+) -> tuple[FieldMap, Summary]:
     """The map of `area`, or else of the ground among the readings."""
     names = sensors if len(set(sensors)) <= MOST_SENSORS else [""] * len(values)
     readings = list(zip(*positions.T.tolist(), values.tolist(), names, strict=True))
     # Scattered samples have no neighbours to confirm them, so theirs all stand.
     gated = readings if _is_track(positions) and not keep_spikes else []
-    if spikes := find_spikes((sensor, x, y, value) for x, y, value, sensor in gated):
+    if spikes := find_outliers((sensor, x, y, value) for x, y, value, sensor in gated):
         logger.warning(
             "Left out %d lone wild values; the first, at x %.2f, y %.2f, is %.6g. Pass --keep-all if they are real.",
             *(len(spikes), *readings[min(spikes)][:3]),
         )
     kept = [reading for index, reading in enumerate(readings) if index not in spikes]
     header = replace(header, reading_spacing=math.inf, prior_readings=kept)
-    outcome = assess(Record(header, [terrain_of(area)] if area else []))
-    summary = summary_of(outcome) | {"dropped": {"spike": len(spikes)} if spikes else {}}
-    if check := cross_validate(outcome.model, outcome.pooled, outcome.raster.points):
+    field_map = build_field_map(RunData(header, [region_of(area)] if area else []))
+    summary = summary_of(field_map) | {"dropped": {"spike": len(spikes)} if spikes else {}}
+    if check := cross_validate(field_map.model, field_map.binned, field_map.raster.points):
         summary["cross_validation"] = check
-    return outcome, summary
+    return field_map, summary
 
 
 def _is_track(positions: Floats) -> bool:

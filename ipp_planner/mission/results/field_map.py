@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.hyperparameters import fit
+from ipp_planner.belief.hyperparameters import fit_hyperparameters
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission.recording.entries import Terrain
-from ipp_planner.mission.recording.run_data import Record
-from ipp_planner.mission.results.output_grid import Raster, terrain_around
+from ipp_planner.mission.recording.entries import SurveyRegion
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.output_grid import OutputGrid, region_around
 
 Truth = Callable[[Floats], Floats]
 
@@ -24,51 +24,51 @@ CURVE_STEPS, CURVE_POINTS, CURVE_POOLS = 14, 500, 1200
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """`mean`, `std` and `truth` belong to `raster.points`. `pooled` has real readings only, but `std` counts on those
+class FieldMap:
+    """`mean`, `std` and `truth` belong to `raster.points`. `binned` has real readings only, but `std` counts on those
     that a plan expects as well. `truth` is NaN where it is unknown."""
 
-    record: Record
-    terrains: Sequence[Terrain]
-    raster: Raster
+    record: RunData
+    survey_regions: Sequence[SurveyRegion]
+    raster: OutputGrid
     model: FieldModel
-    pooled: Pooled
+    binned: Binned
     mean: Floats
     std: Floats
     truth: Floats | None
 
 
-def assess(record: Record, truth: Truth | None = None) -> Outcome:
+def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     header, (evidence, _) = record.header, record.evidence
-    terrains = record.terrains or [terrain_around(_everywhere_seen(record))]
-    raster = Raster.over(terrains)
+    survey_regions = record.survey_regions or [region_around(_everywhere_seen(record))]
+    raster = OutputGrid.over(survey_regions)
     extent = math.sqrt(raster.area)
     cell = min(header.reading_spacing / 2, extent / CELLS_ACROSS, (header.prior.length_scale or math.inf) / 8)
-    pooled = evidence[np.arange(len(evidence) - len(record.expected))].capped(cell)
-    model = fit(pooled, header.prior, header.noise_stds, extent)
-    mean, std = predict(model, pooled, raster.points)
+    binned = evidence[np.arange(len(evidence) - len(record.expected))].capped(cell)
+    model = fit_hyperparameters(binned, header.prior, header.noise_stds, extent)
+    mean, std = predict(model, binned, raster.points)
     if record.expected:
         _, std = predict(model, evidence.capped(cell), raster.points)
     true_values = None if truth is None else np.asarray(truth(raster.points), float)
     if true_values is not None and not np.isfinite(true_values).any():
         true_values = None
-    return Outcome(record, terrains, raster, model, pooled, mean, std, true_values)
+    return FieldMap(record, survey_regions, raster, model, binned, mean, std, true_values)
 
 
-def learning_curve(outcome: Outcome) -> Floats:
+def learning_curve(field_map: FieldMap) -> Floats:
     """Rows of distance driven by each robot, root-mean-square std and true error (or NaN), over the ground."""
-    evidence, driven = outcome.record.evidence
-    furthest = max([driven.max(initial=0), *map(outcome.record.distance, outcome.record.header.budgets)])
+    evidence, driven = field_map.record.evidence
+    furthest = max([driven.max(initial=0), *map(field_map.record.distance, field_map.record.header.budgets)])
     if furthest <= 0:
         return np.empty((0, 3))
-    sample = np.random.RandomState(0).permutation(len(outcome.mean))[:CURVE_POINTS]
-    truth = np.full(len(outcome.mean), np.nan) if outcome.truth is None else outcome.truth
+    sample = np.random.RandomState(0).permutation(len(field_map.mean))[:CURVE_POINTS]
+    truth = np.full(len(field_map.mean), np.nan) if field_map.truth is None else field_map.truth
     rows = []
     for distance in furthest * np.linspace(0, 1, CURVE_STEPS + 1)[:-1]:
-        pooled = evidence[driven < distance].capped(outcome.model.kernel.length_scale / 8, CURVE_POOLS)
-        mean, std = predict(outcome.model, pooled, outcome.raster.points[sample])
+        binned = evidence[driven < distance].capped(field_map.model.kernel.length_scale / 8, CURVE_POOLS)
+        mean, std = predict(field_map.model, binned, field_map.raster.points[sample])
         rows.append((distance, root_mean_square(std), root_mean_square(mean - truth[sample])))
-    return np.array([*rows, (furthest, root_mean_square(outcome.std), root_mean_square(outcome.mean - truth))])
+    return np.array([*rows, (furthest, root_mean_square(field_map.std), root_mean_square(field_map.mean - truth))])
 
 
 def root_mean_square(values: Floats) -> float:
@@ -77,6 +77,6 @@ def root_mean_square(values: Floats) -> float:
     return math.sqrt(np.mean(finite**2)) if len(finite) else math.nan
 
 
-def _everywhere_seen(record: Record) -> Floats:
+def _everywhere_seen(record: RunData) -> Floats:
     places = np.concatenate([record.evidence[0].positions, *record.lines.values()])
     return places if len(places) else np.zeros((1, 2))

@@ -7,49 +7,49 @@ from scipy.special import ndtr
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.kriging import correlations
-from ipp_planner.mission.results.field_map import Outcome
+from ipp_planner.mission.results.field_map import FieldMap
 
 SURE = 0.95
 RIVALS, DRAWS = 600, 2000
 
 
-def best_place(outcome: Outcome, sign: int) -> dict[str, float]:
+def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
     """Where the field is expected highest (`sign` 1) or lowest (-1).
 
     `probability` is the share of fields drawn from the belief whose own extreme lies within `radius` of that place.
     """
-    points, mean, std = outcome.raster.points, sign * outcome.mean, outcome.std
+    points, mean, std = field_map.raster.points, sign * field_map.mean, field_map.std
     best = int(np.argmax(mean))
-    radius = float(f"{max(outcome.model.kernel.length_scale / 2, 2 * outcome.raster.cell):.1g}")
+    radius = float(f"{max(field_map.model.kernel.length_scale / 2, 2 * field_map.raster.cell):.1g}")
     random = np.random.RandomState(0)
-    chances = ndtr((mean - mean[best]) / np.maximum(np.hypot(std, std[best]), 1e-9 * outcome.model.kernel.std))
+    chances = ndtr((mean - mean[best]) / np.maximum(np.hypot(std, std[best]), 1e-9 * field_map.model.kernel.std))
     # The cells that could beat it; of too many, a random choice that favours the likelier ones.
     rivals = np.flatnonzero(chances > 1e-4)
     rivals = np.union1d(rivals[np.argsort(random.rand(len(rivals)) / np.sqrt(chances[rivals]))[:RIVALS]], [best])
-    spectrum, modes = np.linalg.eigh(correlations(outcome.model, outcome.pooled, points[rivals]))
+    spectrum, modes = np.linalg.eigh(correlations(field_map.model, field_map.binned, points[rivals]))
     draws = random.randn(DRAWS, len(rivals)) @ (modes * np.sqrt(spectrum.clip(0))).T
     winners = rivals[np.argmax(mean[rivals] + std[rivals] * draws, axis=1)]
     near = int(np.sum(np.linalg.norm(points[winners] - points[best], axis=1) <= radius))
     return {
         "x": float(points[best, 0]),
         "y": float(points[best, 1]),
-        "value": float(outcome.mean[best]),
+        "value": float(field_map.mean[best]),
         "std": float(std[best]),
         "radius": radius,
         "probability": (near + 1) / (DRAWS + 2),
     }
 
 
-def chance_above(outcome: Outcome, threshold: float) -> Floats:
-    return ndtr((outcome.mean - threshold) / np.maximum(outcome.std, 1e-9 * outcome.model.kernel.std))
+def chance_above(field_map: FieldMap, threshold: float) -> Floats:
+    return ndtr((field_map.mean - threshold) / np.maximum(field_map.std, 1e-9 * field_map.model.kernel.std))
 
 
-def area_above(outcome: Outcome, threshold: float) -> dict[str, float]:
+def area_above(field_map: FieldMap, threshold: float) -> dict[str, float]:
     """Square metres that are likelier above than not, surely above, and not surely below.
 
     `probability` is the expected share of the ground that the map puts on the right side of the threshold.
     """
-    chance, cell_area = chance_above(outcome, threshold), outcome.raster.cell**2
+    chance, cell_area = chance_above(field_map, threshold), field_map.raster.cell**2
     return {
         "threshold": threshold,
         "area": cell_area * int(np.sum(chance > 0.5)),

@@ -12,7 +12,7 @@ from scipy.ndimage import distance_transform_edt
 from scipy.spatial import ConvexHull
 
 from ipp_planner.arrays import Floats, Mask
-from ipp_planner.mission.recording.entries import Terrain
+from ipp_planner.mission.recording.entries import SurveyRegion
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import FREE, UNKNOWN, OccupancyGrid
 
@@ -22,7 +22,7 @@ BAY_GAPS = 4  # a bay is this many times further from the points than the hull's
 
 
 @dataclass(frozen=True, eq=False)
-class Raster:
+class OutputGrid:
     """Square cells; row 0 is the southmost, and `origin` is the south-west corner. `mask` marks those on the ground."""
 
     origin: tuple[float, float]
@@ -30,16 +30,19 @@ class Raster:
     mask: Mask
 
     @classmethod
-    def over(cls, terrains: Sequence[Terrain]) -> Raster:
+    def over(cls, survey_regions: Sequence[SurveyRegion]) -> OutputGrid:
         """Up to some tens of thousands of cells, of a round size, whose centres lie in any terrain's region."""
-        corners = np.concatenate([_corners(terrain) for terrain in terrains])
+        corners = np.concatenate([_corners(survey_region) for survey_region in survey_regions])
         low, high = corners.min(axis=0), corners.max(axis=0)
-        area = max(np.count_nonzero(terrain.region) * terrain.grid.resolution**2 for terrain in terrains)
+        area = max(
+            np.count_nonzero(survey_region.region) * survey_region.grid.resolution**2
+            for survey_region in survey_regions
+        )
         cell = round_up(math.sqrt(max(area / FIELD_CELLS, np.prod(high - low) / BOX_CELLS)))
         origin = np.floor(low / cell) * cell
         columns, rows = np.ceil((high - origin) / cell).astype(int)
         box = cls(tuple(origin.tolist()), cell, np.ones((rows, columns), bool))
-        return cls(box.origin, cell, in_region(terrains, box.points).reshape(rows, columns))
+        return cls(box.origin, cell, in_region(survey_regions, box.points).reshape(rows, columns))
 
     @cached_property
     def points(self) -> Floats:
@@ -62,22 +65,22 @@ def round_up(length: float, steps: Sequence[float] = (1, 1.5, 2, 2.5, 3, 4, 5, 8
     return next(float(f"{step * power:.2g}") for step in steps if step * power >= length)
 
 
-def in_region(terrains: Sequence[Terrain], points: Floats) -> Mask:
-    regions = (OccupancyGrid(t.region.view(np.int8), t.grid.resolution, t.grid.origin) for t in terrains)
+def in_region(survey_regions: Sequence[SurveyRegion], points: Floats) -> Mask:
+    regions = (OccupancyGrid(t.region.view(np.int8), t.grid.resolution, t.grid.origin) for t in survey_regions)
     return np.any([region.at(points) == 1 for region in regions], axis=0)
 
 
-def terrain_of(area: Area) -> Terrain:
+def region_of(area: Area) -> SurveyRegion:
     left, bottom, right, top = area.bounds
     resolution = max(right - left, top - bottom) / OUTLINE_CELLS
     shape = math.ceil((top - bottom) / resolution), math.ceil((right - left) / resolution)
     grid = OccupancyGrid(np.full(shape, UNKNOWN, np.int8), resolution, (left, bottom, 0.0))
     region = area.touches_cells(grid)
     grid.cells[region] = FREE
-    return Terrain("", grid, region)
+    return SurveyRegion("", grid, region)
 
 
-def terrain_around(points: Floats) -> Terrain:
+def region_around(points: Floats) -> SurveyRegion:
     """For when nothing else says where the ground is: the points' convex hull with a rim, less its empty bays."""
     rim = 0.03 * np.ptp(points, axis=0).max() or 1.0
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
@@ -85,7 +88,7 @@ def terrain_around(points: Floats) -> Terrain:
     centred = points - points[0]
     square = (centred[:, None] + offsets[::4] / 1000).reshape(-1, 2)  # so that a straight track has a hull too
     rounded = (square[ConvexHull(square).vertices][:, None] + offsets).reshape(-1, 2)
-    hull = terrain_of(Area(((rounded[ConvexHull(rounded).vertices] + points[0],),)))
+    hull = region_of(Area(((rounded[ConvexHull(rounded).vertices] + points[0],),)))
     unvisited = np.ones(hull.region.shape, bool)
     unvisited[tuple(hull.grid.to_cells(points).astype(int).T[::-1])] = False
     gaps = distance_transform_edt(unvisited) * hull.grid.resolution
@@ -94,10 +97,10 @@ def terrain_around(points: Floats) -> Terrain:
     return hull
 
 
-def _corners(terrain: Terrain) -> Floats:
+def _corners(survey_region: SurveyRegion) -> Floats:
     """The corners of the first and last cell in each row of the region, which bound it however the grid is turned."""
-    rows = np.flatnonzero(terrain.region.any(axis=1))
-    first = terrain.region.argmax(axis=1)[rows]
-    beyond = terrain.region.shape[1] - terrain.region[:, ::-1].argmax(axis=1)[rows]
+    rows = np.flatnonzero(survey_region.region.any(axis=1))
+    first = survey_region.region.argmax(axis=1)[rows]
+    beyond = survey_region.region.shape[1] - survey_region.region[:, ::-1].argmax(axis=1)[rows]
     cells = [np.column_stack([column, rows + top]) for column in (first, beyond) for top in (0, 1)]
-    return terrain.grid.to_world(np.concatenate(cells))
+    return survey_region.grid.to_world(np.concatenate(cells))

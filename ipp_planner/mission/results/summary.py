@@ -13,8 +13,8 @@ from ipp_planner.mission.config import SIGNS, Mission
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.header import Header
-from ipp_planner.mission.recording.run_data import Record
-from ipp_planner.mission.results.field_map import Outcome, Truth, assess, root_mean_square
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import area_above, best_place
 from ipp_planner.world.geo import GeoFrame
 
@@ -26,14 +26,14 @@ Summary = dict[str, Any]
 def summarize(mission: Mission, entries: Iterable[Entry], truth: Truth | None = None) -> Summary:
     """The figures of a run that has no folder."""
     header = Header.of(mission, "simulate", [robot.name for robot in mission.robots])
-    return summary_of(assess(Record(header, entries), truth))
+    return summary_of(build_field_map(RunData(header, entries), truth))
 
 
-def summary_of(outcome: Outcome) -> Summary:
-    record, header, model = outcome.record, outcome.record.header, outcome.model
+def summary_of(field_map: FieldMap) -> Summary:
+    record, header, model = field_map.record, field_map.record.header, field_map.model
     names = [*header.budgets, *(record.progress if header.kind == "team" else ())]
     robots = {name: _robot(record, name) for name in names}
-    typical_std = root_mean_square(outcome.std)
+    typical_std = root_mean_square(field_map.std)
     dropped = sum((Counter(robot["dropped"]) for robot in robots.values()), Counter[str]())
     summary = {
         "format": FORMAT,
@@ -42,15 +42,15 @@ def summary_of(outcome: Outcome) -> Summary:
         "state": _overall_state(record, {name: robot["state"] for name, robot in robots.items()}),
         "objective": header.objective,
         "crs": header.crs,
-        "area": outcome.raster.area,
+        "area": field_map.raster.area,
         "variance_left": (typical_std / model.kernel.std) ** 2,
         "field": {
             "name": header.field_name,
             "unit": header.field_unit,
-            "cell": outcome.raster.cell,
-            "lowest": float(outcome.mean.min()),
-            "average": float(outcome.mean.mean()),
-            "highest": float(outcome.mean.max()),
+            "cell": field_map.raster.cell,
+            "lowest": float(field_map.mean.min()),
+            "average": float(field_map.mean.mean()),
+            "highest": float(field_map.mean.max()),
             "typical_std": typical_std,
         },
         "model": {
@@ -60,19 +60,19 @@ def summary_of(outcome: Outcome) -> Summary:
             "mean": model.mean,
             "noise_stds": dict(model.noise_stds),
         },
-        "readings_used": round(outcome.pooled.counts.sum()),
+        "readings_used": round(field_map.binned.counts.sum()),
         "dropped": dict(dropped),
         "robots": robots,
     }
-    if outcome.truth is not None and header.kind != "plan":
-        known = np.isfinite(outcome.truth)
-        errors = np.abs(outcome.mean - outcome.truth)[known]
-        coverage = float(np.mean(errors <= INTERVAL_95 * outcome.std[known]))
+    if field_map.truth is not None and header.kind != "plan":
+        known = np.isfinite(field_map.truth)
+        errors = np.abs(field_map.mean - field_map.truth)[known]
+        coverage = float(np.mean(errors <= INTERVAL_95 * field_map.std[known]))
         summary["truth"] = {"rmse": root_mean_square(errors), "coverage": coverage}
-    return summary | (_findings(outcome) if len(outcome.pooled) and not record.routes else {})
+    return summary | (_findings(field_map) if len(field_map.binned) and not record.routes else {})
 
 
-def _robot(record: Record, name: str) -> Summary:
+def _robot(record: RunData, name: str) -> Summary:
     progress, distance = record.progress.get(name), record.distance(name)
     spikes = sum(record.readings[index].robot == name for index in record.spikes)
     dropped = {**(progress.dropped if progress else {}), "spike": spikes}
@@ -88,22 +88,22 @@ def _robot(record: Record, name: str) -> Summary:
     }
 
 
-def _overall_state(record: Record, states: dict[str, str]) -> str:
+def _overall_state(record: RunData, states: dict[str, str]) -> str:
     """The state of the robot that is least finished. Robots that never joined do not hold the others up."""
     joined = [state for name, state in states.items() if name in record.progress] or states.values()
     order = [State.SURVEYING, State.SAMPLING, State.RETURNING, State.PAUSED, State.WAITING, State.FAILED, State.DONE]
     return min(joined, key=lambda state: order.index(state) if state in order else -1, default=str(State.DONE))
 
 
-def _findings(outcome: Outcome) -> Summary:
-    header = outcome.record.header
+def _findings(field_map: FieldMap) -> Summary:
+    header = field_map.record.header
     if header.objective == "above" and header.threshold is not None:
-        return {"above": area_above(outcome, header.threshold)}
+        return {"above": area_above(field_map, header.threshold)}
     if header.objective not in SIGNS:
         return {}
     sign = SIGNS[header.objective]
-    best = best_place(outcome, sign)
-    best["reading"] = sign * float(np.max(sign * outcome.record.evidence[0].values))
+    best = best_place(field_map, sign)
+    best["reading"] = sign * float(np.max(sign * field_map.record.evidence[0].values))
     if header.crs:
         lat, lon = GeoFrame(header.crs).to_degrees([best["x"], best["y"]])
         best |= {"lat": float(lat[0]), "lon": float(lon[0])}

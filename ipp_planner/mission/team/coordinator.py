@@ -8,16 +8,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.config import Mission
-from ipp_planner.mission.environment.measurements import Knowledge, fit_model
+from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.execution.job import Job
-from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Terrain
+from ipp_planner.mission.recording.entries import Entry, Progress, Reading, SurveyRegion
 from ipp_planner.mission.team import messages
 from ipp_planner.mission.team.messages import Batch, Directive, MapCopy, Message, Report, Sender
-from ipp_planner.mission.team.reading_store import Ledger
+from ipp_planner.mission.team.reading_store import ReadingStore
 from ipp_planner.mission.team.roster import LOST_AFTER, SILENT_AFTER, Heartbeat, Roster
 from ipp_planner.mission.team.turns import Turns
 
@@ -40,13 +40,13 @@ class Coordinator:
         self._frames: dict[str, str] = {}
         self._vote_ends_at = math.inf
         self.roster, self.turns = Roster(mission.fingerprint, frame), Turns(mission.replan_time)
-        self._knowledge, self._ledger = Knowledge(mission), Ledger()
-        self.terrain: Terrain | None = None
+        self._measurements, self._store = MeasurementStore(mission), ReadingStore()
+        self.survey_region: SurveyRegion | None = None
         self.progress: dict[str, Progress] = {}
         self._entries: list[Entry] = []
         self._maps: dict[str, tuple[tuple[int, int], float]] = {}
         self._command: tuple[str, int, tuple[int, ...]] = ("", 0, ())
-        self._model = fit_model(mission, Pooled.of([], []), self._area())
+        self._model = fit_model(mission, Binned.of([], []), self._area())
         self._fitting = False
         self._take(list(past))
         self._entries.clear()
@@ -59,7 +59,7 @@ class Coordinator:
             self._take(message.entries)
         elif isinstance(message, MapCopy):
             self._maps[sender.robot] = (sender.session, message.version), self._now
-            self._take([message.terrain])
+            self._take([message.survey_region])
         else:
             figures = message.budget, message.distance, message.spent
             self._take([Progress(sender.robot, message.state, message.reason, *figures)])
@@ -80,7 +80,7 @@ class Coordinator:
         self._ordered = False
         sender = Sender("", self._session, now, self.roster.fingerprint, self.roster.frame)
         turn = self.turns.number, self.turns.robot, self.turns.previous
-        asked = tuple(holding for holding in self._ledger.holdings(live, tracks=True) if holding.peer)
+        asked = tuple(holding for holding in self._store.holdings(live, tracks=True) if holding.peer)
         maps = tuple(report.sender.robot for report in live if self._wants_map(report))
         return [Directive(sender, *turn, *self._command, self.roster.refusals(now), asked, maps)]
 
@@ -106,7 +106,7 @@ class Coordinator:
         state = next((state for state in BUSIEST_FIRST if states[state]), None)
         if state is None and states:
             lately = self.roster.within(self._now, LOST_AFTER)
-            owed = any(holding.peer for holding in self._ledger.holdings(lately, tracks=True))
+            owed = any(holding.peer for holding in self._store.holdings(lately, tracks=True))
             owed |= any(self._wants_map(report) for report in lately)
             state = State.RETURNING if owed else State.DONE if states[State.DONE] else State.FAILED
         left = sum(progress.budget - progress.spent for progress in self.progress.values())
@@ -114,17 +114,17 @@ class Coordinator:
         return Decision(state, "; ".join(notes) or "no robot has been heard", left)
 
     def next_job(self) -> Job[FieldModel] | None:
-        if self._fitting or not self._knowledge.claim_refit():
+        if self._fitting or not self._measurements.claim_refit():
             return None
         self._fitting = True
-        arguments = self._mission, self._knowledge.snapshot(), self._area(), self._model
+        arguments = self._mission, self._measurements.snapshot(), self._area(), self._model
         return Job(lambda: fit_model(*arguments), self._fitted)
 
     def finish(self, job: Job[FieldModel]) -> None:
         job.deliver()
 
-    def field(self) -> tuple[FieldModel, Pooled]:
-        return self._model, self._knowledge.snapshot()
+    def field(self) -> tuple[FieldModel, Binned]:
+        return self._model, self._measurements.snapshot()
 
     def drain(self) -> list[Entry]:
         entries, self._entries = self._entries, []
@@ -148,8 +148,8 @@ class Coordinator:
         self._fitting, self._model = False, self._model if isinstance(outcome, Exception) else outcome
 
     def _area(self) -> float:
-        terrain = self.terrain
-        return float(terrain.region.sum()) * terrain.grid.resolution**2 if terrain else 1000.0
+        survey_region = self.survey_region
+        return float(survey_region.region.sum()) * survey_region.grid.resolution**2 if survey_region else 1000.0
 
     def _order(self, command: str, sessions: tuple[int, ...] = ()) -> tuple[bool, str]:
         self._command, self._ordered = (command, self._command[1] + 1, sessions), True
@@ -162,13 +162,13 @@ class Coordinator:
 
     def _take(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
-            if isinstance(entry, Terrain):
-                self.terrain = entry
+            if isinstance(entry, SurveyRegion):
+                self.survey_region = entry
                 self._entries.append(entry)
             elif isinstance(entry, Progress) and entry != self.progress.get(entry.robot):
                 self.progress[entry.robot] = entry
                 self._entries.append(entry)
-        for fresh in self._ledger.add(entries):
+        for fresh in self._store.add(entries):
             self._entries.append(fresh)
             if isinstance(fresh, Reading):
-                self._knowledge.add(fresh)
+                self._measurements.add(fresh)

@@ -9,13 +9,13 @@ import numpy as np
 
 from ipp_planner.arrays import Point
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.execution.route_manager import Company
+from ipp_planner.mission.execution.route_manager import TeamConstraints
 from ipp_planner.mission.execution.survey import Survey
-from ipp_planner.mission.recording.entries import Entry, Reading, Terrain
-from ipp_planner.mission.replanning.replan import Promise
+from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
+from ipp_planner.mission.replanning.replan import TeammateRoute
 from ipp_planner.mission.team import messages
 from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream
-from ipp_planner.mission.team.reading_store import Ledger
+from ipp_planner.mission.team.reading_store import ReadingStore
 from ipp_planner.mission.team.roster import HEARTBEAT, LOST_AFTER, SILENT_AFTER, Heartbeat, Roster, is_senior, namesake
 
 ALONE_AFTER = 120.0  # LOST_AFTER, for a robot that hears nobody: more likely it is itself out of range
@@ -35,26 +35,26 @@ class Member:
     ) -> None:
         self._survey, self._name = survey, survey.robot.name
         self._wall = wall or (lambda: survey.now)
-        self._began_at, self._charted_at = self._wall(), math.inf
+        self._began_at, self._modelled_at = self._wall(), math.inf
         self._heartbeat, self._reported_state = Heartbeat(self._wall), survey.decision.state
         self.roster = Roster(survey.mission.fingerprint, frame)
-        self._ledger = Ledger(past)
+        self._store = ReadingStore(past)
         self._for_journal: list[Entry] = []
         self._outbox: list[Message] = []
-        self._sent = {Stream(self._name, survey.logbook.session, is_track): 0 for is_track in (False, True)}
+        self._sent = {Stream(self._name, survey.entry_buffer.session, is_track): 0 for is_track in (False, True)}
         self._directed_at = self._map_sent_at = -math.inf
         self._directive: Directive | None = None
         self._refusal, self._refused_at = "", -math.inf
         self._turn = 0
         self._turn_ends_at_plan: int | None = None
-        self._terrain: Terrain | None = None
+        self._survey_region: SurveyRegion | None = None
         self._map_version = 0
         self._peers: list[str] = []
-        survey.pilot.company = Company(may_begin=False)
+        survey.route_manager.team = TeamConstraints(may_begin=False)
 
     def receive(self, message: Message) -> None:
         now, sender = self._survey.now, message.sender
-        if isinstance(message, MapCopy) or sender.session == self._survey.logbook.session:
+        if isinstance(message, MapCopy) or sender.session == self._survey.entry_buffer.session:
             return
         if sender.robot == self._name:
             if is_senior(sender, self._sender()):
@@ -65,9 +65,9 @@ class Member:
             if isinstance(message, Report):
                 self._answer(message.holdings)
             elif not message.stream.is_track and message.stream not in self._sent:
-                for reading in self._ledger.add(message.entries):
+                for reading in self._store.add(message.entries):
                     assert isinstance(reading, Reading)
-                    self._survey.knowledge.add(reading)
+                    self._survey.measurements.add(reading)
                     self._for_journal.append(reading)
 
     def drain(self) -> list[Entry]:
@@ -77,36 +77,38 @@ class Member:
 
     def outbox(self) -> list[Message]:
         """The messages to broadcast now."""
-        survey, pilot = self._survey, self._survey.pilot
-        pilot.company = self._company()
+        survey, route_manager = self._survey, self._survey.route_manager
+        route_manager.team = self._team_constraints()
         ends = self._turn_ends_at_plan
-        took_turn = ends is not None and (pilot.plans >= ends or not (pilot.planning or pilot.wants_plan()))
+        took_turn = ends is not None and (
+            route_manager.plans >= ends or not (route_manager.planning or route_manager.wants_plan())
+        )
         if took_turn:
             self._turn_ends_at_plan = None
         if self._heartbeat.is_due(survey.now, took_turn or survey.decision.state != self._reported_state):
             self._reported_state = survey.decision.state
             self._collect()
-            if survey.memory.departed or not pilot.company.refusal:
+            if survey.memory.departed or not route_manager.team.refusal:
                 for stream, first in self._sent.items():
-                    self._outbox += self._ledger.batches(self._sender(), stream, first)
-                    self._sent[stream] = self._ledger.count(stream)
+                    self._outbox += self._store.batches(self._sender(), stream, first)
+                    self._sent[stream] = self._store.count(stream)
             self._outbox.append(self._report())
         outbox, self._outbox = self._outbox, []
         return outbox
 
     def _collect(self) -> None:
         entries = self._survey.drain()
-        self._ledger.add(entries)
+        self._store.add(entries)
         self._for_journal += entries
 
     def _sender(self) -> Sender:
         survey = self._survey
-        return Sender(self._name, survey.logbook.session, survey.now, self.roster.fingerprint, self.roster.frame)
+        return Sender(self._name, survey.entry_buffer.session, survey.now, self.roster.fingerprint, self.roster.frame)
 
     def _answer(self, holdings: Iterable[Holding]) -> None:
         for holding in holdings:
             if holding.peer == self._name:
-                self._outbox += self._ledger.batches(self._sender(), holding.stream, holding.count)
+                self._outbox += self._store.batches(self._sender(), holding.stream, holding.count)
 
     def _obey(self, directive: Directive) -> None:
         survey, now, last = self._survey, self._survey.now, self._directive
@@ -114,7 +116,9 @@ class Member:
             # Another team's coordinator has no say while this team's own is heard.
             heeded = not last or last.sender.session == directive.sender.session
             for refusal in directive.refusals:
-                if refusal.session == survey.logbook.session and (heeded or now - self._directed_at > SILENT_AFTER):
+                if refusal.session == survey.entry_buffer.session and (
+                    heeded or now - self._directed_at > SILENT_AFTER
+                ):
                     self._refusal, self._refused_at = refusal.reason, now
             return
         if last and last.sender.session != directive.sender.session:
@@ -129,9 +133,12 @@ class Member:
         ):
             self.roster.admit(now, directive.previous)
         if directive.robot == self._name and directive.turn != self._turn:
-            self._turn, self._turn_ends_at_plan = directive.turn, survey.pilot.plans + survey.pilot.planning + 1
-            survey.pilot.replan_due, survey.pilot.company = True, self._company()
-        addressed = not directive.commanded or survey.logbook.session in directive.commanded
+            self._turn, self._turn_ends_at_plan = (
+                directive.turn,
+                survey.route_manager.plans + survey.route_manager.planning + 1,
+            )
+            survey.route_manager.replan_due, survey.route_manager.team = True, self._team_constraints()
+        addressed = not directive.commanded or survey.entry_buffer.session in directive.commanded
         command = [directive.sender.session, directive.command_number]
         if addressed and directive.command_number and command != survey.memory.obeyed:
             survey.memory.obeyed = command  # Repeated after a restart, it would undo the operator's later orders.
@@ -143,49 +150,55 @@ class Member:
             if directive.command in orders:
                 orders[directive.command]()
         self._answer(directive.holdings)
-        if self._name in directive.maps_wanted and self._terrain and now >= self._map_sent_at + SILENT_AFTER:
+        if self._name in directive.maps_wanted and self._survey_region and now >= self._map_sent_at + SILENT_AFTER:
             self._map_sent_at = now
-            self._outbox.append(MapCopy(self._sender(), self._map_version, self._terrain))
+            self._outbox.append(MapCopy(self._sender(), self._map_version, self._survey_region))
 
-    def _company(self) -> Company:
+    def _team_constraints(self) -> TeamConstraints:
         survey, now = self._survey, self._survey.now
         coordinated = now - self._directed_at < SILENT_AFTER
         in_touch = coordinated or self.roster.within(now, SILENT_AFTER)
         peers = self.roster.within(now, LOST_AFTER if in_touch else ALONE_AFTER)
         names = [peer.sender.robot for peer in peers]
-        survey.pilot.replan_due |= names != self._peers
+        survey.route_manager.replan_due |= names != self._peers
         self._peers = names
 
         # With no coordinator, robots make their first plans in the order of their names.
         before = [peer for peer in peers if coordinated or peer.sender.robot < self._name]
         pending = coordinated or any(peer.state == State.WAITING and not peer.route for peer in before)
         wall = self._wall()
-        self._charted_at = min(self._charted_at, wall) if survey.charting.chart else math.inf
-        waits_from = self._charted_at + PATIENCE * max(len(before), 1) if pending else self._began_at
+        self._modelled_at = min(self._modelled_at, wall) if survey.model_updater.planning_model else math.inf
+        waits_from = self._modelled_at + PATIENCE * max(len(before), 1) if pending else self._began_at
         may_begin = self._turn > 0 or wall >= waits_from + SILENT_AFTER
         mine = self._claims()
         taken = {point for heard in self.roster.heard.values() for point in heard.report.visited}
         taken |= {
             point for peer in peers for point in peer.claimed if point not in mine or peer.sender.robot < self._name
         }
-        promises = [Promise(np.array(p.route), p.noise_variance, p.reading_spacing) for p in peers if p.route]
+        teammate_routes = [
+            TeammateRoute(np.array(p.route), p.noise_variance, p.reading_spacing) for p in peers if p.route
+        ]
         refusal = self._refusal if now - self._refused_at < SILENT_AFTER else ""
-        return Company(promises, frozenset(taken), may_begin and not refusal, refusal)
+        return TeamConstraints(teammate_routes, frozenset(taken), may_begin and not refusal, refusal)
 
     def _claims(self) -> tuple[Point, ...]:
         survey = self._survey
         waiting = [point for point in survey.mission.must_visit if point not in survey.memory.visited]
-        if not (waiting and survey.pilot.course):
+        if not (waiting and survey.route_manager.route):
             return ()
-        ahead, arrival = survey.pilot.ahead, survey.mission.arrival_distance
+        ahead, arrival = survey.route_manager.ahead, survey.mission.arrival_distance
         return tuple(point for point in waiting if np.linalg.norm(ahead - point, axis=1).min() <= arrival)
 
     def _report(self) -> Report:
-        survey, pilot, chart = self._survey, self._survey.pilot, self._survey.charting.chart
-        if survey.terrain is not self._terrain:
-            self._terrain, self._map_version = survey.terrain, self._map_version + 1
+        survey, route_manager, planning_model = (
+            self._survey,
+            self._survey.route_manager,
+            self._survey.model_updater.planning_model,
+        )
+        if survey.survey_region is not self._survey_region:
+            self._survey_region, self._map_version = survey.survey_region, self._map_version + 1
         ended = survey.decision.state in (State.DONE, State.FAILED)
-        corners = [] if ended else [(waypoint.x, waypoint.y) for waypoint in pilot.waypoints_ahead()]
+        corners = [] if ended else [(waypoint.x, waypoint.y) for waypoint in route_manager.waypoints_ahead()]
         has_listened = self._wall() - self._began_at > LISTEN_FIRST
         return Report(
             self._sender(),
@@ -193,13 +206,13 @@ class Member:
             survey.decision.reason,
             survey.robot.budget,
             survey.memory.spending.distance,
-            survey.allowance.spent,
+            survey.budget_tracker.spent,
             tuple(corners[:: len(corners) // ROUTE_POINTS + 1]),
-            *(chart.stream if chart else (1.0, 1.0)),
+            *(planning_model.stream if planning_model else (1.0, 1.0)),
             visited=tuple(survey.memory.visited),
             claimed=() if ended else self._claims(),
-            holdings=self._ledger.holdings(self.roster.within(survey.now, SILENT_AFTER), tracks=False),
-            ready=chart is not None and not ended and not survey.memory.homing and has_listened,
+            holdings=self._store.holdings(self.roster.within(survey.now, SILENT_AFTER), tracks=False),
+            ready=planning_model is not None and not ended and not survey.memory.homing and has_listened,
             turn=self._turn if self._turn_ends_at_plan is None else 0,
             map_version=self._map_version,
         )

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from ipp_planner.arrays import Point
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.recording.entries import Reading, Terrain, TrackPoint
+from ipp_planner.mission.recording.entries import Reading, SurveyRegion, TrackPoint
 
 START, PAUSE, RETURN_HOME = "start", "pause", "return_home"
 FAR_OFF, WILD = 1e8, 1e100
@@ -108,7 +108,7 @@ class MapCopy:
 
     sender: Sender
     version: int
-    terrain: Terrain
+    survey_region: SurveyRegion
 
 
 Message: TypeAlias = Report | Directive | Batch | MapCopy
@@ -137,7 +137,7 @@ def flaw_in(message: Message) -> str | None:
             if not (_on_earth((entry.x, entry.y)) and all(abs(number) < WILD for number in numbers)):
                 return "a reading or position in it is not finite"
     if isinstance(message, MapCopy):
-        grid, region = message.terrain.grid, message.terrain.region
+        grid, region = message.survey_region.grid, message.survey_region.region
         placed = 0 < grid.resolution < FAR_OFF and _on_earth(grid.origin)
         if not (placed and region.shape == grid.cells.shape and region.any()):
             return "its map is not whole"

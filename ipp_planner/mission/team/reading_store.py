@@ -15,7 +15,7 @@ BATCH_ENTRIES, BATCHES_PER_ANSWER = 25, 40
 EARLY_ENTRIES = 10 * BATCH_ENTRIES * BATCHES_PER_ANSWER  # how far past a gap entries are kept
 
 
-class Ledger:
+class ReadingStore:
     """Entries are released in their stream's order, so every member sees the same streams."""
 
     def __init__(self, past: Iterable[Entry] = ()) -> None:

@@ -38,8 +38,8 @@ class Heartbeat:
 
 def is_senior(one: Sender, other: Sender, other_is_older_by: float = 0.0) -> bool:
     """Of two that claim one name, the first to start keeps it."""
-    lead = one.age - other.age - other_is_older_by
-    return lead > 0 if abs(lead) > SAME_AGE else one.session > other.session
+    committed = one.age - other.age - other_is_older_by
+    return committed > 0 if abs(committed) > SAME_AGE else one.session > other.session
 
 
 class Roster:

@@ -39,7 +39,7 @@ def base_frame(node: Node) -> str:
     return parameter(node, "base_frame", "base_link", "The robot's frame, where odometry does not name it.")
 
 
-class Localizer:
+class PoseSource:
     """Calls `on_pose` with each new pose in `map_frame`, and `on_bad` with the cause of each unusable message."""
 
     def __init__(

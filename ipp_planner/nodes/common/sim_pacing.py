@@ -25,7 +25,7 @@ class PaceSender:
             self._publisher.publish(header(self._name, max(until, 0.0)))
 
 
-class Pace:
+class SimulationPacer:
     """Hears every PaceSender. Those that are `expected` are waited for from the start."""
 
     def __init__(self, node: Node, expected: Iterable[str], on_change: Callable[[], None]) -> None:

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 STANDING = (State.WAITING, State.PAUSED, State.SAMPLING, State.DONE, State.FAILED)
 
 
-class Orders:
+class PathSubscriber:
     """Calls `on_path` with the points of each new path, which are in `frame`."""
 
     def __init__(self, node: Node, on_path: Callable[[list[Point]], None]) -> None:
@@ -36,7 +36,7 @@ class Orders:
         # Not as a latched topic: the last word of a planner that hangs is no sign of life.
         self._status = Listener(node, Status, "ipp/status", self._receive_status)
 
-    def reason_to_stand(self) -> str | None:
+    def stop_reason(self) -> str | None:
         # The heartbeat keeps to the wall clock, however fast a simulation runs.
         if time.monotonic() - self._heard_at > self._timeout:
             return f"the planner is silent on {self._status.topic}"

@@ -13,9 +13,9 @@ from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.common.conversions import frame_name, read_grid
 from ipp_planner.nodes.common.node_utils import Cadence, now, parameter
-from ipp_planner.nodes.common.pose_source import Localizer, Located
+from ipp_planner.nodes.common.pose_source import Located, PoseSource
 from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
-from ipp_planner.nodes.survey.sensor_input import Readings
+from ipp_planner.nodes.survey.sensor_input import SensorInput
 from ipp_planner.world.occupancy_grid import OccupancyGrid as Grid
 
 MAP_PATIENCE = 5.0  # seconds
@@ -39,9 +39,9 @@ class Inputs:
         self._began_at = time.monotonic()
         self.grid: Grid | None = None
         self.pose_stamp = 0.0
-        self.localizer = Localizer(node, self._on_pose, survey.drop, survey.mission.geo)
-        self.localizer.map_frame = self.known_frame or "map"
-        self.readings = Readings(node, survey.robot, self.localizer, survey)
+        self.pose_source = PoseSource(node, self._on_pose, survey.drop, survey.mission.geo)
+        self.pose_source.map_frame = self.known_frame or "map"
+        self.readings = SensorInput(node, survey.robot, self.pose_source, survey)
         self._map = Listener(node, OccupancyGrid, "map", self._on_map, LATEST)
         Listener(node, BatteryState, "battery_state", self._on_battery)
         Listener(node, PointStamped, "ipp/unreachable", self._on_unreachable, LOSSLESS)
@@ -57,13 +57,13 @@ class Inputs:
         return early and not self._map.heard and self._node.count_publishers(self._map.topic) > 0
 
     def catch_up(self) -> None:
-        self.localizer.catch_up()  # Poses that are queued must not count as missing.
+        self.pose_source.catch_up()  # Poses that are queued must not count as missing.
         self.readings.place()
         if self._topic_search.is_due():
             self.readings.find_topics()
 
     def lack(self, missing: tuple[str, ...]) -> str:
-        lacks = {"map": f"no map on {self._map.topic}", "pose": self.localizer.lack()}
+        lacks = {"map": f"no map on {self._map.topic}", "pose": self.pose_source.lack()}
         return "; ".join(lacks[name] for name in missing)
 
     def _on_pose(self, pose: Located) -> None:
@@ -72,7 +72,7 @@ class Inputs:
         self._on_news()
 
     def _on_map(self, message: OccupancyGrid) -> None:
-        frame = frame_name(message.header.frame_id) or self.localizer.map_frame
+        frame = frame_name(message.header.frame_id) or self.pose_source.map_frame
         try:
             if self.known_frame not in ("", frame):
                 raise IppError(f"it is in frame '{frame}', and the mission in '{self.known_frame}'")
@@ -83,7 +83,7 @@ class Inputs:
             self._survey.drop("bad map")
         else:
             self._map_problem, self.grid = "", self.grid if grid.same_as(self.grid) else grid
-            self.known_frame = self.localizer.map_frame = frame
+            self.known_frame = self.pose_source.map_frame = frame
         self._on_news()
 
     def _on_battery(self, message: BatteryState) -> None:

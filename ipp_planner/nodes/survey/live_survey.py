@@ -62,7 +62,7 @@ class LiveSurvey:
 
     @property
     def frame(self) -> str:
-        return self._inputs.localizer.map_frame
+        return self._inputs.pose_source.map_frame
 
     @property
     def problems(self) -> list[str]:
@@ -71,7 +71,7 @@ class LiveSurvey:
 
     @property
     def figures(self) -> dict[str, object]:
-        dropped = {f"dropped: {cause}": count for cause, count in self.survey.logbook.dropped.items()}
+        dropped = {f"dropped: {cause}": count for cause, count in self.survey.entry_buffer.dropped.items()}
         return {"output": self.recorder.folder, "readings received": self._inputs.readings.count, **dropped}
 
     @property

@@ -18,7 +18,7 @@ from ipp_planner.mission.config import Robot, Sensor
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.common.conversions import frame_name, seconds
 from ipp_planner.nodes.common.node_utils import now
-from ipp_planner.nodes.common.pose_source import Localizer
+from ipp_planner.nodes.common.pose_source import PoseSource
 from ipp_planner.nodes.common.subscriptions import LOSSLESS, Listener
 
 log = logging.getLogger(__name__)
@@ -35,11 +35,11 @@ class _Unplaced(NamedTuple):
     sensor: str
 
 
-class Readings:
+class SensorInput:
     """Listens to `ipp/reading`, and to the topic of each of the robot's sensors that names one."""
 
-    def __init__(self, node: Node, robot: Robot, localizer: Localizer, survey: Survey) -> None:
-        self._node, self._localizer, self._survey = node, localizer, survey
+    def __init__(self, node: Node, robot: Robot, pose_source: PoseSource, survey: Survey) -> None:
+        self._node, self._pose_source, self._survey = node, pose_source, survey
         self._unplaced: deque[_Unplaced] = deque()
         self._untyped = [sensor for sensor in robot.sensors if sensor.topic and not sensor.type]
         self._problem = ""
@@ -68,13 +68,13 @@ class Readings:
 
     def place(self, patience: float = PATIENCE) -> None:
         """Pass on the readings whose pose has come, or will not."""
-        first, last = self._localizer.span() or (float("inf"), -float("inf"))
+        first, last = self._pose_source.span() or (float("inf"), -float("inf"))
         while self._unplaced:
             arrival, stamp, frame, value, sensor = self._unplaced[0]
             if stamp > last and time.monotonic() - arrival < patience:
                 return
             self._unplaced.popleft()
-            position = self._localizer.place(frame, stamp) if first - REACH <= stamp <= last + REACH else None
+            position = self._pose_source.place(frame, stamp) if first - REACH <= stamp <= last + REACH else None
             if position:
                 self.count += 1
                 self._survey.on_reading(stamp, position, value, sensor)
@@ -106,8 +106,8 @@ class Readings:
     def _hold(self, header: Any, value: float, sensor: str) -> None:
         stamp, frame = (seconds(header.stamp), frame_name(header.frame_id)) if header else (0.0, "")
         if not stamp:
-            span = self._localizer.span()
-            stamp = span[1] if span and self._localizer.is_fresh(REACH) else now(self._node)
+            span = self._pose_source.span()
+            stamp = span[1] if span and self._pose_source.is_fresh(REACH) else now(self._node)
         self._unplaced.append(_Unplaced(time.monotonic(), stamp, frame, value, sensor))
 
 

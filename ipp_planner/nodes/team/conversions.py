@@ -10,7 +10,7 @@ import numpy as np
 
 from ipp_planner import msg
 from ipp_planner.arrays import Point
-from ipp_planner.mission.recording.entries import Reading, Terrain, TrackPoint
+from ipp_planner.mission.recording.entries import Reading, SurveyRegion, TrackPoint
 from ipp_planner.mission.team.messages import (
     Batch,
     Directive,
@@ -64,8 +64,8 @@ def encode(message: Message) -> Any:
             sensors=[reading.sensor for reading in readings],
             **asdict(message.stream),
         )
-    grid = message.terrain.grid
-    data = zlib.compress(grid.cells.tobytes() + message.terrain.region.tobytes(), 1)
+    grid = message.survey_region.grid
+    data = zlib.compress(grid.cells.tobytes() + message.survey_region.region.tobytes(), 1)
     return msg.TeamMap(
         sender=sender,
         version=message.version,
@@ -129,7 +129,7 @@ def _decode_map(message: msg.TeamMap, sender: Sender) -> MapCopy:
     cells, region = np.frombuffer(data, np.int8).reshape(2, message.height, message.width)
     x, y, yaw = map(float, message.origin)
     grid = OccupancyGrid(cells, message.resolution, (x, y, yaw))
-    return MapCopy(sender, message.version, Terrain(sender.robot, grid, region != 0))
+    return MapCopy(sender, message.version, SurveyRegion(sender.robot, grid, region != 0))
 
 
 def _encode_holdings(holdings: Iterable[Holding]) -> list[msg.TeamHolding]:

@@ -15,10 +15,10 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ipp_planner.arrays import Floats, Mask, Point
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission.recording.entries import Entry, Terrain, TrackPoint, Waypoint
+from ipp_planner.mission.recording.entries import Entry, SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.nodes.common.conversions import grid_message
 from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -53,7 +53,7 @@ class Displays:
         self._std = node.create_publisher(GridMessage, f"{prefix}/field_std", LATCHED)
         self._markers = node.create_publisher(MarkerArray, f"{prefix}/markers", LATCHED)
         self._tracks: dict[str, Track] = defaultdict(Track)
-        self._terrain: Terrain | None = None
+        self._survey_region: SurveyRegion | None = None
         self._legend: list[Marker] = []
         self._scale = 0.05
 
@@ -61,8 +61,8 @@ class Displays:
         for entry in entries:
             if isinstance(entry, TrackPoint):
                 self._tracks[entry.robot].add((entry.x, entry.y))
-            elif isinstance(entry, Terrain) and entry.region.any():
-                self._terrain = entry
+            elif isinstance(entry, SurveyRegion) and entry.region.any():
+                self._survey_region = entry
                 self._scale = math.sqrt(np.count_nonzero(entry.region)) * entry.grid.resolution / 250
 
     def show_routes(self, frame_id: str, plans: Mapping[str, Sequence[Waypoint]]) -> None:
@@ -75,11 +75,13 @@ class Displays:
             marker.header.frame_id = frame_id  # With no stamp, RViz takes the latest transform.
         self._markers.publish(MarkerArray(markers=markers))
 
-    def show_field(self, frame_id: str, model: FieldModel, pooled: Pooled) -> None:
-        if self._terrain is None or not (self._mean.get_subscription_count() or self._std.get_subscription_count()):
+    def show_field(self, frame_id: str, model: FieldModel, binned: Binned) -> None:
+        if self._survey_region is None or not (
+            self._mean.get_subscription_count() or self._std.get_subscription_count()
+        ):
             return
-        grid, inside = _coarse_region(self._terrain)
-        mean, std = predict(model, pooled, grid.to_world(np.argwhere(inside)[:, ::-1] + 0.5))
+        grid, inside = _coarse_region(self._survey_region)
+        mean, std = predict(model, binned, grid.to_world(np.argwhere(inside)[:, ::-1] + 0.5))
         header = Header(frame_id=frame_id, stamp=self._clock.now().to_msg())
         self._mean.publish(_shaded(header, grid, inside, mean, mean.min()))
         self._std.publish(_shaded(header, grid, inside, std, 0.0))
@@ -123,14 +125,14 @@ class Displays:
         return marker
 
 
-def _coarse_region(terrain: Terrain) -> tuple[OccupancyGrid, Mask]:
+def _coarse_region(survey_region: SurveyRegion) -> tuple[OccupancyGrid, Mask]:
     """A blank grid over the region, coarse enough for about FIELD_CELLS of its cells to lie in it; and which do."""
-    rows, columns = np.flatnonzero(terrain.region.any(axis=1)), np.flatnonzero(terrain.region.any(axis=0))
-    step = math.ceil(math.sqrt(np.count_nonzero(terrain.region) / FIELD_CELLS))
-    inside = terrain.region[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]
-    x, y = terrain.grid.to_world(np.add((columns[0], rows[0]), (1 - step) / 2)).tolist()
-    origin = x, y, terrain.grid.origin[2]
-    return OccupancyGrid(np.zeros(inside.shape, np.int8), step * terrain.grid.resolution, origin), inside
+    rows, columns = np.flatnonzero(survey_region.region.any(axis=1)), np.flatnonzero(survey_region.region.any(axis=0))
+    step = math.ceil(math.sqrt(np.count_nonzero(survey_region.region) / FIELD_CELLS))
+    inside = survey_region.region[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]
+    x, y = survey_region.grid.to_world(np.add((columns[0], rows[0]), (1 - step) / 2)).tolist()
+    origin = x, y, survey_region.grid.origin[2]
+    return OccupancyGrid(np.zeros(inside.shape, np.int8), step * survey_region.grid.resolution, origin), inside
 
 
 def _shaded(header: Header, grid: OccupancyGrid, inside: Mask, values: Floats, low: float) -> GridMessage:

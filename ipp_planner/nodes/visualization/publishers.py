@@ -31,7 +31,11 @@ class Pictures(Displays):
     def refresh(self, frame: str, plans: Callable[[], Mapping[str, Sequence[Waypoint]]]) -> None:
         if self._route_cadence.is_due():
             self.show_routes(frame, plans())
-        if self._owner.terrain and not (self._painting and self._painting.running()) and self._field_cadence.is_due():
+        if (
+            self._owner.survey_region
+            and not (self._painting and self._painting.running())
+            and self._field_cadence.is_due()
+        ):
             self._painting = self._painter.submit(self.show_field, frame, *self._owner.field())
 
     def close(self) -> None:

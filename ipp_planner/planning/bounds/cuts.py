@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix, hstack
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.planning.bounds.flow_constraints import Program
-from ipp_planner.planning.runtime.jit import kernel
+from ipp_planner.planning.runtime.jit import jit
 
 LEAST_VIOLATION = 0.01
 NESTED_CUTS = 10  # round one node, in one round
@@ -31,7 +31,7 @@ def violated_cuts(program: Program, z: Floats) -> csr_matrix:
     return csr_matrix(hstack([cuts[:, : graph.size], precise, cuts[:, graph.size + program.edges]]))
 
 
-@kernel
+@jit
 def _separate(
     edges: tuple[Ints, ...], capacity: Floats, read: Floats, order: Ints, sources: Mask
 ) -> tuple[Ints, Ints, Floats]:
@@ -86,7 +86,7 @@ def _separate(
     return np.array(indptr), columns[:filled], values[:filled]
 
 
-@kernel
+@jit
 def _search_back(
     edges: tuple[Ints, ...],
     capacity: Floats,
@@ -120,7 +120,7 @@ def _search_back(
     return -1, count
 
 
-@kernel
+@jit
 def _push(
     edges: tuple[Ints, ...],
     capacity: Floats,

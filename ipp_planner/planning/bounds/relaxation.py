@@ -11,7 +11,7 @@ from ipp_planner.arrays import Floats
 from ipp_planner.planning.bounds.cuts import violated_cuts
 from ipp_planner.planning.bounds.flow_constraints import Program
 from ipp_planner.planning.runtime.deadline import Clock
-from ipp_planner.planning.runtime.jit import kernel
+from ipp_planner.planning.runtime.jit import jit
 from ipp_planner.planning.runtime.sparse_rows import SparseRows, row_dot, sparse_rows
 
 STEPS = 25  # between two tangents of the objective
@@ -102,7 +102,7 @@ class Relaxation:
         self._duals = np.r_[self._duals[:fixed], self._duals[fixed:][kept], np.zeros(new.shape[0])]
 
 
-@kernel
+@jit
 def _steps(
     sparse: tuple[SparseRows, SparseRows],
     limits: tuple[Floats, ...],

@@ -12,7 +12,7 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.planning.objectives.optimality import Objective, Trace
 from ipp_planner.planning.problem import validation
-from ipp_planner.planning.problem.measurement_model import Sites
+from ipp_planner.planning.problem.measurement_model import MeasurementModel
 
 LEAST_INTEREST = 1e-6  # of any target's variance, so that a walk with nothing promising left still explores
 
@@ -28,7 +28,7 @@ class Adaptive(Objective):
     def value(self, belief: Gaussian) -> float:
         return float(self.stakes(belief.mean, belief.std).sum())
 
-    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+    def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
         return self.frozen(belief).gains(belief, sites)
 
     def frozen(self, belief: Gaussian) -> Trace:

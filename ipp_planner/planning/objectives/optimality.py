@@ -12,12 +12,12 @@ from scipy.sparse import csr_matrix
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.gaussian import Gaussian
-from ipp_planner.planning.problem.measurement_model import Sites
+from ipp_planner.planning.problem.measurement_model import MeasurementModel
 
 BLOCK_ENTRIES = 1_000_000  # of a sites-by-targets table held at once
 
 
-def quadratic_forms(sites: Sites, matrix: Floats) -> Floats:
+def quadratic_forms(sites: MeasurementModel, matrix: Floats) -> Floats:
     """`a @ matrix @ a` for each site's vector `a`."""
     rows = max(1, BLOCK_ENTRIES // len(matrix))
     if len(sites) <= rows:
@@ -34,7 +34,7 @@ class Objective(ABC):
     def value(self, belief: Gaussian) -> float: ...
 
     @abstractmethod
-    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+    def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
         """The reward of reading each site next: the paper's r, never below zero."""
 
     def frozen(self, belief: Gaussian) -> Objective:
@@ -52,7 +52,7 @@ class Trace(Objective):
     def value(self, belief: Gaussian) -> float:
         return float(np.trace(belief.covariance) if self.weights is None else np.vdot(self.weights, belief.covariance))
 
-    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+    def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
         covariance = belief.covariance
         if len(sites) < len(covariance):
             spreads = sites.vectors @ covariance
@@ -80,7 +80,7 @@ class InformationTrace(Objective):
     def value(self, belief: Gaussian) -> float:
         return float(-np.trace(np.linalg.inv(belief.covariance)))
 
-    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+    def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
         return np.asarray(sites.vectors.power(2).sum(axis=1)).ravel() / sites.noise_variances
 
 
@@ -93,7 +93,7 @@ class LogDeterminant(Objective):
     def value(self, belief: Gaussian) -> float:
         return float(np.linalg.slogdet(belief.covariance)[1])
 
-    def gains(self, belief: Gaussian, sites: Sites) -> Floats:
+    def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
         return np.log1p(quadratic_forms(sites, belief.covariance).clip(min=0) / sites.noise_variances)
 
 

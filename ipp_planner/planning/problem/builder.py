@@ -23,7 +23,7 @@ from ipp_planner.planning.objectives.optimality import (
 )
 from ipp_planner.planning.problem import validation
 from ipp_planner.planning.problem.graph_input import from_arrays, from_networkx
-from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.planning.problem.problem import Agent, PreciseSensor, Problem
 from ipp_planner.world.graph import Graph
 
@@ -87,7 +87,9 @@ def make_problem(
     prior = Gaussian(mean, covariance)
     signal = float(np.einsum("ij,ij->i", rows @ covariance, rows).max()) ** 0.5
     noise_variances = np.full(layout.size, _noise_variance("noise_std", noise_std, signal))
-    sites = Sites(csr_matrix(rows), noise_variances, np.arange(layout.size), np.full(len(layout.heads), NO_SITE))
+    sites = MeasurementModel(
+        csr_matrix(rows), noise_variances, np.arange(layout.size), np.full(len(layout.heads), NO_SITE)
+    )
     return Problem(
         layout,
         team,

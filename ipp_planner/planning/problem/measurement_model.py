@@ -15,7 +15,7 @@ NO_SITE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class MeasurementModel:
     """Site `s` reads `vectors[s] @ x` plus noise, once, however often it is passed.
 
     In the paper's problem every node is a site. In a mission every edge is, shared by its two
@@ -40,14 +40,14 @@ class Sites:
         passed = [np.c_[np.r_[NO_SITE, self.of_edge[graph.edges_of(p)]], self.of_node[list(p)]].ravel() for p in paths]
         return [site for site in dict.fromkeys(np.concatenate(passed).tolist()) if site != NO_SITE]
 
-    def without(self, read: Ints) -> Sites:
+    def without(self, read: Ints) -> MeasurementModel:
         """The same sites, under the same numbers, where no node or edge gives those in `read` again."""
         of_node, of_edge = (np.where(np.isin(of, read), NO_SITE, of) for of in (self.of_node, self.of_edge))
         return replace(self, of_node=of_node, of_edge=of_edge)
 
-    def only(self, sites: Ints) -> Sites:
+    def only(self, sites: Ints) -> MeasurementModel:
         """These sites alone, off the graph, to compare their gains."""
-        return Sites(self.vectors[sites], self.noise_variances[sites], self.of_node[:0], self.of_edge[:0])
+        return MeasurementModel(self.vectors[sites], self.noise_variances[sites], self.of_node[:0], self.of_edge[:0])
 
     def vector(self, site: int) -> Floats:
         entries = slice(*self.vectors.indptr[site : site + 2])

@@ -10,7 +10,7 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.planning.objectives.optimality import Objective
-from ipp_planner.planning.problem.measurement_model import Sites
+from ipp_planner.planning.problem.measurement_model import MeasurementModel
 from ipp_planner.world.graph import Graph
 
 BUDGET_TOLERANCE = 1e-10  # relative: sums of costs round, and an exact fit must stay feasible
@@ -49,7 +49,7 @@ class Problem:
     graph: Graph
     agents: tuple[Agent, ...]
     belief: Gaussian
-    sites: Sites
+    sites: MeasurementModel
     objective: Objective
     must_visit: tuple[int, ...] = ()
     turn_cost: float = 0.0

@@ -11,13 +11,13 @@ from scipy.sparse import csr_matrix
 from ipp_planner.arrays import Floats, Ints
 from ipp_planner.planning.objectives.optimality import Objective, Trace
 from ipp_planner.planning.problem.problem import Problem
-from ipp_planner.planning.runtime.jit import kernel
+from ipp_planner.planning.runtime.jit import jit
 
 NEGLIGIBLE = 1e-5  # an entry's share of a reading, in standard deviations of the noise
 SHARPEST = 1e5  # signal to noise, in variance. Beyond it low-rank updates lose their digits, and routes are alike
 
 
-class Readings(NamedTuple):
+class WhitenedSites(NamedTuple):
     """Sparse rows, one a site, each with noise of variance 1. `size` counts the targets."""
 
     indptr: Ints
@@ -26,9 +26,9 @@ class Readings(NamedTuple):
     size: int
 
     @staticmethod
-    def of(problem: Problem) -> Readings:
+    def of(problem: Problem) -> WhitenedSites:
         vectors, covariance = problem.sites.vectors, problem.belief.covariance
-        raw = Readings(
+        raw = WhitenedSites(
             vectors.indptr.astype(np.int64),
             vectors.indices.astype(np.int64),
             vectors.data.astype(float),
@@ -53,8 +53,8 @@ def weigher(objective: Objective) -> Callable[[Floats], Floats] | None:
     return weights.dot
 
 
-@kernel
-def whitened(raw: Readings, noise_variances: Floats, covariance: Floats) -> Readings:
+@jit
+def whitened(raw: WhitenedSites, noise_variances: Floats, covariance: Floats) -> WhitenedSites:
     spreads = np.sqrt(np.abs(np.diag(covariance)))
     indptr, columns, values = np.zeros_like(raw.indptr), np.empty_like(raw.columns), np.empty_like(raw.values)
     loudest = 0.0
@@ -77,10 +77,10 @@ def whitened(raw: Readings, noise_variances: Floats, covariance: Floats) -> Read
             signal = quadratic_form(columns[first:count], values[first:count], covariance)
             for entry in range(first, count):
                 values[entry] *= (SHARPEST / max(signal, SHARPEST)) ** 0.5
-    return Readings(indptr, columns[:count], values[:count], raw.size)
+    return WhitenedSites(indptr, columns[:count], values[:count], raw.size)
 
 
-@kernel
+@jit
 def quadratic_form(columns: Ints, values: Floats, matrix: Floats) -> float:
     """`a @ matrix @ a` for a sparse `a` and a symmetric matrix."""
     total = 0.0
@@ -93,8 +93,8 @@ def quadratic_form(columns: Ints, values: Floats, matrix: Floats) -> float:
     return total
 
 
-@kernel
-def quadratic_forms(readings: Readings, sites: Ints, matrix: Floats) -> Floats:
+@jit
+def quadratic_forms(readings: WhitenedSites, sites: Ints, matrix: Floats) -> Floats:
     forms = np.empty(len(sites))
     for index, site in enumerate(sites):
         first, last = readings.indptr[site], readings.indptr[site + 1]
@@ -102,8 +102,8 @@ def quadratic_forms(readings: Readings, sites: Ints, matrix: Floats) -> Floats:
     return forms
 
 
-@kernel
-def dense_rows(readings: Readings, sites: Ints) -> Floats:
+@jit
+def dense_rows(readings: WhitenedSites, sites: Ints) -> Floats:
     rows = np.zeros((len(sites), readings.size))
     for row, site in enumerate(sites):
         for entry in range(readings.indptr[site], readings.indptr[site + 1]):

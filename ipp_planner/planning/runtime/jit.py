@@ -16,9 +16,9 @@ from ipp_planner.world.graph import Graph
 T = TypeVar("T")
 
 # Kernels stand for "impossible" with large finite numbers, as fast arithmetic assumes that none is infinite.
-kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+jit = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 # For kernels that allocate nothing: counting references to their many arrays would take longer than their work.
-lean_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+lean_jit = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 def once_per_graph(build: Callable[[Graph], T]) -> Callable[[Graph], T]:

@@ -9,9 +9,9 @@ from scipy.sparse import eye
 
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.planning.objectives.optimality import Trace
-from ipp_planner.planning.planners.annealing.model import Model
+from ipp_planner.planning.planners.annealing.model import AnnealingModel
 from ipp_planner.planning.planners.annealing.planner import aspo_refine
-from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.planning.problem.problem import Agent, Options, Problem
 from ipp_planner.world.graph import Graph
 
@@ -23,11 +23,11 @@ def precompile() -> None:
         ring = np.arange(size)
         tails, heads = np.r_[ring, ring[:chords]], np.r_[np.roll(ring, 1), 2 * ring[:chords] + 2]
         graph = Graph.from_edges(size, np.r_[tails, heads], np.r_[heads, tails], np.ones(2 * len(tails)))
-        sites = Sites(eye(size, format="csr"), np.ones(size), ring, np.full(len(graph.heads), NO_SITE))
+        sites = MeasurementModel(eye(size, format="csr"), np.ones(size), ring, np.full(len(graph.heads), NO_SITE))
         problem = Problem(graph, (Agent(0, 0, 4.0),), Gaussian(np.zeros(size), np.eye(size)), sites, Trace())
         aspo_refine(problem, Options(iterations=10))
         if chords:
-            model = Model(problem)
+            model = AnnealingModel(problem)
             nothing = np.zeros(size, bool)
             whole, _ = model.posterior(nothing)
             model.window_at(whole, 0)

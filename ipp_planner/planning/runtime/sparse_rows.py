@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.planning.runtime.jit import kernel
+from ipp_planner.planning.runtime.jit import jit
 
 SparseRows: TypeAlias = tuple[Ints, Ints, Floats]
 
@@ -19,7 +19,7 @@ def sparse_rows(matrix: Any) -> SparseRows:
     return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
 
 
-@kernel
+@jit
 def row_dot(matrix: SparseRows, row: int, vector: Floats) -> float:
     indptr, indices, data = matrix
     total = 0.0

@@ -15,7 +15,7 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InputError, IppError
 from ipp_planner.formats.mission import schema
 from ipp_planner.formats.mission.loader import load_mission
-from ipp_planner.mission.config import Mission, Robot, Sensor, Simulation
+from ipp_planner.mission.config import Mission, Robot, Sensor, SimulationConfig
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 SQUARE = [[0, 0], [10, 0], [10, 10], [0, 10]]
@@ -73,10 +73,10 @@ def test_every_part_of_a_full_mission_arrives(load):
 
 def test_every_setting_has_a_key_and_every_key_is_in_the_manual():
     derived = {"fingerprint", "geo", "field_name", "field_unit", "name"}
-    tables = {Mission: "TOP", Robot: "ROBOT", Sensor: "SENSOR", Simulation: "SIMULATION", FieldPrior: "FIELD"}
+    tables = {Mission: "TOP", Robot: "ROBOT", Sensor: "SENSOR", SimulationConfig: "SIMULATION", FieldPrior: "FIELD"}
     documented = set(re.findall(r"`(\w+)`", (Path(__file__).parents[3] / "docs/missions.md").read_text()))
     for kind, table in tables.items():
-        keys = set(getattr(mission_keys, table))
+        keys = set(getattr(schema, table))
         assert {field.name for field in dataclasses.fields(kind)} - derived <= keys <= documented
 
 

@@ -10,7 +10,7 @@ from missions import HOME, PROBE, Drive, corners, filled, open_ground, small_mis
 
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InfeasibleError, TooLargeError
-from ipp_planner.mission.config import Simulation
+from ipp_planner.mission.config import SimulationConfig
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Reading, TrackPoint
@@ -81,7 +81,11 @@ def test_a_seed_reproduces_a_run_and_units_do_not_matter():
     def track(scale):
         mission = small_mission({"sensors": (replace(PROBE, noise_std=None),), "budget": 30.0}, field=FieldPrior())
         truth = true_field(small_mission())
-        return Drive(replace(mission, simulation=Simulation(lambda points: scale * truth(points)))).to_the_end().track
+        return (
+            Drive(replace(mission, simulation=SimulationConfig(lambda points: scale * truth(points))))
+            .to_the_end()
+            .track
+        )
 
     assert track(1.0) == track(1.0)
     np.testing.assert_allclose(track(2.0**20), track(1.0))
@@ -127,7 +131,7 @@ def test_too_fine_a_roadmap_is_refused_and_too_short_a_length_scale_is_coarsened
     with pytest.raises(TooLargeError, match="roadmap_spacing"):
         Drive(small_mission(roadmap_spacing=0.001)).metres(1)
     drive = Drive(small_mission(field=FieldPrior("matern32", 0.001, 1.0, 0.0))).metres(1)
-    assert len(drive.survey.charting.chart.targets.positions) <= 600
+    assert len(drive.survey.model_updater.planning_model.targets.positions) <= 600
     assert "length scale of 0.001 m is short" in caplog.text
 
 

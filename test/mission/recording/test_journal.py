@@ -13,7 +13,7 @@ from fields import room, rover_mission, survey_entries
 
 from ipp_planner.errors import InputError
 from ipp_planner.formats.run_folder import write_run
-from ipp_planner.mission.recording.entries import Progress, Reading, Route, Terrain, TrackPoint, Waypoint
+from ipp_planner.mission.recording.entries import Progress, Reading, Route, SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.mission.recording.folder import JOURNAL
 from ipp_planner.mission.recording.journal import Journal, read_journal
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -51,10 +51,10 @@ def contents(folder):
 
 
 def assert_holds_the_entries(entries):
-    terrain, *others = entries
+    survey_region, *others = entries
     assert others == ENTRIES
-    assert terrain.grid.same_as(room(origin=(1.0, 2.0, 0.5)).grid)
-    assert np.array_equal(terrain.region, room().region)
+    assert survey_region.grid.same_as(room(origin=(1.0, 2.0, 0.5)).grid)
+    assert np.array_equal(survey_region.region, room().region)
 
 
 def test_a_resumed_journal_gives_back_its_entries(tmp_path):
@@ -87,7 +87,7 @@ def test_a_large_changing_map_is_stored_seldom_yet_its_last_state_is_kept(tmp_pa
     cells = np.random.RandomState(0).choice(np.int8([0, 100]), (600, 600))
     with Journal.create(tmp_path, MISSION, "live", ["rover"]) as journal:
         for shift in range(30):
-            journal.append([Terrain("rover", OccupancyGrid(cells, 0.1, (shift, 0, 0)), cells == 0)])
+            journal.append([SurveyRegion("rover", OccupancyGrid(cells, 0.1, (shift, 0, 0)), cells == 0)])
         assert sum(map(len, contents(tmp_path).values())) < 2 * cells.size
     assert read_journal(tmp_path)[1][0].grid.origin == (29, 0, 0)
 

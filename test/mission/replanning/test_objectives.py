@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from missions import Drive, open_ground, small_mission
 
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldPrior
-from ipp_planner.mission.config import Sensor, Simulation
+from ipp_planner.mission.config import Sensor, SimulationConfig
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.mission.replanning import objectives
 
@@ -17,7 +17,7 @@ def hill(points):
 
 
 def track_of(objective, truth, start=(2.0, 2.0), **settings):
-    world = Simulation(truth)
+    world = SimulationConfig(truth)
     mission = small_mission(
         {**SHARP, "start": start}, map=open_ground(), objective=objective, simulation=world, **settings
     )
@@ -46,21 +46,23 @@ def test_above_spends_its_travel_where_the_field_exceeds_the_threshold(side):
 
 def chart_and_lattice(**settings):
     drive = Drive(small_mission(map=open_ground(), objective="maximum", **settings)).metres(0.1)
-    chart = drive.survey.charting.chart
-    return chart, chart.roadmap.positions
+    planning_model = drive.survey.model_updater.planning_model
+    return planning_model, planning_model.roadmap.positions
 
 
 def test_a_top_is_sought_until_it_has_been_read():
-    chart, nodes = chart_and_lattice(robot=SHARP)
+    planning_model, nodes = chart_and_lattice(robot=SHARP)
     around = nodes[np.linalg.norm(nodes - TOP, axis=1) > 1.1]
-    summits = objectives.summits(chart, Pooled.of(around, hill(around), "probe"), nodes[0])
-    assert np.linalg.norm(nodes[summits] - TOP, axis=1).max() < 1.1
-    assert objectives.summits(chart, Pooled.of(nodes, hill(nodes), "probe"), nodes[0]) == []
+    candidate_peaks = objectives.candidate_peaks(planning_model, Binned.of(around, hill(around), "probe"), nodes[0])
+    assert np.linalg.norm(nodes[candidate_peaks] - TOP, axis=1).max() < 1.1
+    assert objectives.candidate_peaks(planning_model, Binned.of(nodes, hill(nodes), "probe"), nodes[0]) == []
 
 
 def test_noise_on_flat_ground_is_no_summit():
-    chart, _ = chart_and_lattice(field=FieldPrior("matern32", 3.0, None, 0.0))
+    planning_model, _ = chart_and_lattice(field=FieldPrior("matern32", 3.0, None, 0.0))
     line = np.linspace((2, 2), (9, 2), 15)
     noise = np.random.default_rng(0).normal(0, 0.1, len(line))
-    assert objectives.summits(chart, Pooled.of(line, noise, "probe"), line[-1]) == []
-    assert objectives.summits(chart, Pooled.of(line, noise + hill(line + np.array([0, 5])) * 3, "probe"), line[-1])
+    assert objectives.candidate_peaks(planning_model, Binned.of(line, noise, "probe"), line[-1]) == []
+    assert objectives.candidate_peaks(
+        planning_model, Binned.of(line, noise + hill(line + np.array([0, 5])) * 3, "probe"), line[-1]
+    )

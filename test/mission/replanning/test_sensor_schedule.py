@@ -5,9 +5,9 @@ import pytest
 from missions import PROBE, Drive, corners, open_ground, small_mission
 
 from ipp_planner.belief.field_model import FieldPrior
-from ipp_planner.mission.config import Sensor, Simulation
+from ipp_planner.mission.config import Sensor, SimulationConfig
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Reading, Route
 from ipp_planner.world.polyline import length_of
 
@@ -20,7 +20,7 @@ def drilled(drive):
 
 def planned(*sensors):
     return next(
-        e for e in plan_ahead(small_mission({"sensors": sensors}, replan_moves=3)) if isinstance(e, Route)
+        e for e in plan_offline(small_mission({"sensors": sensors}, replan_moves=3)) if isinstance(e, Route)
     ).waypoints
 
 
@@ -37,7 +37,7 @@ def test_the_robot_holds_at_each_site_and_keeps_to_its_uses_and_its_budget():
 
 def test_a_reading_that_never_comes_costs_its_use_and_the_survey_goes_on():
     sensors = (Sensor("drill", 0.01, uses=2, timeout=3.0),)
-    drive = Drive(small_mission({"sensors": sensors}, simulation=Simulation(dropped_readings=1.0))).to_the_end()
+    drive = Drive(small_mission({"sensors": sensors}, simulation=SimulationConfig(dropped_readings=1.0))).to_the_end()
     assert drive.is_home
     assert (drilled(drive), drive.survey.memory.uses) == ([], {"drill": 2})
     assert drive.survey.progress().dropped["sensor timed out"] == 2

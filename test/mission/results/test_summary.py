@@ -8,8 +8,8 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.mission.recording.entries import Progress, Reading, Route, Waypoint
 from ipp_planner.mission.recording.header import Header
-from ipp_planner.mission.recording.run_data import Record
-from ipp_planner.mission.results.field_map import assess, learning_curve
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.field_map import build_field_map, learning_curve
 from ipp_planner.mission.results.summary import summarize
 
 PRIOR = FieldPrior("matern52", 5.0, 2.0, 10.0)
@@ -21,7 +21,7 @@ def few_cells(monkeypatch):
 
 
 def outcome_of(entries, kind="simulate", truth=None):
-    return assess(Record(Header.of(rover_mission(field=PRIOR), kind, ["rover"]), entries), truth)
+    return build_field_map(RunData(Header.of(rover_mission(field=PRIOR), kind, ["rover"]), entries), truth)
 
 
 @pytest.mark.parametrize(("objective", "sign"), [("maximum", 1), ("minimum", -1)])
@@ -62,12 +62,14 @@ def test_a_spike_is_counted_and_harmless_however_readings_arrive_but_a_drill_is_
 
 
 def test_a_plans_uncertainty_is_that_of_readings_along_its_route_and_at_its_sites():
-    outcome = outcome_of([room(), Route("rover", (Waypoint(2, 2), Waypoint(12, 2), Waypoint(12, 9, "drill")))], "plan")
+    field_map = outcome_of(
+        [room(), Route("rover", (Waypoint(2, 2), Waypoint(12, 2), Waypoint(12, 9, "drill")))], "plan"
+    )
     places = [*((x, 2) for x in np.arange(2, 12, 0.5)), *((12, y) for y in np.arange(2, 9.1, 0.5)), (12, 9)]
     noises = np.r_[[0.05] * (len(places) - 1), 0.002]
-    _, std = exact_process(Kernel("matern52", 5.0, 2.0), noises, places, np.zeros(len(places)), outcome.raster.points)
-    np.testing.assert_allclose(outcome.std, std, atol=1e-6)
-    assert (outcome.mean == 10).all()
+    _, std = exact_process(Kernel("matern52", 5.0, 2.0), noises, places, np.zeros(len(places)), field_map.raster.points)
+    np.testing.assert_allclose(field_map.std, std, atol=1e-6)
+    assert (field_map.mean == 10).all()
 
 
 def test_the_curve_shows_what_was_known_at_each_distance():

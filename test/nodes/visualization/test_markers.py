@@ -7,10 +7,10 @@ import yaml
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from visualization_msgs.msg import MarkerArray
 
-from ipp_planner.belief.binning import Pooled
+from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.mission.recording.entries import Terrain, TrackPoint, Waypoint
+from ipp_planner.mission.recording.entries import SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.nodes.common.conversions import read_grid
 from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.nodes.visualization.markers import BLUE, FIELD_CELLS, RED, TRACK_POINTS, Displays, Track
@@ -26,11 +26,11 @@ def test_the_field_is_shaded_on_the_right_ground_of_a_turned_map(ros):
     region[100:150, 200:250] = False
     high, low, unread, hole = grid.to_world([(120, 70), (350, 200), (300, 70), (225, 125)])
     model = FieldModel(Kernel("matern32", 2.0, 1e-6), 0.0, {"probe": 1e-8})
-    pooled = Pooled.of(np.array([high, low]), np.array([3e-6, -3e-6]), ["probe", "probe"])
+    binned = Binned.of(np.array([high, low]), np.array([3e-6, -3e-6]), ["probe", "probe"])
     displays = Displays(ros.node)
-    displays.record([Terrain("rover", grid, region)])
+    displays.record([SurveyRegion("rover", grid, region)])
     shown = [ros.record(GridMessage, TOPICS[name], LATCHED) for name in ("Field mean", "Field uncertainty")]
-    ros.wait_for(lambda: displays.show_field("map", model, pooled) or all(shown))
+    ros.wait_for(lambda: displays.show_field("map", model, binned) or all(shown))
     mean, std = (read_grid(messages[-1]) for messages in shown)
     assert mean.at([high, low, unread, hole]).tolist() == pytest.approx([RED, BLUE, 50, 0], abs=1)
     assert std.at(high) < 25 and std.at(unread) == RED

@@ -3,24 +3,24 @@ import pytest
 from missions import corners, open_ground, small_mission, true_clearance, two_rooms
 
 from benchmarks.places import variance_left
-from ipp_planner.mission.offline_plan import plan_ahead
+from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Route, Waypoint
 from ipp_planner.world.polyline import length_of
 
 
 def mowed(grid):
     mission = small_mission({"budget": 63.0}, map=grid, method="lawnmower", roadmap_spacing=0.5)
-    terrain, route, _ = plan_ahead(mission)
-    return mission, terrain, route
+    survey_region, route, _ = plan_offline(mission)
+    return mission, survey_region, route
 
 
 def test_on_a_rectangle_it_matches_the_best_lanes_drawn_by_rule():
-    mission, terrain, route = mowed(open_ground())
+    mission, survey_region, route = mowed(open_ground())
     lanes = [(2, 2), (14.5, 1.3), (14.5, 3.8), (3, 3.8), (3, 6.2), (14.5, 6.2), (14.5, 8.7), (1.5, 8.7), (2, 2)]
     by_rule = Route("rover", tuple(Waypoint(*point) for point in lanes))
     assert length_of(corners(route.waypoints)) <= 63
     assert length_of(lanes) == pytest.approx(63, rel=0.01)
-    assert variance_left(mission, [terrain, route]) < 1.1 * variance_left(mission, [terrain, by_rule])
+    assert variance_left(mission, [survey_region, route]) < 1.1 * variance_left(mission, [survey_region, by_rule])
 
 
 def test_it_goes_round_obstacles_in_long_straight_lanes():

@@ -9,7 +9,7 @@ from tiny_problems import grid_problem, tinies, tiny
 import ipp_planner as ipp
 from ipp_planner.planning.objectives.optimality import Trace
 from ipp_planner.planning.planners.planner import METHODS, plan_routes
-from ipp_planner.planning.problem.measurement_model import NO_SITE, Sites
+from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.routing.must_visit import is_feasible
 
@@ -60,7 +60,7 @@ def on_edges(problem):
     graph, vectors = problem.graph, problem.sites.vectors
     ends, of_edge = np.unique(np.sort(np.c_[graph.tails, graph.heads]), axis=0, return_inverse=True)
     between = csr_matrix(vectors[ends[:, 0]] + vectors[ends[:, 1]]) / 2
-    sites = Sites(between, np.full(len(ends), 0.1), np.full(graph.size, NO_SITE), of_edge.ravel())
+    sites = MeasurementModel(between, np.full(len(ends), 0.1), np.full(graph.size, NO_SITE), of_edge.ravel())
     weights = np.diag(np.linspace(0.5, 1.5, len(problem.belief.mean)))
     return replace(problem, sites=sites, objective=Trace(weights), agents=(replace(problem.agents[0], goal=None),))
 

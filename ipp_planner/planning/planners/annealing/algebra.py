@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.planning.problem.whitening import Readings
-from ipp_planner.planning.runtime.jit import kernel, lean_kernel
+from ipp_planner.planning.problem.whitening import WhitenedSites
+from ipp_planner.planning.runtime.jit import jit, lean_jit
 
 REFUSED = 1e300
 SMALL = 40  # targets: so few that it does not pay to pick out those that a move touches
@@ -26,8 +26,8 @@ class Window(NamedTuple):
     slots: Ints  # of each target in these matrices, or -1
 
 
-@kernel
-def judge(window: Window, readings: Readings, sites: Ints, added: int, most: float) -> tuple[float, float]:
+@jit
+def judge(window: Window, readings: WhitenedSites, sites: Ints, added: int, most: float) -> tuple[float, float]:
     """The objective's change if the first `added` sites are read and the others no longer; and the work it took.
 
     It may answer REFUSED if the change is over `most`, and does if a site reaches out of the window.
@@ -52,15 +52,15 @@ def judge(window: Window, readings: Readings, sites: Ints, added: int, most: flo
     return _condition(covariance, weighted, rows, added, most), 3 * work + 300 * len(sites)
 
 
-@kernel
-def absorb(window: Window, readings: Readings, sites: Ints, added: int) -> float:
+@jit
+def absorb(window: Window, readings: WhitenedSites, sites: Ints, added: int) -> float:
     """Update the window for such a change, and give the objective's."""
     width = len(window.covariance)
     rows = _rows(window, readings, sites, np.arange(width), width)
     return _condition(window.covariance, window.weighted, rows, added, REFUSED)
 
 
-@kernel
+@jit
 def _condition(covariance: Floats, weighted: Floats, rows: Floats, added: int, most: float) -> float:
     """Take the rows in batches. The matrices follow each but the last, and that too if no change is too much."""
     change, batch = 0.0, _batch(len(covariance))
@@ -87,12 +87,12 @@ def _condition(covariance: Floats, weighted: Floats, rows: Floats, added: int, m
     return change
 
 
-@lean_kernel
+@lean_jit
 def _batch(width: int) -> int:
     return min(max(width // 3, 16), 96)
 
 
-@lean_kernel
+@lean_jit
 def _invert(matrix: Floats, added: int) -> float:
     """Add the signs and invert in place, by Gauss and Jordan. Gives log|det|, or REFUSED if rounding broke a sign."""
     size, determinant, logarithm = len(matrix), 1.0, 0.0
@@ -117,8 +117,8 @@ def _invert(matrix: Floats, added: int) -> float:
     return logarithm + np.log(determinant)
 
 
-@lean_kernel
-def _touched_slots(window: Window, readings: Readings, sites: Ints, local: Ints, touched: Ints) -> int:
+@lean_jit
+def _touched_slots(window: Window, readings: WhitenedSites, sites: Ints, local: Ints, touched: Ints) -> int:
     """List the slots that these sites read in `touched`, number them in `local`, and count them; -1 if any is out."""
     width = len(local)
     everything = width <= SMALL and width == readings.size
@@ -138,8 +138,8 @@ def _touched_slots(window: Window, readings: Readings, sites: Ints, local: Ints,
     return count
 
 
-@kernel
-def _rows(window: Window, readings: Readings, sites: Ints, local: Ints, width: int) -> Floats:
+@jit
+def _rows(window: Window, readings: WhitenedSites, sites: Ints, local: Ints, width: int) -> Floats:
     rows = np.zeros((len(sites), width))
     for row in range(len(sites)):
         for entry in range(np.uint64(readings.indptr[sites[row]]), np.uint64(readings.indptr[sites[row] + 1])):
@@ -148,7 +148,7 @@ def _rows(window: Window, readings: Readings, sites: Ints, local: Ints, width: i
     return rows
 
 
-@kernel
+@jit
 def _block(matrix: Floats, slots: Ints) -> Floats:
     block = np.empty((len(slots), len(slots)))
     for row in range(len(slots)):
@@ -157,7 +157,7 @@ def _block(matrix: Floats, slots: Ints) -> Floats:
     return block
 
 
-@lean_kernel
+@lean_jit
 def _inner(one: Floats, other: Floats) -> float:
     total = 0.0
     for row in range(one.shape[0]):
@@ -166,14 +166,14 @@ def _inner(one: Floats, other: Floats) -> float:
     return total
 
 
-@lean_kernel
+@lean_jit
 def _symmetrise(matrix: Floats) -> None:
     for row in range(len(matrix)):
         for column in range(row):
             matrix[row, column] = matrix[column, row] = (matrix[row, column] + matrix[column, row]) / 2
 
 
-@lean_kernel
+@lean_jit
 def _subtract(matrix: Floats, other: Floats, factor: float) -> None:
     for row in range(matrix.shape[0]):
         for column in range(matrix.shape[1]):

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.planning.planners.annealing.draft import Draft, Routes, node_at
+from ipp_planner.planning.planners.annealing.draft import Proposal, Routes, node_at
 from ipp_planner.planning.planners.annealing.effort import Effort
-from ipp_planner.planning.planners.annealing.metropolis import Climate, metropolis
-from ipp_planner.planning.planners.annealing.model import Model
-from ipp_planner.planning.planners.annealing.moves import DETOUR, EXCHANGE, Menu
+from ipp_planner.planning.planners.annealing.metropolis import AnnealingParams, metropolis
+from ipp_planner.planning.planners.annealing.model import AnnealingModel
+from ipp_planner.planning.planners.annealing.moves import DETOUR, EXCHANGE, MoveDistribution
 
 # Temperatures are in units of what one step of travel earns, so that one schedule serves every problem.
 HOT, COLD = 0.9, 0.015  # the first for a route of 100 steps
@@ -31,13 +31,13 @@ ROUND_WORK = 3e6  # nanoseconds, roughly
 
 
 class Chain:
-    def __init__(self, model: Model, paths: Sequence[Sequence[int]], seed: Sequence[int]) -> None:
+    def __init__(self, model: AnnealingModel, paths: Sequence[Sequence[int]], seed: Sequence[int]) -> None:
         self._model, self._rng = model, np.random.default_rng(seed)
         self.routes = Routes.of(model.problem, paths)
-        self._best, self._draft = self.routes.copy(), Draft.of(model.problem, self.routes, model.idle)
+        self._best, self._draft = self.routes.copy(), Proposal.of(model.problem, self.routes, model.idle)
         self._ledger = model.ledger(self.routes)
         self._whole, value = model.posterior(model.read(self._ledger))
-        self._lures, best_rate = model.lures(self._whole, model.read(self._ledger), self._rng)
+        self._lures, best_rate = model.high_reward_edges(self._whole, model.read(self._ledger), self._rng)
         self.rate = max(model.going_rate(self.routes, self._whole), 0.01 * best_rate)
         self._ledger.scores[:] = value + self.rate * model.turning(self.routes), 1e300
         if self._feasible():
@@ -85,17 +85,17 @@ class Chain:
                 self._return_to_best()
                 may_turn_back = False
             heat = hot * (COLD / hot) ** ((done / COOLING) ** 2)
-            give = step * max(2.0, GIVE * length * (heat / HOT) ** 0.5)
-            climate = Climate(
-                heat * self.rate * step, EXTENT_EXPONENT, self.rate, self._prices, give, adaptation, False
+            budget_slack = step * max(2.0, GIVE * length * (heat / HOT) ** 0.5)
+            params = AnnealingParams(
+                heat * self.rate * step, EXTENT_EXPONENT, self.rate, self._prices, budget_slack, adaptation, False
             )
-            effort.spend(self._round(climate, self._odds, part.next_moves(), windowed))
+            effort.spend(self._round(params, self._odds, part.next_moves(), windowed))
             if progress:
                 progress(effort.done())
         self._squeeze(effort)
         while part.done() < 1:
-            climate = Climate(0.0, 0.0, self.rate, self._prices * 0.8, step, 0.0, True)
-            effort.spend(self._round(climate, self._odds, part.next_moves(), windowed))
+            params = AnnealingParams(0.0, 0.0, self.rate, self._prices * 0.8, step, 0.0, True)
+            effort.spend(self._round(params, self._odds, part.next_moves(), windowed))
 
     def _squeeze(self, effort: Effort) -> None:
         """Raise the price of travel until the routes fit, which gives up first what earns least."""
@@ -105,10 +105,12 @@ class Chain:
                 return
             over = self.routes.lengths - self.routes.budgets
             prices = prices * np.where(over > 0, 1.5, 1.0)
-            climate = Climate(0.0, 0.0, self.rate, prices.copy(), max(over.max(), self._model.roads.step), 0.0, True)
-            self._round(climate, SQUEEZING_ODDS, 40 + int(self._steps / 8))
+            params = AnnealingParams(
+                0.0, 0.0, self.rate, prices.copy(), max(over.max(), self._model.roads.step), 0.0, True
+            )
+            self._round(params, SQUEEZING_ODDS, 40 + int(self._steps / 8))
 
-    def _round(self, climate: Climate, odds: Floats, moves: int, windowed: bool = False) -> int:
+    def _round(self, params: AnnealingParams, odds: Floats, moves: int, windowed: bool = False) -> int:
         model, ledger = self._model, self._ledger
         before, width = model.read(ledger), model.readings.size
         local = windowed and self._rng.random() < WINDOWED_SHARE
@@ -121,15 +123,15 @@ class Chain:
             odds, longest = odds * (np.arange(len(odds)) != DETOUR), WINDOWED_STRETCH
         else:
             if self._lure_age > 1000:
-                self._lures, self._lure_age = model.lures(self._whole, before, self._rng)[0], 0
+                self._lures, self._lure_age = model.high_reward_edges(self._whole, before, self._rng)[0], 0
             shortest = 3.0 if windowed else 1.0  # the windows see to the small moves
-        menu = Menu(
+        distribution = MoveDistribution(
             np.cumsum(odds), inside, self._lures, float(shortest), float(longest), float(model.problem.turn_cost)
         )
         quota = ROUND_WORK * (3 if local else 1) + 8.0 * width**2
         seed = int(self._rng.integers(2**31))
         state = model.roads, self.routes, self._best, self._draft, ledger
-        made = metropolis(*state, window, menu, climate, seed, moves, quota)
+        made = metropolis(*state, window, distribution, params, seed, moves, quota)
         if local:
             model.catch_up(self._whole, before, model.read(ledger))
         self._stale += made

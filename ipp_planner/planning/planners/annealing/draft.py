@@ -10,7 +10,7 @@ import numpy as np
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.planning.planners.annealing.roads import Frontier, Roads, search, turn
 from ipp_planner.planning.problem.problem import Problem
-from ipp_planner.planning.runtime.jit import lean_kernel
+from ipp_planner.planning.runtime.jit import lean_jit
 
 
 class Routes(NamedTuple):
@@ -57,98 +57,98 @@ PEN = np.dtype(
 )
 
 
-class Draft(NamedTuple):
+class Proposal(NamedTuple):
     """Up to two splices, for different agents. `pen[0]` says where the drawing has got to, and how ways are found."""
 
     edges: Ints
     splices: np.ndarray
-    pen: np.ndarray
+    cursor: np.ndarray
     frontier: Frontier
     idle: Mask  # the edges that read next to nothing. A roomy pen draws them anew at each end of a stretch
 
     @staticmethod
-    def of(problem: Problem, routes: Routes, idle: Mask) -> Draft:
+    def of(problem: Problem, routes: Routes, idle: Mask) -> Proposal:
         edges = np.empty(2 * routes.edges.shape[1], np.int64)
-        return Draft(edges, np.zeros(2, SPLICE), np.zeros(1, PEN), Frontier.of(problem.graph), idle)
+        return Proposal(edges, np.zeros(2, SPLICE), np.zeros(1, PEN), Frontier.of(problem.graph), idle)
 
 
-@lean_kernel
+@lean_jit
 def node_at(roads: Roads, routes: Routes, agent: int, place: int) -> int:
     return roads.heads[routes.edges[agent, place - 1]] if place else routes.starts[agent]
 
 
-@lean_kernel
-def _past_idle(routes: Routes, draft: Draft, agent: int, place: int, limit: int) -> int:
-    while draft.pen[0].roomy and place != limit and draft.idle[routes.edges[agent, place - (limit < place)]]:
+@lean_jit
+def _past_idle(routes: Routes, proposal: Proposal, agent: int, place: int, limit: int) -> int:
+    while proposal.cursor[0].roomy and place != limit and proposal.idle[routes.edges[agent, place - (limit < place)]]:
         place += 1 if place < limit else -1
     return place
 
 
-@lean_kernel
-def leave(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int) -> None:
+@lean_jit
+def leave(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int) -> None:
     """Begin a splice."""
-    pen = draft.pen[0]
-    splice = draft.splices[pen.splices]
-    place = _past_idle(routes, draft, agent, place, place * 0)
-    splice.agent, splice.first, splice.begin = agent, place, pen.size
-    pen.node, pen.arrival = node_at(roads, routes, agent, place), routes.edges[agent, place - 1] if place else -1
+    cursor = proposal.cursor[0]
+    splice = proposal.splices[cursor.splices]
+    place = _past_idle(routes, proposal, agent, place, place * 0)
+    splice.agent, splice.first, splice.begin = agent, place, cursor.size
+    cursor.node, cursor.arrival = node_at(roads, routes, agent, place), routes.edges[agent, place - 1] if place else -1
 
 
-@lean_kernel
-def drive_to(roads: Roads, draft: Draft, goal: int) -> None:
-    pen, arrivals = draft.pen[0], draft.frontier.arrivals
-    if pen.spoilt or pen.node == goal:
+@lean_jit
+def drive_to(roads: Roads, proposal: Proposal, goal: int) -> None:
+    cursor, arrivals = proposal.cursor[0], proposal.frontier.arrivals
+    if cursor.spoilt or cursor.node == goal:
         return
-    settled = search(roads, draft.frontier, pen.node, goal, pen.arrival, pen.noise, pen.turning)
-    pen.settled += abs(settled)
-    node, end = goal, pen.size
-    while settled > 0 and node != pen.node:
+    settled = search(roads, proposal.frontier, cursor.node, goal, cursor.arrival, cursor.noise, cursor.turning)
+    cursor.settled += abs(settled)
+    node, end = goal, cursor.size
+    while settled > 0 and node != cursor.node:
         node, end = roads.tails[arrivals[node]], end + 1
-    pen.spoilt = settled < 0 or end > len(draft.edges)
-    if not pen.spoilt:
+    cursor.spoilt = settled < 0 or end > len(proposal.edges)
+    if not cursor.spoilt:
         node = goal
-        for slot in range(end - 1, pen.size - 1, -1):
-            draft.edges[slot] = arrivals[node]
+        for slot in range(end - 1, cursor.size - 1, -1):
+            proposal.edges[slot] = arrivals[node]
             node = roads.tails[arrivals[node]]
-        pen.drawn += end - pen.size
-        pen.size, pen.node, pen.arrival = end, goal, arrivals[goal]
+        cursor.drawn += end - cursor.size
+        cursor.size, cursor.node, cursor.arrival = end, goal, arrivals[goal]
 
 
-@lean_kernel
-def retrace(roads: Roads, routes: Routes, draft: Draft, agent: int, first: int, last: int) -> None:
+@lean_jit
+def retrace(roads: Roads, routes: Routes, proposal: Proposal, agent: int, first: int, last: int) -> None:
     """Drive to a route's place `first`, and along it, forwards or backwards, to `last`."""
-    pen = draft.pen[0]
-    first = _past_idle(routes, draft, agent, first, last)
-    last = _past_idle(routes, draft, agent, last, first)
-    drive_to(roads, draft, node_at(roads, routes, agent, first))
+    cursor = proposal.cursor[0]
+    first = _past_idle(routes, proposal, agent, first, last)
+    last = _past_idle(routes, proposal, agent, last, first)
+    drive_to(roads, proposal, node_at(roads, routes, agent, first))
     for offset in range(abs(last - first)):
         old = routes.edges[agent, first + offset if first < last else first - offset - 1]
         edge = old if first < last else roads.opposite[old]
-        pen.spoilt |= pen.size == len(draft.edges)
-        if pen.spoilt:
+        cursor.spoilt |= cursor.size == len(proposal.edges)
+        if cursor.spoilt:
             return
         if edge < 0:
-            drive_to(roads, draft, roads.tails[old])
+            drive_to(roads, proposal, roads.tails[old])
         else:
-            draft.edges[pen.size] = edge
-            pen.size, pen.node, pen.arrival = pen.size + 1, roads.heads[edge], edge
+            proposal.edges[cursor.size] = edge
+            cursor.size, cursor.node, cursor.arrival = cursor.size + 1, roads.heads[edge], edge
 
 
-@lean_kernel
-def rejoin(roads: Roads, routes: Routes, draft: Draft, place: int) -> None:
+@lean_jit
+def rejoin(roads: Roads, routes: Routes, proposal: Proposal, place: int) -> None:
     """End the splice at this place of its route. A free end need not be driven to."""
-    pen = draft.pen[0]
-    splice = draft.splices[pen.splices]
+    cursor = proposal.cursor[0]
+    splice = proposal.splices[cursor.splices]
     size = routes.sizes[splice.agent]
-    place = _past_idle(routes, draft, splice.agent, place, size)
+    place = _past_idle(routes, proposal, splice.agent, place, size)
     if place < size or not routes.free_ends[splice.agent]:
-        drive_to(roads, draft, node_at(roads, routes, splice.agent, place))
-    splice.last, splice.end = place, pen.size
-    pen.spoilt |= size + (splice.end - splice.begin) - (place - splice.first) > routes.edges.shape[1]
-    pen.splices += 1
+        drive_to(roads, proposal, node_at(roads, routes, splice.agent, place))
+    splice.last, splice.end = place, cursor.size
+    cursor.spoilt |= size + (splice.end - splice.begin) - (place - splice.first) > routes.edges.shape[1]
+    cursor.splices += 1
 
 
-@lean_kernel
+@lean_jit
 def length_of(roads: Roads, edges: Ints) -> float:
     length = 0.0
     for edge in edges:
@@ -156,7 +156,7 @@ def length_of(roads: Roads, edges: Ints) -> float:
     return length
 
 
-@lean_kernel
+@lean_jit
 def turns_of(roads: Roads, before: int, edges: Ints, after: int) -> float:
     """The turning along these edges, coming from the edge `before` and going on to `after`; -1 is no edge."""
     total = 0.0
@@ -168,16 +168,16 @@ def turns_of(roads: Roads, before: int, edges: Ints, after: int) -> float:
     return total
 
 
-@lean_kernel
-def adopt(roads: Roads, routes: Routes, draft: Draft) -> None:
+@lean_jit
+def adopt(roads: Roads, routes: Routes, proposal: Proposal) -> None:
     """Make the draft's splices part of the routes."""
-    for splice in draft.splices[: draft.pen[0].splices]:
+    for splice in proposal.splices[: proposal.cursor[0].splices]:
         edges, size = routes.edges[splice.agent], routes.sizes[splice.agent]
         growth = (splice.end - splice.begin) - (splice.last - splice.first)
         for offset in range(size - splice.last if growth else 0):
             slot = size - 1 - offset if growth > 0 else splice.last + offset
             edges[slot + growth] = edges[slot]
         for offset in range(splice.end - splice.begin):
-            edges[splice.first + offset] = draft.edges[splice.begin + offset]
+            edges[splice.first + offset] = proposal.edges[splice.begin + offset]
         routes.sizes[splice.agent] = size + growth
         routes.lengths[splice.agent] = length_of(roads, edges[: size + growth])

@@ -8,70 +8,70 @@ import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
 from ipp_planner.planning.planners.annealing.algebra import REFUSED, Window, absorb, judge
-from ipp_planner.planning.planners.annealing.draft import Draft, Routes, adopt, length_of, turns_of
-from ipp_planner.planning.planners.annealing.moves import Menu, propose
+from ipp_planner.planning.planners.annealing.draft import Proposal, Routes, adopt, length_of, turns_of
+from ipp_planner.planning.planners.annealing.moves import MoveDistribution, propose
 from ipp_planner.planning.planners.annealing.roads import Roads
-from ipp_planner.planning.problem.whitening import Readings
-from ipp_planner.planning.runtime.jit import kernel, lean_kernel
+from ipp_planner.planning.problem.whitening import WhitenedSites
+from ipp_planner.planning.runtime.jit import jit, lean_jit
 
 FAR = 3.0  # gives: a leap to so far from the budget is seldom kept, and slow to judge
 LEAST_PRICE = 1e-4  # of the going rate: travel that gains nothing is never free
 
 
-class Ledger(NamedTuple):
+class VisitCounts(NamedTuple):
     """How often the routes pass each site. Must-visit nodes are counted as further sites, after the real ones."""
 
     of_edge: Ints
     of_node: Ints
     stop_of_node: Ints
-    readings: Readings
+    readings: WhitenedSites
     fixed_gains: Floats  # of each site, if the objective is linear; else empty
     counts: Ints
     scores: Floats  # of the routes and of the best feasible ones: the objective plus the price of turning
 
 
-class Climate(NamedTuple):
+class AnnealingParams(NamedTuple):
     """Energy is the score plus a price on each route's length, which rises steeply beyond the budget."""
 
     temperature: float
     exponent: float
     rate: float  # what a unit of travel is worth, for turns
     prices: Floats  # what it costs each agent at its budget
-    give: float  # the excess at which that price doubles
+    budget_slack: float  # the excess at which that price doubles
     adaptation: float  # of the prices, a move, towards routes that are within budget half of the time
     strict: bool  # whether to refuse what grows beyond the budget
 
 
-@kernel
+@jit
 def metropolis(
     roads: Roads,
     routes: Routes,
     best: Routes,
-    draft: Draft,
-    ledger: Ledger,
+    proposal: Proposal,
+    ledger: VisitCounts,
     window: Window,
-    menu: Menu,
-    climate: Climate,
+    distribution: MoveDistribution,
+    params: AnnealingParams,
     seed: int,
     most_moves: int,
     most_work: float,
 ) -> int:
     """Try moves until either limit, and count them. Work is in nanoseconds, roughly, but counted and not timed."""
     np.random.seed(seed)
-    changed = np.empty(3 * (len(draft.edges) + 2 * routes.edges.shape[1]), np.int64)
-    moves, work, pen, width = 0, 0.0, draft.pen[0], len(window.covariance)
-    pen.settled = 0
-    while moves < most_moves and work + 150 * pen.settled < most_work:
+    changed = np.empty(3 * (len(proposal.edges) + 2 * routes.edges.shape[1]), np.int64)
+    moves, work, cursor, width = 0, 0.0, proposal.cursor[0], len(window.covariance)
+    cursor.settled = 0
+    while moves < most_moves and work + 150 * cursor.settled < most_work:
         moves, work = moves + 1, work + 1000
-        _adapt_prices(routes, climate)
-        propose(roads, routes, draft, menu)
-        if pen.spoilt:
+        _adapt_prices(routes, params)
+        propose(roads, routes, proposal, distribution)
+        if cursor.spoilt:
             continue
-        travel, turning = _price(roads, routes, draft, climate, menu.turn_cost)
+        travel, turning = _price(roads, routes, proposal, params, distribution.turn_cost)
         if travel == REFUSED:
             continue
-        added, count = _recount(roads, routes, draft, ledger, 1.0, changed)
-        heat = climate.temperature * _extent(draft) ** climate.exponent
+        added, count = _recount(roads, routes, proposal, ledger, 1.0, changed)
+        heat = params.temperature * _extent(proposal) ** params.exponent
         most = -heat * np.log(1 - np.random.random()) - travel - turning
         change = 0.0 if count >= 0 else REFUSED
         if count > 0 and len(ledger.fixed_gains):
@@ -86,63 +86,67 @@ def metropolis(
                 absorb(window, ledger.readings, changed[:count], added)
                 work += width * width * (1 + count / 6)
         if change > most:
-            _recount(roads, routes, draft, ledger, -1.0, changed)
+            _recount(roads, routes, proposal, ledger, -1.0, changed)
             continue
-        adopt(roads, routes, draft)
+        adopt(roads, routes, proposal)
         ledger.scores[0] += change + turning
-        _keep_if_best(routes, best, ledger.scores, climate.rate)
+        _keep_if_best(routes, best, ledger.scores, params.rate)
     return moves
 
 
-@lean_kernel
-def _extent(draft: Draft) -> float:
+@lean_jit
+def _extent(proposal: Proposal) -> float:
     """The larger count of the edges that a draft brings in, and of those that it leaves out."""
-    pen, replaced = draft.pen[0], 0
-    for splice in draft.splices[: pen.splices]:
+    cursor, replaced = proposal.cursor[0], 0
+    for splice in proposal.splices[: cursor.splices]:
         replaced += splice.last - splice.first
-    return float(max(pen.drawn, replaced - (pen.size - pen.drawn), 1))
+    return float(max(cursor.drawn, replaced - (cursor.size - cursor.drawn), 1))
 
 
-@lean_kernel
-def _adapt_prices(routes: Routes, climate: Climate) -> None:
+@lean_jit
+def _adapt_prices(routes: Routes, params: AnnealingParams) -> None:
     for agent in range(len(routes.sizes)):
         over = routes.lengths[agent] > routes.budgets[agent]
-        price = climate.prices[agent] * (1 + climate.adaptation if over else 1 - climate.adaptation)
-        climate.prices[agent] = min(max(price, LEAST_PRICE * climate.rate), climate.rate / LEAST_PRICE)
+        price = params.prices[agent] * (1 + params.adaptation if over else 1 - params.adaptation)
+        params.prices[agent] = min(max(price, LEAST_PRICE * params.rate), params.rate / LEAST_PRICE)
 
 
-@lean_kernel
-def _price(roads: Roads, routes: Routes, draft: Draft, climate: Climate, turn_cost: float) -> tuple[float, float]:
+@lean_jit
+def _price(
+    roads: Roads, routes: Routes, proposal: Proposal, params: AnnealingParams, turn_cost: float
+) -> tuple[float, float]:
     """What the draft adds to the energy by its length, and by its turns."""
     travel = turning = 0.0
-    for splice in draft.splices[: draft.pen[0].splices]:
+    for splice in proposal.splices[: proposal.cursor[0].splices]:
         route = routes.edges[splice.agent, : routes.sizes[splice.agent]]
-        old, new = route[splice.first : splice.last], draft.edges[splice.begin : splice.end]
+        old, new = route[splice.first : splice.last], proposal.edges[splice.begin : splice.end]
         excess = routes.lengths[splice.agent] - routes.budgets[splice.agent]
         growth = length_of(roads, new) - length_of(roads, old)
-        if climate.strict and growth > 0 and excess + growth > 0:
+        if params.strict and growth > 0 and excess + growth > 0:
             return REFUSED, 0.0
         if (
-            abs(growth) > FAR * climate.give + 8 * roads.step
-            and (excess + growth) * np.sign(growth) > FAR * climate.give
+            abs(growth) > FAR * params.budget_slack + 8 * roads.step
+            and (excess + growth) * np.sign(growth) > FAR * params.budget_slack
         ):
             return REFUSED, 0.0
-        strain = _strain((excess + growth) / climate.give) - _strain(excess / climate.give)
-        travel += climate.prices[splice.agent] * climate.give * strain + LEAST_PRICE * climate.rate * growth
+        strain = _strain((excess + growth) / params.budget_slack) - _strain(excess / params.budget_slack)
+        travel += params.prices[splice.agent] * params.budget_slack * strain + LEAST_PRICE * params.rate * growth
         if turn_cost:
             before = route[splice.first - 1] if splice.first else -1
             after = route[splice.last] if splice.last < len(route) else -1
             turning += turns_of(roads, before, new, after) - turns_of(roads, before, old, after)
-    return travel, turning * turn_cost * climate.rate
+    return travel, turning * turn_cost * params.rate
 
 
-@lean_kernel
+@lean_jit
 def _strain(excess: float) -> float:
     return np.exp(excess) if excess < 0 else 1 + excess + excess * excess / 2
 
 
-@lean_kernel
-def _recount(roads: Roads, routes: Routes, draft: Draft, ledger: Ledger, sign: float, changed: Ints) -> tuple[int, int]:
+@lean_jit
+def _recount(
+    roads: Roads, routes: Routes, proposal: Proposal, ledger: VisitCounts, sign: float, changed: Ints
+) -> tuple[int, int]:
     """Count the draft's passes in and the old ones out, or with `sign` -1 undo that.
 
     Lists the sites that come in, then those that go, and gives the number of the first and of all; the latter
@@ -151,9 +155,9 @@ def _recount(roads: Roads, routes: Routes, draft: Draft, ledger: Ledger, sign: f
     readings, count, added, lost = ledger.readings, 0, 0, False
     for coming in (True, False):
         added, step = count, int(sign if coming else -sign)
-        for splice in draft.splices[: draft.pen[0].splices]:
+        for splice in proposal.splices[: proposal.cursor[0].splices]:
             old = routes.edges[splice.agent, splice.first : splice.last]
-            for edge in draft.edges[splice.begin : splice.end] if coming else old:
+            for edge in proposal.edges[splice.begin : splice.end] if coming else old:
                 node = roads.heads[edge]
                 for site in (ledger.of_edge[edge], ledger.of_node[node], ledger.stop_of_node[node]):
                     if site >= 0:
@@ -167,7 +171,7 @@ def _recount(roads: Roads, routes: Routes, draft: Draft, ledger: Ledger, sign: f
     return added, -1 if lost else count
 
 
-@lean_kernel
+@lean_jit
 def _keep_if_best(routes: Routes, best: Routes, scores: Floats, rate: float) -> None:
     saved = 0.0
     for agent in range(len(routes.sizes)):

@@ -11,11 +11,11 @@ from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.planning.objectives.optimality import InformationTrace
 from ipp_planner.planning.planners.annealing.algebra import SMALL, Window, absorb, judge
 from ipp_planner.planning.planners.annealing.draft import Routes, turns_of
-from ipp_planner.planning.planners.annealing.metropolis import Ledger
+from ipp_planner.planning.planners.annealing.metropolis import VisitCounts
 from ipp_planner.planning.planners.annealing.roads import Roads, roads_of
 from ipp_planner.planning.problem.problem import Problem
-from ipp_planner.planning.problem.whitening import Readings, dense_rows, quadratic_forms, weigher
-from ipp_planner.planning.runtime.jit import kernel
+from ipp_planner.planning.problem.whitening import WhitenedSites, dense_rows, quadratic_forms, weigher
+from ipp_planner.planning.runtime.jit import jit
 
 WINDOW_TARGETS = 128
 LURES = 192
@@ -23,9 +23,9 @@ IDLE = 0.003  # of the strongest signal
 NOTHING = np.empty((0, 0))
 
 
-class Model:
+class AnnealingModel:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.roads, self.readings = problem, roads_of(problem.graph), Readings.of(problem)
+        self.problem, self.roads, self.readings = problem, roads_of(problem.graph), WhitenedSites.of(problem)
         self._audible, self._weigh = np.diff(self.readings.indptr) > 0, weigher(problem.objective)
         self._prior = np.ascontiguousarray(problem.belief.covariance, float)
         self.linear = isinstance(problem.objective, InformationTrace)
@@ -35,7 +35,7 @@ class Model:
         gains = problem.objective.gains(problem.belief, sites).astype(float) if self.linear else np.empty(0)
         of_edge, of_node = sites.of_edge.astype(np.int64), sites.of_node.astype(np.int64)
         counts = np.zeros(len(sites) + len(stops), np.int64)
-        self._ledger = Ledger(of_edge, of_node, stop_of_node, self.readings, gains, counts, np.zeros(2))
+        self._ledger = VisitCounts(of_edge, of_node, stop_of_node, self.readings, gains, counts, np.zeros(2))
         audible = np.append(self._audible, False)
         self._reading_edges = np.flatnonzero(audible[of_edge] | audible[of_node][self.roads.heads])
         signals = quadratic_forms(self.readings, np.arange(len(sites), dtype=np.int64), self._prior)
@@ -44,7 +44,7 @@ class Model:
         entries = len(self.readings.values) / max(audible.sum(), 1)
         self.windowed = not self.linear and self.readings.size > 1.5 * WINDOW_TARGETS and entries < WINDOW_TARGETS / 4
 
-    def ledger(self, routes: Routes) -> Ledger:
+    def ledger(self, routes: Routes) -> VisitCounts:
         """With the passes of these routes counted."""
         blank = self._ledger
         edges = np.concatenate([row[:size] for row, size in zip(routes.edges, routes.sizes, strict=True)])
@@ -53,7 +53,7 @@ class Model:
         counts = np.bincount(passed[passed >= 0], minlength=len(blank.counts)).astype(np.int64)
         return blank._replace(counts=counts, scores=np.zeros(2))
 
-    def read(self, ledger: Ledger) -> Mask:
+    def read(self, ledger: VisitCounts) -> Mask:
         return ledger.counts[: len(self.problem.sites)] > 0
 
     def value(self, read: Mask) -> float:
@@ -87,7 +87,7 @@ class Model:
         rows = zip(routes.edges, routes.sizes, strict=True)
         return self.problem.turn_cost * sum(turns_of(self.roads, -1, row[:size], -1) for row, size in rows)
 
-    def lures(self, whole: Window, read: Mask, rng: np.random.Generator) -> tuple[Ints, float]:
+    def high_reward_edges(self, whole: Window, read: Mask, rng: np.random.Generator) -> tuple[Ints, float]:
         """Edges drawn by their reward, from a sample; and the best reward for its cost there."""
         if not len(self._reading_edges):
             return np.zeros(1, np.int64), 0.0
@@ -147,8 +147,8 @@ class Model:
         return value + rate * self.turning(routes)
 
 
-@kernel
-def _grow_window(roads: Roads, ledger: Ledger, origin: int, most: int) -> tuple[Ints, Mask]:
+@jit
+def _grow_window(roads: Roads, ledger: VisitCounts, origin: int, most: int) -> tuple[Ints, Mask]:
     """Breadth first from a node, until its edges' readings touch `most` targets. Numbers those targets."""
     readings, size = ledger.readings, len(roads.indptr) - 1
     slots, queue = np.zeros(readings.size, np.int64), np.empty(size, np.int64)

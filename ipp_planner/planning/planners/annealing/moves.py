@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
-from ipp_planner.planning.planners.annealing.draft import Draft, Routes, drive_to, leave, node_at, rejoin, retrace
+from ipp_planner.planning.planners.annealing.draft import Proposal, Routes, drive_to, leave, node_at, rejoin, retrace
 from ipp_planner.planning.planners.annealing.roads import Roads, least_cost
-from ipp_planner.planning.runtime.jit import lean_kernel
+from ipp_planner.planning.runtime.jit import lean_jit
 
 SHORTCUT, BEND, DETOUR, CUT_LOOP, REVERSE, RELOCATE, EXCHANGE = range(7)
 ANYWHERE = np.int64(-1)
@@ -18,81 +18,90 @@ STRAIGHTENED = 0.3  # the share whose ways avoid turns even where those are free
 ROOMY_SMALL, ROOMY_LARGE = 0.5, 0.9  # the shares of small and of large moves that draw idle edges anew
 
 
-class Menu(NamedTuple):
+class MoveDistribution(NamedTuple):
     """What to try in a round."""
 
     odds: Floats  # cumulative, for the kinds of move
     inside: Mask  # the nodes at which a move may begin
-    lures: Ints  # edges drawn by their reward
+    high_reward_edges: Ints  # edges drawn by their reward
     shortest: float  # the range of a stretch, in edges
     longest: float
     turn_cost: float
 
 
-@lean_kernel
-def propose(roads: Roads, routes: Routes, draft: Draft, menu: Menu) -> None:
+@lean_jit
+def propose(roads: Roads, routes: Routes, proposal: Proposal, distribution: MoveDistribution) -> None:
     """Draw a move. The draft is spoilt if it cannot be driven."""
-    pen = draft.pen[0]
-    pen.splices, pen.size, pen.drawn, pen.spoilt = 0, 0, 0, False
-    pen.noise = 0.02 if np.random.random() < NEAR_SHORTEST else 0.5
-    pen.turning = menu.turn_cost if menu.turn_cost or np.random.random() > STRAIGHTENED else 0.3 * roads.step
+    cursor = proposal.cursor[0]
+    cursor.splices, cursor.size, cursor.drawn, cursor.spoilt = 0, 0, 0, False
+    cursor.noise = 0.02 if np.random.random() < NEAR_SHORTEST else 0.5
+    cursor.turning = (
+        distribution.turn_cost if distribution.turn_cost or np.random.random() > STRAIGHTENED else 0.3 * roads.step
+    )
     agent = place = 0
     for _ in range(100):
         agent = _below(len(routes.sizes))
         place = _below(routes.sizes[agent] + 1)
-        if menu.inside[node_at(roads, routes, agent, place)]:
+        if distribution.inside[node_at(roads, routes, agent, place)]:
             break
-    kind, draw = 0, np.random.random() * menu.odds[-1]
-    while menu.odds[kind] < draw:
+    kind, draw = 0, np.random.random() * distribution.odds[-1]
+    while distribution.odds[kind] < draw:
         kind += 1
-    span = menu.shortest * (menu.longest / menu.shortest) ** (np.random.random() ** 2)
-    pen.roomy = np.random.random() < (ROOMY_SMALL if kind <= BEND else ROOMY_LARGE)
+    span = distribution.shortest * (distribution.longest / distribution.shortest) ** (np.random.random() ** 2)
+    cursor.roomy = np.random.random() < (ROOMY_SMALL if kind <= BEND else ROOMY_LARGE)
     if kind == SHORTCUT:
         first, last = _stretch(routes, agent, place, span + 1)
-        leave(roads, routes, draft, agent, first)
-        rejoin(roads, routes, draft, last)
+        leave(roads, routes, proposal, agent, first)
+        rejoin(roads, routes, proposal, last)
     elif kind == BEND:
-        _bend(roads, routes, draft, agent, place, span)
+        _bend(roads, routes, proposal, agent, place, span)
     elif kind == DETOUR:
-        _detour(roads, routes, draft, agent, menu.lures[_below(len(menu.lures))], _some(menu.longest))
+        _detour(
+            roads,
+            routes,
+            proposal,
+            agent,
+            distribution.high_reward_edges[_below(len(distribution.high_reward_edges))],
+            _some(distribution.longest),
+        )
     elif kind == EXCHANGE:
-        _exchange(roads, routes, draft, agent, place, span)
+        _exchange(roads, routes, proposal, agent, place, span)
     elif kind == RELOCATE:
-        _relocate(roads, routes, draft, agent, place, span)
+        _relocate(roads, routes, proposal, agent, place, span)
     else:
         other = _near(roads, routes, agent, node_at(roads, routes, agent, place), place)
         first, last = min(place, other), max(place, other)
-        leave(roads, routes, draft, agent, max(first - _some(span), 0))
+        leave(roads, routes, proposal, agent, max(first - _some(span), 0))
         if kind == REVERSE:
-            retrace(roads, routes, draft, agent, max(last - _some(span), first), min(first + _some(span), last))
-        rejoin(roads, routes, draft, min(last + _some(span), routes.sizes[agent]))
+            retrace(roads, routes, proposal, agent, max(last - _some(span), first), min(first + _some(span), last))
+        rejoin(roads, routes, proposal, min(last + _some(span), routes.sizes[agent]))
 
 
-@lean_kernel
-def _bend(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int, span: float) -> None:
+@lean_jit
+def _bend(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int, span: float) -> None:
     """Lead a stretch through one or two nodes beside it."""
     first, last = _stretch(routes, agent, place, span)
-    leave(roads, routes, draft, agent, first)
+    leave(roads, routes, proposal, agent, first)
     vias = 2 if last - first > 2 and np.random.random() < 0.3 else 1
     for via in range(vias):
         along = first + int((last - first + 1) * (via + np.random.random()) / vias)
-        drive_to(roads, draft, _stray(roads, node_at(roads, routes, agent, along), 1 + _some(span / 2)))
-    rejoin(roads, routes, draft, last)
+        drive_to(roads, proposal, _stray(roads, node_at(roads, routes, agent, along), 1 + _some(span / 2)))
+    rejoin(roads, routes, proposal, last)
 
 
-@lean_kernel
-def _detour(roads: Roads, routes: Routes, draft: Draft, agent: int, lure: int, span: int) -> None:
+@lean_jit
+def _detour(roads: Roads, routes: Routes, proposal: Proposal, agent: int, lure: int, span: int) -> None:
     """Lead a stretch that passes near a rewarding edge through it."""
     first, last = _stretch(routes, agent, _near(roads, routes, agent, roads.heads[lure], ANYWHERE), float(span))
-    leave(roads, routes, draft, agent, first)
+    leave(roads, routes, proposal, agent, first)
     if np.random.random() < 0.3:
-        drive_to(roads, draft, roads.tails[lure])
-    drive_to(roads, draft, roads.heads[lure])
-    rejoin(roads, routes, draft, last)
+        drive_to(roads, proposal, roads.tails[lure])
+    drive_to(roads, proposal, roads.heads[lure])
+    rejoin(roads, routes, proposal, last)
 
 
-@lean_kernel
-def _relocate(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int, span: float) -> None:
+@lean_jit
+def _relocate(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int, span: float) -> None:
     """Or-opt: drive a stretch, either way round, when the route passes near it at another time."""
     size = routes.sizes[agent]
     if np.random.random() < 0.5:
@@ -105,21 +114,21 @@ def _relocate(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int
     before, after = max(first - _some(2 * span), 0), min(last + _some(2 * span), size)
     gap, resume = _stretch(routes, agent, target, float(_some(2 * span)))
     if resume <= before:
-        leave(roads, routes, draft, agent, gap)
-        retrace(roads, routes, draft, agent, enter, depart)
-        retrace(roads, routes, draft, agent, resume, before)
-        rejoin(roads, routes, draft, after)
+        leave(roads, routes, proposal, agent, gap)
+        retrace(roads, routes, proposal, agent, enter, depart)
+        retrace(roads, routes, proposal, agent, resume, before)
+        rejoin(roads, routes, proposal, after)
     elif after <= gap:
-        leave(roads, routes, draft, agent, before)
-        retrace(roads, routes, draft, agent, after, gap)
-        retrace(roads, routes, draft, agent, enter, depart)
-        rejoin(roads, routes, draft, resume)
+        leave(roads, routes, proposal, agent, before)
+        retrace(roads, routes, proposal, agent, after, gap)
+        retrace(roads, routes, proposal, agent, enter, depart)
+        rejoin(roads, routes, proposal, resume)
     else:
-        draft.pen[0].spoilt = True
+        proposal.cursor[0].spoilt = True
 
 
-@lean_kernel
-def _exchange(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int, span: float) -> None:
+@lean_jit
+def _exchange(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int, span: float) -> None:
     """Two agents swap what they drive between two places where they pass close by, or from one to their ends."""
     other = (agent + 1 + _below(len(routes.sizes) - 1)) % len(routes.sizes)
     size = routes.sizes[agent]
@@ -132,30 +141,30 @@ def _exchange(roads: Roads, routes: Routes, draft: Draft, agent: int, place: int
         (agent, place, end, other, near, far),
         (other, min(near, far), max(near, far), agent, place if near <= far else end, end if near <= far else place),
     ):
-        leave(roads, routes, draft, taker, max(first - _some(span), 0))
-        retrace(roads, routes, draft, giver, enter, depart)
-        rejoin(roads, routes, draft, min(last + _some(span), routes.sizes[taker]))
+        leave(roads, routes, proposal, taker, max(first - _some(span), 0))
+        retrace(roads, routes, proposal, giver, enter, depart)
+        rejoin(roads, routes, proposal, min(last + _some(span), routes.sizes[taker]))
 
 
-@lean_kernel
+@lean_jit
 def _below(count: int) -> int:
     return int(np.random.random() * count)
 
 
-@lean_kernel
+@lean_jit
 def _some(most: float) -> int:
     """From 0 to about `most`, with every order of magnitude as likely."""
     return int((most + 2) ** np.random.random()) - 1
 
 
-@lean_kernel
+@lean_jit
 def _stretch(routes: Routes, agent: int, place: int, span: float) -> tuple[int, int]:
     edges = int(span + np.random.random())
     first = place - _below(edges + 1)
     return max(first, 0), min(first + edges, routes.sizes[agent])
 
 
-@lean_kernel
+@lean_jit
 def _stray(roads: Roads, origin: int, steps: int) -> int:
     """The end of a random walk that tends away from its origin."""
     node = origin
@@ -167,7 +176,7 @@ def _stray(roads: Roads, origin: int, steps: int) -> int:
     return node
 
 
-@lean_kernel
+@lean_jit
 def _near(roads: Roads, routes: Routes, agent: int, node: int, own: int) -> int:
     """A place where the route passes near `node`: the best of a sample. Those just along from `own` do not count."""
     size = routes.sizes[agent]

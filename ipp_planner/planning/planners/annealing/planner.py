@@ -8,7 +8,7 @@ from dataclasses import replace
 from ipp_planner.planning.planners.annealing.chain import Chain
 from ipp_planner.planning.planners.annealing.effort import Effort
 from ipp_planner.planning.planners.annealing.initial_routes import Paths, cut_short, first_routes, resolved, with_stops
-from ipp_planner.planning.planners.annealing.model import Model
+from ipp_planner.planning.planners.annealing.model import AnnealingModel
 from ipp_planner.planning.problem.problem import Options, Plan, Problem
 from ipp_planner.planning.runtime.deadline import Clock
 
@@ -29,7 +29,7 @@ def aspo_refine(problem: Problem, options: Options) -> Plan:
     fallback = cut_short(problem, paths)
     if not len(problem.graph.heads) or clock.expired:
         return Plan(fallback)
-    model = Model(problem)
+    model = AnnealingModel(problem)
 
     def anneal(index: int) -> tuple[Paths | None, float]:
         start = resolved(problem, paths, options, index) if options.warm_start else paths

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.planning.runtime.jit import headings, lean_kernel, once_per_graph
+from ipp_planner.planning.runtime.jit import headings, lean_jit, once_per_graph
 from ipp_planner.world.graph import Graph
 
 POTENTIALS = 16  # one cache line of them for each node
@@ -73,7 +73,7 @@ def _landmark_potentials(graph: Graph, symmetric: bool) -> Floats:
     return np.ascontiguousarray(potentials.clip(-far, far), np.float32)
 
 
-@lean_kernel
+@lean_jit
 def least_cost(roads: Roads, origin: int, goal: int) -> float:
     """A lower bound on the cost from one node to another."""
     bound = np.float32(0)
@@ -83,7 +83,7 @@ def least_cost(roads: Roads, origin: int, goal: int) -> float:
     return max(float(bound), np.sqrt(across * across + along * along))
 
 
-@lean_kernel
+@lean_jit
 def turn(roads: Roads, before: int, after: int) -> float:
     """From 0 for straight on to 1 for right round."""
     across = roads.headings[after, 0] - roads.headings[before, 0]
@@ -91,7 +91,7 @@ def turn(roads: Roads, before: int, after: int) -> float:
     return np.sqrt(across * across + along * along) / 2
 
 
-@lean_kernel
+@lean_jit
 def search(roads: Roads, frontier: Frontier, origin: int, goal: int, arrival: int, noise: float, turning: float) -> int:
     """Fill `frontier.arrivals` back from `goal`. Gives the count of nodes settled, negated if it found no way.
 
@@ -134,7 +134,7 @@ def search(roads: Roads, frontier: Frontier, origin: int, goal: int, arrival: in
     return count
 
 
-@lean_kernel
+@lean_jit
 def _sift_up(frontier: Frontier, slot: int) -> None:
     keys, queued = frontier.keys, frontier.queued
     key, node = keys[slot], queued[slot]
@@ -144,7 +144,7 @@ def _sift_up(frontier: Frontier, slot: int) -> None:
     keys[slot], queued[slot] = key, node
 
 
-@lean_kernel
+@lean_jit
 def _pop(frontier: Frontier, size: int) -> int:
     keys, queued = frontier.keys, frontier.queued
     first, slot = queued[1], 1

@@ -25,7 +25,7 @@ class Stride(NamedTuple):
     hurried: bool  # whether there is too little left to solve it as often as was asked
 
 
-class Pace:
+class HorizonControl:
     """Spreads the options' limits, and at most `work`, over the route. Only a time limit makes it read the clock."""
 
     def __init__(self, problem: Problem, options: Options, work: float) -> None:
@@ -41,7 +41,7 @@ class Pace:
 
     def stride(self, left: float) -> Stride:
         """The next round, with `left` of the budget to go: as near to what was asked as can be kept up."""
-        levels, horizon, allowance = self._deepest(left), self._horizon, self._allowance()
+        levels, horizon, allowance = self._deepest(left), self._horizon, self._budget()
         steps = left / self._layout.tick / self._ticks_a_step
         while steps / horizon * self._round(levels) > allowance:
             shorter = int(0.8 * levels)
@@ -66,6 +66,6 @@ class Pace:
     def _round(self, levels: int) -> float:
         return self._layout.work(levels) + self._overhead
 
-    def _allowance(self) -> float:
+    def _budget(self) -> float:
         speed = (self._done + 1e-3 * FIRST_GUESS_OF_SPEED) / (self.clock.elapsed + 1e-3)
         return min(self._work - self._done, 0.9 * self.clock.left * speed)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
-from ipp_planner.planning.planners.aspo.horizon import Pace, Stride
+from ipp_planner.planning.planners.aspo.horizon import HorizonControl, Stride
 from ipp_planner.planning.planners.aspo.rewards import Rewards, rewards_of
-from ipp_planner.planning.planners.aspo.value_table import Table, layout_of
+from ipp_planner.planning.planners.aspo.value_table import ValueTable, layout_of
 from ipp_planner.planning.problem.problem import BUDGET_TOLERANCE, Options, Plan, Problem
 from ipp_planner.planning.routing.sequential_allocation import in_turn
 from ipp_planner.planning.runtime.jit import headings
@@ -38,8 +38,8 @@ def aspo_rounds(problem: Problem, options: Options, work: float = math.inf) -> I
     if not len(problem.graph.heads):
         yield [problem.agents[0].start]
         return
-    pace = Pace(problem, options, work)
-    course = Course(problem, rewards_of(problem, options.read))
+    pace = HorizonControl(problem, options, work)
+    course = AspoWalk(problem, rewards_of(problem, options.read))
     for stop in course.legs():
         while not pace.clock.expired:
             gains = course.edge_rewards()
@@ -52,7 +52,7 @@ def aspo_rounds(problem: Problem, options: Options, work: float = math.inf) -> I
     yield course.path
 
 
-class Course:
+class AspoWalk:
     """A route under way. It takes no step from which the rest could not be finished within the budget."""
 
     def __init__(self, problem: Problem, rewards: Rewards) -> None:
@@ -88,7 +88,7 @@ class Course:
         if not gains.any():
             return False
         graph, layout = self._graph, layout_of(self._graph)
-        table = Table(graph, gains, self.path[-1], self.left - self._needed, stride.levels, stride.kept)
+        table = ValueTable(graph, gains, self.path[-1], self.left - self._needed, stride.levels, stride.kept)
         level = rewarded_steps = 0
         while rewarded_steps < stride.horizon and level < table.kept:
             edges = np.arange(graph.indptr[self.path[-1]], graph.indptr[self.path[-1] + 1])

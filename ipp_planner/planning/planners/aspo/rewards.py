@@ -11,7 +11,7 @@ from ipp_planner.arrays import Floats
 from ipp_planner.planning.objectives.optimality import LogDeterminant, Trace
 from ipp_planner.planning.problem.measurement_model import NO_SITE
 from ipp_planner.planning.problem.problem import Problem
-from ipp_planner.planning.problem.whitening import Readings, dense_rows, quadratic_forms, weigher
+from ipp_planner.planning.problem.whitening import WhitenedSites, dense_rows, quadratic_forms, weigher
 
 Taken = tuple[int, float | None]  # a site, and its reading if one is known
 
@@ -52,7 +52,7 @@ class LowRankRewards(Rewards):
 
     def __init__(self, problem: Problem, read: Callable[[int], float] | None = None) -> None:
         super().__init__(problem, read)
-        covariance, readings = self._belief.covariance, Readings.of(problem)
+        covariance, readings = self._belief.covariance, WhitenedSites.of(problem)
         self._readings, self._vectors, self._weigh = readings, readings.matrix(), weigher(problem.objective)
         sites = np.arange(len(problem.sites), dtype=np.int64)
         self._variances = quadratic_forms(readings, sites, covariance)

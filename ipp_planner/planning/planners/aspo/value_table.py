@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.planning.runtime.jit import kernel, once_per_graph
+from ipp_planner.planning.runtime.jit import jit, once_per_graph
 from ipp_planner.world.graph import Graph
 
 DEAD = np.float32(-1e30)  # the goal is out of reach from this entry
@@ -47,7 +47,7 @@ def layout_of(graph: Graph) -> Layout:
     return Layout(tick, ticks, in_ticks, lane_of_edge, lanes)
 
 
-class Table:
+class ValueTable:
     """U for walks from `here` of up to `levels` ticks, of which the first `kept` can be looked up.
 
     `spare` is the budget that is left at each node, beyond the shortest way on to the goal. A walk may
@@ -82,7 +82,7 @@ class Table:
         return self.rewards[edges] + self._values[rows, self._graph.heads[edges]]
 
 
-@kernel
+@jit
 def fill_by_nodes(
     values: Floats,
     levels: int,
@@ -109,7 +109,7 @@ def fill_by_nodes(
                 values[level % ring, node] = best
 
 
-@kernel
+@jit
 def fill_by_lanes(values: Floats, levels: int, here: int, latest: Ints, lanes: Ints, rewards: Floats) -> None:
     """The recursion on a lattice, where each lane is a shifted sum of two rows, which vectorises."""
     ring, size = len(values) - 1, values.shape[1]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
-from ipp_planner.planning.runtime.jit import kernel
+from ipp_planner.planning.runtime.jit import jit
 from ipp_planner.planning.runtime.sparse_rows import SparseRows, row_dot
 
 SENSE = -1  # the action that uses the precise sensor; every other action is an edge
@@ -45,7 +45,7 @@ class Root(NamedTuple):
     price: float
 
 
-@kernel
+@jit
 def search(root: Root, simulations: int, seed: int, kept: Ints) -> Ints:
     """The best sequence of actions that UCT finds; empty if none gains anything.
 
@@ -113,7 +113,7 @@ def search(root: Root, simulations: int, seed: int, kept: Ints) -> Ints:
     return best[:best_length]
 
 
-@kernel
+@jit
 def _most_promising(tree: Ints, totals: Floats, branch: int, exploration: float) -> int:
     best, best_score = tree[branch, FIRST], -1e300
     for child in range(tree[branch, FIRST], tree[branch, END]):
@@ -127,7 +127,7 @@ def _most_promising(tree: Ints, totals: Floats, branch: int, exploration: float)
     return best
 
 
-@kernel
+@jit
 def _rollout_edge(root: Root, behind: int, node: int, left: float, root_gains: Floats, changes: Floats) -> int:
     """An edge drawn by the square of its gain at the root for its cost; SENSE where none can be afforded."""
     indptr, heads, costs = root.graph
@@ -151,7 +151,7 @@ def _rollout_edge(root: Root, behind: int, node: int, left: float, root_gains: F
     return chosen
 
 
-@kernel
+@jit
 def _read(root: Root, site: int, noise_variance: float, changes: Floats, rank: int, row: int) -> float:
     """The gain of a reading where the covariance is the root's less `changes[:rank]` squared. It fills `row`."""
     covariance, spread = root.covariance, changes[row]
@@ -177,7 +177,7 @@ def _read(root: Root, site: int, noise_variance: float, changes: Floats, rank: i
     return max(drop, 0.0)
 
 
-@kernel
+@jit
 def _add(total: Floats, factor: float, row: Floats) -> None:
     for i in range(len(total)):
         total[i] += factor * row[i]

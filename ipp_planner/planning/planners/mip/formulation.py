@@ -14,7 +14,7 @@ from ipp_planner.arrays import Floats
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.planning.bounds.flow_constraints import Block, Program, stacked
 from ipp_planner.planning.planners.annealing.planner import aspo_refine
-from ipp_planner.planning.planners.mip.solvers import Constraints, Effort, Outcome
+from ipp_planner.planning.planners.mip.solvers import Constraints, SolverLimits, SolverResult
 from ipp_planner.planning.planners.mip.worker import call_within
 from ipp_planner.planning.problem.problem import Options, Plan, Problem
 from ipp_planner.planning.problem.validation import refuse_above
@@ -64,10 +64,10 @@ class Search:
             self.best, self.value = plan, value
         return True
 
-    def ask(self, solver: Callable[..., Outcome], *arguments: object, offset: float, unit: float) -> Plan | None:
+    def ask(self, solver: Callable[..., SolverResult], *arguments: object, offset: float, unit: float) -> Plan | None:
         """Run a solver whose costs are `(value - offset) / unit`, and take in its answer. Returns its plan."""
-        effort = Effort(time.time() + SOLVER_SHARE * self.clock.left, self._nodes_left)
-        outcome = call_within(self.clock.left, solver, *arguments, effort) or Outcome(None, -np.inf, 0)
+        effort = SolverLimits(time.time() + SOLVER_SHARE * self.clock.left, self._nodes_left)
+        outcome = call_within(self.clock.left, solver, *arguments, effort) or SolverResult(None, -np.inf, 0)
         if self._nodes_left is not None:
             self._nodes_left = max(0, self._nodes_left - max(1, outcome.nodes))
         plan = None if outcome.z is None else self._plan_of(outcome.z)

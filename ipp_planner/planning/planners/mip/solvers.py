@@ -25,7 +25,7 @@ class Constraints:
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolverLimits:
     """When to stop: at a time of day, which all processes share, or after so many nodes of the search."""
 
     deadline: float
@@ -37,7 +37,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverResult:
     """The best `z` found, and a `bound` on the cost: infinite where nothing is feasible."""
 
     z: Floats | None
@@ -45,7 +45,7 @@ class Outcome:
     nodes: int
 
 
-def minimize_linear(costs: Floats, constraints: Constraints, effort: Effort) -> Outcome:
+def minimize_linear(costs: Floats, constraints: Constraints, effort: SolverLimits) -> SolverResult:
     matrix = constraints.matrix.tocsc()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     result = milp(
@@ -58,12 +58,12 @@ def minimize_linear(costs: Floats, constraints: Constraints, effort: Effort) -> 
     infeasible = result.status == 2 and "infeasible" in result.message  # a model that HiGHS rejects has status 2 too
     bound = result.get("mip_dual_bound")
     bound = np.inf if infeasible else bound if result.x is not None and bound is not None else -np.inf
-    return Outcome(result.x, bound, result.get("mip_node_count") or 0)
+    return SolverResult(result.x, bound, result.get("mip_node_count") or 0)
 
 
 def minimize_estimators(
-    features: Floats, estimands: Floats, cutoff: float, constraints: Constraints, effort: Effort
-) -> Outcome:
+    features: Floats, estimands: Floats, cutoff: float, constraints: Constraints, effort: SolverLimits
+) -> SolverResult:
     """Minimise, over `z` and the `weights` of a linear estimator for each estimand `e`, the sum of the errors
     `|e - features.T @ weights|^2 + |weights|^2`, below `cutoff`. A weight is zero unless `z` reads its node."""
     from pyscipopt import Model, quicksum
@@ -93,4 +93,4 @@ def minimize_estimators(
     model.setParams({"limits/time": effort.seconds, "limits/totalnodes": effort.nodes or -1})
     model.optimize()
     found = np.array([model.getVal(variable) for variable in z]) if model.getNSols() else None
-    return Outcome(found, np.inf if model.getStatus() == "infeasible" else model.getDualbound(), model.getNNodes())
+    return SolverResult(found, np.inf if model.getStatus() == "infeasible" else model.getDualbound(), model.getNNodes())

@@ -3,7 +3,7 @@ import pytest
 from lattice_problems import survey_problem
 
 from ipp_planner.planning.planners.annealing.algebra import REFUSED, absorb, judge
-from ipp_planner.planning.planners.annealing.model import Model
+from ipp_planner.planning.planners.annealing.model import AnnealingModel
 
 
 def value_of(problem, read):
@@ -21,7 +21,7 @@ def swap(read, among, count, rng):
 @pytest.mark.parametrize("count", [1, 9, 70])
 def test_change_equals_that_of_dense_algebra(objective, side, count):
     problem, rng = survey_problem(side, objective=objective), np.random.default_rng(count)
-    model, read = Model(problem), rng.random(len(problem.sites)) < 0.3
+    model, read = AnnealingModel(problem), rng.random(len(problem.sites)) < 0.3
     window, _ = model.posterior(read)
     for _ in range(3):
         sites, added = swap(read, len(read), count, rng)
@@ -37,7 +37,7 @@ def test_change_equals_that_of_dense_algebra(objective, side, count):
 
 def test_a_window_is_exact_for_the_sites_in_it_and_refuses_others():
     problem, rng = survey_problem(32), np.random.default_rng(0)
-    model, read = Model(problem), rng.random(len(problem.sites)) < 0.1
+    model, read = AnnealingModel(problem), rng.random(len(problem.sites)) < 0.1
     whole, _ = model.posterior(read)
     window, inside = model.window_at(whole, 0)
     assert len(window.covariance) < len(whole.covariance)

@@ -4,7 +4,7 @@ from tiny_problems import grid_problem
 
 from ipp_planner.planning.planners.annealing.chain import Chain
 from ipp_planner.planning.planners.annealing.effort import Effort
-from ipp_planner.planning.planners.annealing.model import Model
+from ipp_planner.planning.planners.annealing.model import AnnealingModel
 from ipp_planner.planning.planners.aspo.planner import aspo
 from ipp_planner.planning.problem.problem import Options
 
@@ -20,7 +20,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_score_that_it_keeps_move_by_move_is_the_true_one(name):
     problem = PROBLEMS[name]()
-    model, start = Model(problem), aspo(problem, Options(iterations=3)).paths
+    model, start = AnnealingModel(problem), aspo(problem, Options(iterations=3)).paths
     chain = Chain(model, start, (0,))
     first = chain.best_score
     chain.run(Effort(16_000, None))

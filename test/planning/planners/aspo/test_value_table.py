@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from lattice_problems import lattice
 
-from ipp_planner.planning.planners.aspo.value_table import Table, layout_of
+from ipp_planner.planning.planners.aspo.value_table import ValueTable, layout_of
 
 
 @pytest.mark.parametrize(("holes", "levels", "kept"), [(0, 30, 30), (0, 40, 6), (25, 30, 30), (25, 40, 6), (25, 5, 5)])
@@ -22,7 +22,7 @@ def test_agrees_with_the_recursion_written_out(holes, levels, kept):
         onward = [worth(after, level) for after in range(graph.indptr[node], graph.indptr[node + 1])]
         return rewards[edge] / rewards.max() + max(0, *onward)
 
-    table, level = Table(graph, rewards, here, spare, levels, kept), 0
+    table, level = ValueTable(graph, rewards, here, spare, levels, kept), 0
     while level < table.kept:
         edges = np.arange(graph.indptr[here], graph.indptr[here + 1])
         expected = np.array([worth(edge, level) for edge in edges])
