@@ -6,7 +6,10 @@ import codecs
 import logging
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ipp_planner.errors import InputError, TooLargeError
 
@@ -25,14 +28,8 @@ _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for by
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, of at most `limit` bytes."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1) if path.stat().st_size <= limit else None
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Check the path.", path=path) from None
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot be read ({cause}). Name a file that you may read.", path=path) from None
+    with _opened(path) as file:
+        data = file.read(limit + 1) if path.stat().st_size <= limit else None
     if data is None or len(data) > limit:
         raise TooLargeError(
             f"{path}: is larger than {limit // MEGABYTE} MB, the limit for this kind of file. "
@@ -41,6 +38,25 @@ def read_bytes(path: Path, limit: int) -> bytes:
             limit=limit,
         )
     return data
+
+
+def read_head(path: Path, size: int) -> tuple[bytes, str]:
+    """The file's first bytes, and the same as text, whether or not it is text."""
+    with _opened(path) as file:
+        data = file.read(size)
+    return data, data.decode(_encoding(data), "replace").replace("\ufeff", "")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    try:
+        with path.open("rb") as file:
+            yield file
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.", path=path) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({cause}). Name a file that you may read.", path=path) from None
 
 
 def read_text(path: Path, limit: int) -> str:
