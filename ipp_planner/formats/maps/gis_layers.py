@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from xml.parsers import expat
 
 import numpy as np
 
@@ -84,20 +85,29 @@ def _copied(path: Path, folder: Path) -> Path:
         raise InputError(f"{path}: holds {kind} where a GIS layer should be. Export it again.")
     copy = folder / (re.sub(r"[^\w -]", "_", path.stem) + _SUFFIXES[kind])
     if kind not in _BINARY:
-        text = re.sub(r"^<\?xml.*?\?>", "", read_text(path, MAX_BYTES).lstrip(), flags=re.DOTALL).lstrip()
-        if "<!ENTITY" in text:
-            raise InputError(f"{path}: defines XML entities, which {kind} does not use. Remove its DOCTYPE.")
-        # Links to schemas and coordinate systems would be fetched from the network.
-        text = re.sub(r"""\s\w+:schemaLocation\s*=\s*("[^"]*"|'[^']*')""", "", text)
-        if re.search(r'"crs"\s*:\s*\{[^{}]*(\{[^{}]*\}[^{}]*)?"type"\s*:\s*"(link|url)', text, re.IGNORECASE):
-            raise InputError(f"{path}: gives its coordinate system as a link. Export it again in WGS 84.")
-        copy.write_text(text, encoding="utf-8")
+        copy.write_text(_checked_text(path), encoding="utf-8")
         return copy
     copy.write_bytes(read_bytes(path, MAX_BYTES))
     for sibling in path.parent.iterdir():
         if sibling.stem.lower() == path.stem.lower() and sibling.suffix.lower() in _SIDECARS.get(kind, ()):
             copy.with_suffix(sibling.suffix.lower()).write_bytes(read_bytes(sibling, MAX_BYTES))
     return copy
+
+
+def _checked_text(path: Path) -> str:
+    """GDAL would take half a GML file without a word, and fetch linked schemas from the network."""
+    text = re.sub(r"^<\?xml.*?\?>", "", read_text(path, MAX_BYTES).lstrip(), flags=re.DOTALL).lstrip()
+    if not text.startswith("<"):
+        if re.search(r'"crs"\s*:\s*\{[^{}]*(\{[^{}]*\}[^{}]*)?"type"\s*:\s*"(link|url)', text, re.IGNORECASE):
+            raise InputError(f"{path}: gives its coordinate system as a link. Export it again in WGS 84.")
+        return text
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: defines XML entities, which GIS files do not use. Remove its DOCTYPE.")
+    try:
+        expat.ParserCreate().Parse(text, True)
+    except expat.ExpatError as error:
+        raise InputError(f"{path}: is damaged or cut short ({error}). Export it again.") from None
+    return re.sub(r"""\s\w+:schemaLocation\s*=\s*("[^"]*"|'[^']*')""", "", text)
 
 
 def _layers(copy: Path, source: Path) -> Iterator[Layer]:
