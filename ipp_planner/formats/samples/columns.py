@@ -31,7 +31,7 @@ class Axes:
 
 def matching(titles: Sequence[str], name: str) -> list[int]:
     """The columns of that title; failing that, in any case; failing that, with any unit and punctuation."""
-    for form in (str.strip, _folded, lambda title: _words(_BRACKETS.sub("", title)) or title):
+    for form in (str.strip, _folded, lambda title: title_words(_BRACKETS.sub("", title)) or title):
         if found := [index for index, title in enumerate(titles) if form(title) == form(name)]:
             return found
     return []
@@ -54,7 +54,7 @@ def find_axes(titles: Sequence[str], x: str | None = None, y: str | None = None)
 
 
 def _axes(titles: Sequence[str], east: int, north: int) -> Axes:
-    first, second = set(_words(titles[east])), set(_words(titles[north]))
+    first, second = set(title_words(titles[east])), set(title_words(titles[north]))
     if first & _LATITUDE and second & _LONGITUDE:
         return Axes(north, east, degrees=True)
     if (first & _LONGITUDE and second & _LATITUDE) or first & second & _DEGREE_UNITS:
@@ -74,12 +74,14 @@ def _titled(titles: Sequence[str], names: set[str]) -> list[int]:
 
 
 def _bare_words(title: str) -> set[str]:
-    return set(_words(_BRACKETS.sub("", title))) - _UNITS
+    return set(title_words(_BRACKETS.sub("", title))) - _UNITS
 
 
 def _folded(title: str) -> str:
     return unicodedata.normalize("NFKC", title).strip().casefold()
 
 
-def _words(title: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+|°", _folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z0-9]|[XY]\b)", " ", title)))
+def title_words(title: str) -> list[str]:
+    return re.findall(
+        r"[^\W\d_]+|\d+|°", _folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z0-9]|(?:[XY]|[UMN]S|EW)\b)", " ", title))
+    )

@@ -38,6 +38,7 @@ class BagLog:
     values: Floats
     name: str
     skipped: int
+    times: Floats
 
 
 def is_bag(path: Path) -> bool:
@@ -92,7 +93,7 @@ class _Bag:
                 *(self._path, skipped, len(valid), topic, source),
             )
         crs = DEGREES if self._types[source] == _FIX else None
-        return BagLog(places[valid], crs, readings[valid, 2], f"{topic}.{field}", skipped)
+        return BagLog(places[valid], crs, readings[valid, 2], f"{topic}.{field}", skipped, readings[valid, clock])
 
     def _messages(self, topics: Sequence[str]) -> Iterator[tuple[tuple[float, float], Any]]:
         """Each message, after its stamp (0 with none) and its time of recording."""

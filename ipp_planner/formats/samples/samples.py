@@ -16,6 +16,7 @@ from ipp_planner.formats.maps.crs import Frame, look_like_degrees, on_earth
 from ipp_planner.formats.samples.columns import Axes, matching
 from ipp_planner.formats.samples.rosbag import is_bag, read_bag
 from ipp_planner.formats.samples.table import Table
+from ipp_planner.formats.samples.times import read_times
 from ipp_planner.world.geo import DEGREES, GeoFrame
 
 logger = logging.getLogger(__name__)
@@ -29,7 +30,10 @@ GPS_SCATTER = 10
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Finite `values` at `positions` in metres. `name` is the values' title; `sensors` has "" where none is named."""
+    """Finite `values` at `positions` in metres. `name` is the values' title; `sensors` has "" where none is named.
+
+    `times` are seconds on the log's own clock, NaN for a row that has none; None if the log has no times.
+    """
 
     positions: Floats
     values: Floats
@@ -37,6 +41,7 @@ class Samples:
     skipped: int
     name: str
     sensors: Sequence[str]
+    times: Floats | None = None
 
 
 def read_samples(
@@ -57,7 +62,7 @@ def read_samples(
     if is_bag(path):
         log = read_bag(path, value, x, gps=not frame.local)
         positions = frame.place(log.places, log.crs, path)
-        return Samples(positions, log.values, frame.geo, log.skipped, log.name, [""] * len(positions))
+        return Samples(positions, log.values, frame.geo, log.skipped, log.name, [""] * len(positions), log.times)
     table = Table(path, x, y)
     column = table.column(value) if value else _value_column(table, [*likely, "value"])
     positions, values = _positions(table, frame, strays), table.numbers(column)
@@ -75,7 +80,8 @@ def read_samples(
     named = matching(table.titles, "sensor")
     sensors = table.cells(named[0]) if named else [""] * len(valid)
     kept = [sensors[row].strip() for row in np.flatnonzero(valid)]
-    return Samples(positions[valid], values[valid], frame.geo, int((~valid).sum()), table.titles[column], kept)
+    times = None if (times := read_times(table)) is None else times[valid]
+    return Samples(positions[valid], values[valid], frame.geo, int((~valid).sum()), table.titles[column], kept, times)
 
 
 def read_points(path: Path | str, geo: GeoFrame | None, x: str | None = None, y: str | None = None) -> Floats:

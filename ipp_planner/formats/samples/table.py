@@ -63,8 +63,8 @@ class Table:
         """Empty in a closing row of totals, and where a row does not fit the header, as its cells may have shifted."""
         return [row[column] if column < len(row) and line not in self._ignored else "" for line, row in self._rows()]
 
-    def numbers(self, column: int, degrees: bool = False) -> Floats:
-        """NaN where a cell holds no number."""
+    def numbers(self, column: int, degrees: bool = False, strict: bool = True) -> Floats:
+        """NaN where a cell holds no number. Unless `strict`, a lone point or comma marks decimals."""
         cells = self.cells(column)
         if self._marks == {"."} or (not self._marks and self._separator != ";"):
             with suppress(ValueError):
@@ -75,6 +75,8 @@ class Table:
             angles = np.array([numerals.angle(cell) for cell in cells])
             point, comma = (np.where(np.isnan(angles), plain, angles) for plain in (point, comma))
         in_doubt = np.flatnonzero((point < comma) | (point > comma))
+        if len(in_doubt) and not strict:
+            return np.where(abs(comma) < abs(point), comma, np.where(np.isnan(point), comma, point))
         if len(in_doubt) and self._decimal_mark(column, cells, int(in_doubt[0])) == ",":
             return np.where(np.isnan(comma), point, comma)
         return np.where(np.isnan(point), comma, point)
