@@ -16,8 +16,8 @@ from ipp_planner.arrays import Point
 from ipp_planner.nodes.common.conversions import frame_name, seconds
 from ipp_planner.nodes.common.node_utils import now, parameter
 from ipp_planner.nodes.common.subscriptions import KEPT, Listener
-from ipp_planner.nodes.common.tf_buffer import Transform, TransformTree
 from ipp_planner.world.geo import GeoFrame
+from ipp_planner.world.localization.transforms import Transform, TransformTree
 
 log = logging.getLogger(__name__)
 
