@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from statistics import median
 
 from ipp_planner.arrays import Point
+from ipp_planner.world.localization.jumps import TOP_SPEED, StepHistory
 
 LEAST_STEP, PARKED_STEP, WIDEST_STEP = 0.005, 0.25, 5.0  # metres
 PARKED_AFTER = 2.0  # seconds
 NOISY_SURCHARGE = 1.04  # long steps cut corners, and counting too little would strand the robot
 TRACK_ERROR, TRACK_GAP = 0.005, 1.0  # metres
+SCALE_STRETCH, SCALE_LIMIT = 3.0, 1.25  # metres over which odometry is compared with the map, and its largest error
 
 
 class Odometer:
-    """Counts a step once it is clearly longer than the position's noise. Shorter ones add up, so none is lost."""
+    """Counts a step once it is clearly longer than the position's noise. Shorter ones add up, so none is lost.
+
+    A jump that the robot cannot have driven counts only as much as its speed until then explains.
+    """
 
     def __init__(self) -> None:
         self.noise = 0.0
@@ -23,23 +29,25 @@ class Odometer:
         self._stamps: deque[float] = deque(maxlen=3)
         self._strides, self._squares = 0, 0.0
         self._surges: deque[float] = deque(maxlen=40)
+        self._jumps, self._scale = _JumpRemover(), _OdometryScale()
 
     def advance(self, now: float, position: Point, odometry: Point | None, stamp: float | None = None) -> float:
         """The metres to count. `odometry` is the position in a frame that does not jump, and `stamp` its time."""
-        smooth = odometry or position
+        smooth = self._jumps.smoothed(now, stamp, odometry or position, self.noise)
+        scale = self._scale.update(position, smooth) if odometry else 1.0
         if self._recent and smooth != self._recent[-1]:
             self._strides, self._squares = self._strides + 1, self._squares + math.dist(smooth, self._recent[-1]) ** 2
         self._measure_noise(smooth, now if stamp is None else stamp)
         then, old_position, old_smooth = self._counted = self._counted or (now, position, smooth)
         step = math.dist(smooth, old_smooth)
-        if step > math.dist(position, old_position) + 1.0:  # the odometry was reset, or has only now begun
+        if odometry and step > SCALE_LIMIT * math.dist(position, old_position) + 1.0:  # it was reset during a gap
             step = math.dist(position, old_position)
         elif step < min(max(7 * self.noise, PARKED_STEP if now - then > PARKED_AFTER else LEAST_STEP), WIDEST_STEP):
             return 0.0
         elif self.noise > LEAST_STEP / 7:
             step = NOISY_SURCHARGE * min(max(step, self._woven()), 1.5 * step)
         self._counted, self._strides, self._squares = (now, position, smooth), 0, 0.0
-        return step
+        return scale * step
 
     def _woven(self) -> float:
         """The length of the strides within a step, less most of what noise adds; zero where noise drowns them."""
@@ -65,6 +73,50 @@ class Odometer:
             # Where corners come as often as positions they surge too, but noise would leave no stretch even.
             surges = sorted(self._surges)
             self.noise = min(surges[len(surges) // 2] / 1.65, 10 * surges[len(surges) // 7])
+
+
+class _JumpRemover:
+    def __init__(self) -> None:
+        self._steps = StepHistory()
+        self._last: tuple[float, float, complex] | None = None
+        self._offset = self._doubted = self._removed = 0j
+
+    def smoothed(self, now: float, stamp: float | None, position: Point, noise: float) -> Point:
+        """The position, less all jumps so far."""
+        here, stamp = complex(*position), now if stamp is None else stamp
+        then, old_stamp, there = self._last or (now, stamp, here)
+        self._last, step, seconds = (now, stamp, here), here - there, max(now - then, stamp - old_stamp)
+        if step:
+            if not self._steps.is_jump(abs(step) - 7 * noise, seconds):
+                self._doubted = 0j
+            elif abs(step - self._doubted) < 0.2 * abs(step) and abs(step) <= TOP_SPEED * seconds:
+                # The same step again: a robot that is faster than was thought.
+                self._offset, self._doubted = self._offset - self._removed, step
+                self._removed = 0j
+            else:
+                driven = 0.0 if noise > LEAST_STEP else min(self._steps.usual_speed, TOP_SPEED) * seconds
+                self._doubted, self._removed = step, step * (1 - driven / abs(step))
+                self._offset += self._removed
+            self._steps.add(abs(step), seconds)
+        return (here - self._offset).real, (here - self._offset).imag
+
+
+class _OdometryScale:
+    """Wheels that slip, or are not the size they are said to be, misjudge every metre. The map's frame does not."""
+
+    def __init__(self) -> None:
+        self._mark: tuple[Point, Point] | None = None
+        self._ratios: deque[float] = deque(maxlen=25)
+        self._scale = 1.0
+
+    def update(self, position: Point, odometry: Point) -> float:
+        old_position, old_odometry = self._mark = self._mark or (position, odometry)
+        if (stretch := math.dist(odometry, old_odometry)) >= SCALE_STRETCH:
+            self._mark = position, odometry
+            self._ratios.append(math.dist(position, old_position) / stretch)
+            if len(self._ratios) >= 3:  # The median, as the map's frame jumps.
+                self._scale = min(max(median(self._ratios), 1 / SCALE_LIMIT), SCALE_LIMIT)
+        return self._scale
 
 
 class Trail:

@@ -62,3 +62,23 @@ def test_poses_at_uneven_times_are_not_taken_for_noise():
     odometer, stamps = Odometer(), np.cumsum(np.random.default_rng(0).choice([0.02, 0.04, 0.1], 500))
     counted = sum(odometer.advance(0.0, (stamp, 0.0), None, stamp) for stamp in stamps.tolist())
     assert counted == pytest.approx(stamps[-1] - stamps[0], rel=0.002)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_a_jump_that_the_robot_cannot_have_driven_is_not_travel_even_with_no_odometry(noise):
+    positions = driven(0.05) + np.random.default_rng(0).normal(0, noise, driven(0.05).shape)
+    jumped = positions.copy()
+    jumped[100] += 60
+    jumped[300:] += (1.5, 0)
+    assert counted(jumped) == pytest.approx(counted(positions), abs=0.3)
+
+
+def test_a_robot_that_is_fast_from_its_first_step_does_not_jump():
+    positions = np.c_[np.r_[np.zeros(20), np.arange(50) * 1.5], np.zeros(70)]
+    assert counted(positions) == pytest.approx(49 * 1.5)
+
+
+@pytest.mark.parametrize("scale", [0.9, 1.1])
+def test_odometry_that_misjudges_every_metre_is_corrected_by_the_map(scale):
+    positions = np.c_[np.arange(2001) * 0.1, np.zeros(2001)]
+    assert counted(positions, scale * positions) == pytest.approx(200, abs=1.1)
