@@ -47,6 +47,16 @@ class GeoFrame:
         name = _crs(self.crs).name
         return "the map's own frame" if name == "unknown" else name
 
+    @property
+    def is_at_datum(self) -> bool:
+        return self.crs.startswith("+proj=omerc +lat_0=")
+
+    def east_at(self, point: ArrayLike) -> float:
+        """The direction of true east there, in radians from the x axis. In UTM the two differ by up to 3 degrees."""
+        lat, lon = self.to_degrees(point)
+        here, beside = self.to_metres(np.r_[lat, lat], np.r_[lon, lon + 1e-5])
+        return math.atan2(beside[1] - here[1], beside[0] - here[0])
+
     def to_metres(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """One row of x and y for each point."""
         return reproject(np.column_stack([np.ravel(lon), np.ravel(lat)]), DEGREES, self.crs)

@@ -60,7 +60,7 @@ def read_samples(
     """
     path, frame = Path(path), frame or Frame()
     if is_bag(path):
-        log = read_bag(path, value, x, gps=not frame.local)
+        log = read_bag(path, value, x, frame)
         positions = frame.place(log.places, log.crs, path)
         return Samples(positions, log.values, frame.geo, log.skipped, log.name, [""] * len(positions), log.times)
     table = Table(path, x, y)

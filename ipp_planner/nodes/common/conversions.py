@@ -15,6 +15,7 @@ from ipp_planner import msg
 from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.world.localization.transforms import Transform
+from ipp_planner.world.localization.transforms import frame_name as frame_name
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
@@ -25,11 +26,6 @@ def seconds(stamp: Time) -> float:
 def header(frame: str, time: float) -> Header:
     sec, nanosec = divmod(round(time * 1e9), 10**9)
     return Header(frame_id=frame, stamp=Time(sec=sec, nanosec=nanosec))
-
-
-def frame_name(frame_id: str) -> str:
-    """ROS 1 wrote frames with a leading slash, and bridges still pass it on."""
-    return frame_id.lstrip("/")
 
 
 def pose_message(x: float, y: float, yaw: float) -> Pose:

@@ -10,8 +10,11 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ipp_planner.errors import InputError
+from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.samples.rosbag import read_bag
 from ipp_planner.formats.samples.samples import read_samples
 
+UTM = pyproj.Proj("EPSG:32632")
 STORE = get_typestore(Stores.ROS2_JAZZY)
 STORE.register(get_types_from_msg("std_msgs/Header header\nfloat64 value\nstring sensor", "ipp_planner/msg/Reading"))
 
@@ -46,6 +49,24 @@ def odometry(topic="/odom", times=range(10, 15)):
 
 def temperature(stamp, value, topic="/air"):
     return topic, stamp + 0.4, message("sensor_msgs/msg/Temperature", stamp, temperature=value)
+
+
+def transform(topic, time, parent, child, x, y=0.0, yaw=0.0):
+    fields = {
+        "translation__x": x,
+        "translation__y": y,
+        "rotation__z": math.sin(yaw / 2),
+        "rotation__w": math.cos(yaw / 2),
+    }
+    fields = {f"transform__{name}": value for name, value in fields.items()}
+    link = message("geometry_msgs/msg/TransformStamped", time, header__frame_id=parent, child_frame_id=child, **fields)
+    return topic, time, message("tf2_msgs/msg/TFMessage", transforms=[link])
+
+
+def fix(time, x, y, topic="/gps/fix"):
+    lon, lat = UTM(537_000 + x, 5_316_000 + y, inverse=True)
+    fields = {"header__frame_id": "gps", "position_covariance": np.eye(3).ravel() * 0.25}
+    return topic, time, message("sensor_msgs/msg/NavSatFix", time, latitude=lat, longitude=lon, **fields)
 
 
 def saved_bag(folder, records, storage=StoragePlugin.SQLITE3):
@@ -116,3 +137,54 @@ def test_a_wrong_name_or_a_damaged_bag_is_refused_by_cause(tmp_path):
     next(bag.glob("*.db3")).write_bytes(b"damaged")
     with pytest.raises(InputError, match="not a readable rosbag2 bag"):
         read_samples(bag, "/air")
+
+
+def test_tf_comes_before_odometry_places_the_sensor_and_does_not_outlast_its_timeout(tmp_path):
+    """The filter's pose runs along y, while the wheels claim x. `map` to `odom` ends at 12 s."""
+    motion = [transform("/tf", t, "odom", "base_link", 0, t - 10, math.pi / 2) for t in range(10, 16)]
+    corrections = [transform("/tf", t, "map", "odom", 100) for t in (10, 11, 12)]
+    boom = transform("/tf_static", 1, "base_link", "boom", 0.5)
+    air = [("/air", t, message("sensor_msgs/msg/Temperature", t, header__frame_id="boom")) for t in (11.5, 15)]
+    bag = saved_bag(tmp_path, [*odometry(), *odometry("/odometry/filtered"), *motion, *corrections, boom, *air])
+    samples = read_samples(bag, "/air")
+    assert samples.positions == pytest.approx(np.array([[100, 2]])) and samples.skipped == 1
+    assert read_bag(bag, "/air", None, Frame(), delay=1).places == pytest.approx(np.array([[100, 1]]))
+
+
+def test_fixes_place_a_turned_map_frame_on_earth_despite_noise_wild_fixes_and_the_antennas_offset(tmp_path):
+    """The map's x axis points north, and the antenna is a metre behind the robot."""
+    times, noise = 10 + np.arange(150) / 5, np.random.default_rng(0).normal(0, 0.5, (150, 2))
+    noise[[0, 70]] += 60
+    records = [transform("/tf_static", 1, "base_link", "gps", -1.0)]
+    for time, (east, north) in zip(times.tolist(), noise.tolist(), strict=True):
+        records += [transform("/tf", time, "map", "base_link", time - 10), fix(time, east, time - 11 + north)]
+    bag = saved_bag(tmp_path, [*records, *(temperature(t, 20) for t in (10.1, 24, 39))])
+    expected = np.array([(537_000, 5_316_000 + north) for north in (0.1, 14, 29)])
+    assert read_samples(bag, "air").positions == pytest.approx(expected, abs=0.3)
+    assert read_samples(bag, "air", frame=Frame(local=True)).positions[1] == pytest.approx((14, 0))
+
+
+def test_with_fixes_alone_a_wild_one_moves_no_reading(tmp_path):
+    fixes = [fix(t, t - 10, 60 * (t in (10, 20))) for t in range(10, 30)]
+    samples = read_samples(saved_bag(tmp_path, [*fixes, temperature(10.5, 1), temperature(20.25, 2)]), "air")
+    assert samples.positions == pytest.approx(np.array([[537_010.25, 5_316_000]]), abs=1e-3) and samples.skipped == 1
+
+
+def test_standard_messages_are_read_as_their_definitions_say(tmp_path):
+    sonar = [
+        ("/sonar", 11, message("sensor_msgs/msg/Range", 11, radiation_type=1, min_range=0.5, max_range=50, range=depth))
+        for depth in (0.0, 3.0, 51.0, math.inf)
+    ]
+    magnet = "/mag", 11, message("sensor_msgs/msg/MagneticField", 11, magnetic_field__x=3, magnetic_field__z=-4)
+    probes = "/probes", 11, message("std_msgs/msg/Float32MultiArray", data=np.array([5, 6], np.float32))
+    scan = "/scan", 11, message("sensor_msgs/msg/LaserScan", 11, ranges=np.ones(1, "f4"), intensities=np.ones(1, "f4"))
+    bag = saved_bag(tmp_path, [*odometry(), *sonar, magnet, probes, scan])
+    depths = read_samples(bag, "/sonar")
+    assert (depths.name, depths.values.tolist(), depths.skipped) == ("/sonar.range", [3], 3)
+    assert [read_samples(bag, name).values[0] for name in ("/mag", "mag.magnetic_field.z", "probes.data[1]")] == [
+        5,
+        -4,
+        6,
+    ]
+    with pytest.raises(InputError, match="several numbers"):
+        read_samples(bag, "/scan")
