@@ -1,4 +1,4 @@
-"""Readings averaged by small cell and sensor, so that cost follows the ground covered, not the time spent."""
+"""Readings averaged by small cell and sensor, so that cost follows the area covered, not the time spent."""
 
 from __future__ import annotations
 
@@ -9,17 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.covariance import Covariance
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 
-MAX_POOLS = 30_000
+MAX_BINS = 30_000
 # A real sensor's errors at one spot are not independent: this share of its noise variance never averages out.
 LASTING_NOISE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Binned:
-    """Pool i averages `counts[i]` readings of `names[sensors[i]]`; `spreads[i]` is their positions' variance."""
+    """Bin i averages `counts[i]` readings of `names[sensors[i]]`; `spreads[i]` is their positions' variance."""
 
     positions: Floats
     values: Floats
@@ -30,7 +31,7 @@ class Binned:
 
     @classmethod
     def of(cls, positions: ArrayLike, values: ArrayLike, sensors: ArrayLike = "") -> Binned:
-        """Each reading as a pool of its own. `sensors` is one name, or one for each."""
+        """Each reading as a bin of its own. `sensors` is one name, or one for each."""
         values = np.array(values, float)
         names, which = np.unique(np.broadcast_to(np.asarray(sensors, str), values.shape), return_inverse=True)
         places = np.array(positions, float).reshape(-1, 2)
@@ -44,6 +45,16 @@ class Binned:
         positions, values, counts, spreads = (column[rows] for column in columns)
         return Binned(positions, values, counts, spreads, self.sensors[rows], self.names)
 
+    def joined(self, other: Binned) -> Binned:
+        """These bins, and then the other's."""
+        names = tuple(dict.fromkeys((*self.names, *other.names)))
+        renumbered = np.array([names.index(name) for name in other.names], np.int64)[other.sensors]
+        positions, values, counts, spreads = (
+            np.concatenate([getattr(self, column), getattr(other, column)])
+            for column in ("positions", "values", "counts", "spreads")
+        )
+        return Binned(positions, values, counts, spreads, np.concatenate([self.sensors, renumbered]), names)
+
     @property
     def noise_shares(self) -> Floats:
         """How much of one reading's noise variance is left in each average."""
@@ -53,11 +64,11 @@ class Binned:
         return np.array([model.noise_std(name) for name in self.names])[self.sensors] ** 2 * self.noise_shares
 
     def noise_variances(self, model: FieldModel) -> Floats:
-        """The variance of each pool's value about the field at its position."""
+        """The variance of each bin's value about the field at its position."""
         return self.sensor_variances(model) + blur_variances(model.kernel, self.spreads)
 
     def coarsened(self, cell: float) -> Binned:
-        """One pool for each sensor and square of side `cell`."""
+        """One bin for each sensor and square of side `cell`."""
         if not len(self):
             return self
         groups = group_rows(np.column_stack([np.floor(self.positions / cell), self.sensors]))
@@ -66,8 +77,8 @@ class Binned:
         sensors[groups] = self.sensors
         return Binned(positions, values, counts, spreads, sensors, self.names)
 
-    def capped(self, cell: float, limit: int = MAX_POOLS) -> Binned:
-        """Coarsened to `cell`, or as much further as leaves at most `limit` pools."""
+    def capped(self, cell: float, limit: int = MAX_BINS) -> Binned:
+        """Coarsened to `cell`, or as much further as leaves at most `limit` bins."""
         binned = self.coarsened(cell)
         while len(binned) > max(limit, 4 * len(self.names)):
             cell *= 2**0.5
@@ -78,7 +89,7 @@ class Binned:
 class MeasurementBins:
     """Takes finite readings in constant time. When it is full its cells double in size, so no reading is lost."""
 
-    def __init__(self, cell: float, limit: int = MAX_POOLS) -> None:
+    def __init__(self, cell: float, limit: int = MAX_BINS) -> None:
         self._cell, self._limit = cell, limit
         self._bins: dict[tuple[int, int, int], tuple[float, float, float, float, float]] = {}
         self._sensors: dict[str, int] = {}
@@ -92,8 +103,8 @@ class MeasurementBins:
         while len(self._bins) > max(self._limit, 4 * len(self._sensors)):
             fine, self._bins = self._bins, {}
             self._cell *= 2
-            for (column, row, index), pool in fine.items():
-                self._absorb((column // 2, row // 2, index), *pool)
+            for (column, row, index), contents in fine.items():
+                self._absorb((column // 2, row // 2, index), *contents)
 
     def snapshot(self) -> Binned:
         table = np.array(list(self._bins.values()), float).reshape(-1, 5)
@@ -113,8 +124,8 @@ class MeasurementBins:
         )
 
 
-def blur_variances(kernel: Kernel, spreads: Floats) -> Floats:
-    """The variance of the field's average over a pool about its value at the centre.
+def blur_variances(kernel: Kernel | Covariance, spreads: Floats) -> Floats:
+    """The variance of the field's average over a bin about its value at the centre.
 
     It is k(0) - 2 k(centre, reading) + k(reading, reading), each taken at its root-mean-square distance.
     """

@@ -1,27 +1,72 @@
-"""Learning whatever the user left out of the field's model, by maximum likelihood with weak, unit-free priors."""
+"""Hyperparameter fitting: what the user left out of the model, by maximum likelihood with weak, unit-free priors."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.field_model import LEAST_NOISE, USUAL_NOISE, FieldModel, FieldPrior
+from ipp_planner.belief.covariance import Anisotropy, Covariance
+from ipp_planner.belief.field_model import LEAST_NOISE, USUAL_NOISE, FieldModel, FieldPrior, GaussianProcess
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.likelihood import Likelihood
+from ipp_planner.belief.likelihood import Likelihood, Score
+from ipp_planner.belief.neighbourhoods import coarse_to_fine
+from ipp_planner.belief.transform import LogTransform
 
 USUAL_KERNEL, OTHER_KERNELS = "matern32", ("matern12", "matern52")
 KERNEL_EVIDENCE = 2.0  # the gain in log likelihood for which the usual kernel is given up
-# Length scales as shares of the extent, and the priors' widths in logs. A scale that is too long leaves ground
-# unvisited, while one too short only costs some efficiency, so the prior is tighter above.
-SHORTEST, USUAL_LENGTH, LONGEST = 1e-3, 0.1, 0.5
-WIDTH_SHORTER, WIDTH_LONGER, WIDTH_STD, WIDTH_NOISE = 0.8, 0.5, 1.5, 1.5
-FEWEST_POOLS = 4
+FEWEST_BINS = 4
+MOST_STEPS, LONGEST_STEP, ENOUGH = 20, 1.2, 0.2  # of the search; it ends when a step promises less than ENOUGH
+
+
+class _Prior(NamedTuple):
+    """A parameter's usual value and limits, and the widths, in logs, of its prior below and above the usual."""
+
+    usual: float
+    low: float
+    high: float
+    below: float
+    above: float
+
+
+# Lengths are shares of the extent, and deviations shares of the readings' spread. A single length scale that is too
+# long leaves places unvisited, while one too short only costs some efficiency, so its prior is tighter above.
+_ONE_SCALE = {"length": _Prior(0.1, 1e-3, 0.5, 0.8, 0.5), "std": _Prior(1.0, 1e-2, 1e3, 1.5, 1.5)}
+_TWO_SCALES = {
+    "fine length": _Prior(0.03, 2e-4, 0.3, 1.2, 1.2),
+    "fine std": _Prior(0.4, 1e-3, 1e2, 1.5, 1.5),
+    "broad length": _Prior(0.25, 5e-3, 2.0, 0.8, 0.7),
+    "broad std": _Prior(1.0, 1e-2, 1e2, 1.0, 1.0),
+}
+_ANISOTROPY = dict.fromkeys(("stretch along x", "stretch along x = y"), _Prior(1.0, 0.01, 100.0, 1.0, 1.0))
+_STRETCHED = {"length": _Prior(0.15, 1e-3, 3.0, 1.0, 1.0)}  # the geometric mean of the long and the short axis
+_TREND = {"slope": _Prior(2.0, 1e-2, 1e2, 1.0, 1.0)}
+_NOISE = _Prior(USUAL_NOISE, LEAST_NOISE / 10, 1e3, 1.5, 1.5)
+
+
+@dataclass(frozen=True)
+class Form:
+    """Which parts a model has."""
+
+    kernel: str
+    two_scales: bool = False
+    anisotropic: bool = False
+    trend: bool = False
+    transform: LogTransform | None = None
+
+
+class Fit(NamedTuple):
+    """`cost` is minus the log posterior, and `logs` has the logs of the parameters, in the units of their priors."""
+
+    form: Form
+    process: GaussianProcess
+    cost: float
+    logs: dict[str, float]
 
 
 def fit_hyperparameters(
@@ -31,20 +76,21 @@ def fit_hyperparameters(
     extent: float,
     previous: FieldModel | None = None,
 ) -> FieldModel:
-    """A complete model that keeps all that `prior` and `noise_stds` state. `extent` is the root of the area.
+    """The best single-kernel model that keeps all that `prior` and `noise_stds` state.
 
-    Sensors in `binned` that `noise_stds` does not name are learned too. `previous` only shortens the search.
+    `extent` is the root of the area. Sensors in `binned` that `noise_stds` does not name are learned too. `previous`
+    only shortens the search.
     """
-    stated = {name: std for name, std in noise_stds.items() if std is not None}
-    model = _first_guess(binned, prior, stated, extent)
-    unknown = None in (prior.kernel, prior.length_scale, prior.std, prior.mean) or set(binned.names) - set(stated)
-    if unknown and len(binned) >= FEWEST_POOLS and _spread(binned.values):
-        model = _Search(binned, prior, model, extent).best(previous)
-    usual = USUAL_NOISE * model.kernel.std
-    model = replace(
-        model, noise_stds={**dict.fromkeys([*noise_stds, *binned.names], usual), **model.noise_stds, **stated}
-    )
-    return replace(model, noise_stds={name: model.noise_std(name) for name in model.noise_stds})
+    search = Search(binned, prior, noise_stds, extent, previous)
+    return search.single_kernel_model(search.best_single_kernel().process if search.has_work else None)
+
+
+def stretched(logs: Mapping[str, float], anisotropy: Anisotropy) -> dict[str, float]:
+    """An isotropic fit's logs, with its features drawn out along one direction and as wide as they were."""
+    stretch = math.log(anisotropy.ratio)
+    longer = {name: log + stretch / 2 for name, log in logs.items() if name.endswith("length")}
+    turned = stretch * math.cos(2 * anisotropy.angle), stretch * math.sin(2 * anisotropy.angle)
+    return {**logs, **longer, **dict(zip(_ANISOTROPY, turned, strict=True))}
 
 
 def _spread(values: Floats) -> float:
@@ -53,78 +99,124 @@ def _spread(values: Floats) -> float:
     return spread if spread > 1e-13 * np.abs(values).max(initial=0) else 0.0
 
 
-def _first_guess(binned: Binned, prior: FieldPrior, stated: dict[str, float], extent: float) -> FieldModel:
-    level = float(np.mean(binned.values)) if len(binned) else 0.0
-    mean = level if prior.mean is None else prior.mean
-    spread = math.hypot(_spread(binned.values), level - mean if len(binned) else 0)
-    # Nobody surveys with a sensor that cannot see the field, so its noise hints at the unit before readings do.
-    noise = max(stated.values(), default=0)
-    std = prior.std or (max(spread, 3 * noise) if spread else noise / USUAL_NOISE) or 0.1 * abs(mean) or 1.0
-    kernel = Kernel(prior.kernel or USUAL_KERNEL, prior.length_scale or USUAL_LENGTH * extent, std)
-    return FieldModel(kernel, mean, stated)
+class Search:
+    """Fits any `Form` to one set of readings."""
 
+    def __init__(
+        self,
+        binned: Binned,
+        prior: FieldPrior,
+        noise_stds: Mapping[str, float | None],
+        extent: float,
+        previous: FieldModel | None,
+    ) -> None:
+        self.starts = dict(previous.search_starts) if previous else {}
+        self.prior, self.extent, self._sensors = prior, extent, [*noise_stds, *binned.names]
+        self._stated = {name: std for name, std in noise_stds.items() if std is not None}
+        self._learned = [name for name in binned.names if name not in self._stated]
+        self._guess = self._first_guess(binned.values)
+        unknown = not prior.is_complete or prior.mean is None or self._learned
+        self.has_work = bool(unknown and len(binned) >= FEWEST_BINS and _spread(binned.values))
+        if self.has_work:
+            self.binned = coarse_to_fine(binned)
+            self.likelihood = Likelihood(self.binned, prior.mean is not None)
+            self._centre = tuple(binned.positions.mean(axis=0).tolist())
 
-class _Search:
-    """Works on the logs of length scale, std and each sensor's noise, in units of the first guess."""
+    def single_kernel_model(self, process: GaussianProcess | None) -> FieldModel:
+        """With a noise for every sensor. Without a process, it is the first guess."""
+        model = FieldModel(process.covariance.scales[0], process.mean, process.noise_stds) if process else self._guess
+        usual = dict.fromkeys(self._sensors, USUAL_NOISE * model.kernel.std)
+        model = replace(model, noise_stds={**usual, **model.noise_stds}, search_starts=self.starts)
+        return replace(model, noise_stds={name: model.noise_std(name) for name in model.noise_stds})
 
-    def __init__(self, binned: Binned, prior: FieldPrior, guess: FieldModel, extent: float) -> None:
-        self._guess, self._names, self._kernel_is_free = guess, binned.names, prior.kernel is None
-        standard = replace(binned, values=(binned.values - guess.mean) / guess.kernel.std)
-        self._likelihood = Likelihood(standard, None if prior.mean is None else 0.0)
-        self._start = self._logs(guess, dict.fromkeys(binned.names, USUAL_NOISE * guess.kernel.std))
-        learned = [name not in guess.noise_stds for name in binned.names]
-        self._free = np.array([prior.length_scale is None, prior.std is None, *learned])
-        lengths = np.array([SHORTEST, LONGEST]) * extent / guess.kernel.length_scale
-        self._bounds = np.log([lengths, (1e-2, 1e3), *[(LEAST_NOISE, 1e3)] * len(learned)])[self._free]
-
-    def best(self, previous: FieldModel | None) -> FieldModel:
-        kind = self._guess.kernel.type
-        starts = [self._start[self._free]]
-        if previous is not None:
-            warm = self._logs(previous, {name: previous.noise_std(name) for name in self._names})
-            starts.append(np.clip(warm[self._free], *self._bounds.T))
-            starts.sort(key=lambda start: self._cost(start, kind)[0])
-        cost, free = self._descend(starts[0], kind)
-        options = [(cost - KERNEL_EVIDENCE, kind, free)]
-        for other in OTHER_KERNELS if self._kernel_is_free else ():
-            other_cost, other_free = self._descend(free, other)
-            options.append((other_cost, other, other_free))
-            if other_cost < cost:  # rougher is likelier, so smoother is not
+    def best_single_kernel(self) -> Fit:
+        best = usual = self.fit(Form(self._guess.kernel.type), {})
+        for kernel in OTHER_KERNELS if self.prior.kernel is None else ():
+            other = self.fit(Form(kernel), usual.logs, usual.cost)
+            best = other if other.cost < usual.cost - KERNEL_EVIDENCE else best
+            if other.cost < usual.cost:  # rougher is likelier, so smoother is not
                 break
-        _, kind, free = min(options, key=lambda option: option[0])
-        logs, scale = self._all(free), self._guess.kernel.std
-        kernel, noises = self._parts(logs, kind)
-        mean = self._guess.mean + scale * self._likelihood(kernel, noises)[2]
-        noise_stds = dict(zip(self._names, (scale * noises).tolist(), strict=True))
-        return FieldModel(replace(kernel, std=scale * kernel.std), mean, noise_stds)
+        return best
 
-    def _descend(self, start: Floats, kind: str) -> tuple[float, Floats]:
-        if not len(start):
-            return self._cost(start, kind)[0], start
-        limits = {"maxfun": 25, "ftol": 1e-5, "gtol": 0.05}
-        found = minimize(self._cost, start, (kind,), "L-BFGS-B", jac=True, bounds=self._bounds, options=limits)
-        return float(found.fun), found.x
+    def fit(self, form: Form, start: Mapping[str, float], to_beat: float = math.inf, afresh: bool = False) -> Fit:
+        """Fisher scoring, damped as by Levenberg and Marquardt. It gives up once the cost `to_beat` is out of reach.
 
-    def _cost(self, free: Floats, kind: str) -> tuple[float, Floats]:
-        """Minus the log posterior, and its slope."""
-        logs = self._all(free)
-        cost, slope, _ = self._likelihood(*self._parts(logs, kind))
-        widths = np.array([WIDTH_LONGER if logs[0] > 0 else WIDTH_SHORTER, WIDTH_STD, *[WIDTH_NOISE] * len(logs[2:])])
-        misses = np.concatenate([logs[:2], logs[2:] - logs[1] - math.log(USUAL_NOISE)]) * self._free
-        pulls = misses / widths**2
-        cost += 0.5 * float(misses @ pulls)
-        pulls[1] -= pulls[2:].sum()
-        return cost, (slope + pulls)[self._free]
+        It starts from the previous model's fit of this form, unless `afresh`, or else from the logs in `start`.
+        """
+        key = form.kernel, form.two_scales, form.anisotropic, form.trend, form.transform is None
+        start = start if afresh else self.starts.get(key, start)
+        priors = self._priors(form)
+        usual, low, high = np.log([prior[:3] for prior in priors.values()]).reshape(-1, 3).T
+        below, above = np.reshape([prior[3:] for prior in priors.values()], (-1, 2)).T
+        values = self.binned.values if form.transform is None else form.transform(self.binned.values)
+        units = (self._guess.mean, self._guess.kernel.std) if form.transform is None else (values.mean(), values.std())
 
-    def _logs(self, model: FieldModel, unstated: Mapping[str, float]) -> Floats:
-        unit = self._guess.kernel
-        noises = [max(self._guess.noise_stds.get(name, unstated[name]) / unit.std, 1e-9) for name in self._names]
-        return np.log([model.kernel.length_scale / unit.length_scale, model.kernel.std / unit.std, *noises])
+        def process_at(logs: Floats) -> GaussianProcess:
+            return self._process(form, dict(zip(priors, np.exp(logs).tolist(), strict=True)), *map(float, units))
 
-    def _all(self, free: Floats) -> Floats:
-        logs = self._start.copy()
-        logs[self._free] = free
-        return logs
+        def score_at(logs: Floats) -> Score:
+            score = self.likelihood(
+                process_at(logs), [process_at(logs + step) for step in 1e-5 * np.eye(len(logs))], 1e-5
+            )
+            stiffness = np.where(logs > usual, above, below) ** -2.0
+            pulls = stiffness * (logs - usual)
+            cost = score.cost + 0.5 * float(pulls @ (logs - usual))
+            return Score(cost, score.slope + pulls, score.information + np.diag(stiffness), score.mean)
 
-    def _parts(self, logs: Floats, kind: str) -> tuple[Kernel, Floats]:
-        return Kernel(kind, self._guess.kernel.length_scale * math.exp(logs[0]), math.exp(logs[1])), np.exp(logs[2:])
+        logs = np.clip([start.get(name, default) for name, default in zip(priors, usual, strict=True)], low, high)
+        score, damping = score_at(logs), 0.5
+        for taken in range(MOST_STEPS):
+            free = ~np.where(score.slope > 0, logs <= low, logs >= high)
+            step = np.zeros(len(logs))
+            curvature = score.information[free][:, free] + damping * np.eye(free.sum())
+            step[free] = -np.linalg.solve(curvature, score.slope[free])
+            promise = -step @ score.slope
+            if promise < ENOUGH or (taken and score.cost - 2 * promise > to_beat):
+                break
+            trial = np.clip(logs + step / max(np.abs(step).max() / LONGEST_STEP, 1), low, high)
+            if (tried := score_at(trial)).cost < score.cost:
+                logs, score, damping = trial, tried, damping / 3
+            else:
+                damping = 5 * damping + 3
+        process = replace(process_at(logs), mean=score.mean)
+        self.starts[key] = ended = dict(zip(priors, logs.tolist(), strict=True))
+        return Fit(form, process, score.cost, ended)
+
+    def _priors(self, form: Form) -> dict[str, _Prior]:
+        """Of the parameters that are to be fitted."""
+        priors = (_TWO_SCALES if form.two_scales else _ONE_SCALE) | {f"noise {name}": _NOISE for name in self._learned}
+        priors |= (_ANISOTROPY if form.anisotropic else {}) | (_TREND if form.trend else {})
+        priors |= _STRETCHED if form.anisotropic and not form.two_scales else {}
+        stated = {"length": self.prior.length_scale, "std": self.prior.std}
+        return {name: prior for name, prior in priors.items() if stated.get(name) is None}
+
+    def _process(self, form: Form, given: Mapping[str, float], level: float, unit: float) -> GaussianProcess:
+        scales = tuple(
+            Kernel(
+                form.kernel,
+                self.prior.length_scale or given[f"{part}length"] * self.extent,
+                given.get(f"{part}std", 1.0) * unit,
+            )
+            for part in (("fine ", "broad ") if form.two_scales else ("",))
+        )
+        if self.prior.std:
+            total = math.hypot(*(kernel.std for kernel in scales))
+            scales = tuple(replace(kernel, std=self.prior.std * (kernel.std / total)) for kernel in scales)
+        anisotropy = None
+        if form.anisotropic:  # by two stretches, which unlike a ratio and an angle are smooth at isotropy
+            straight, diagonal = (math.log(given[name]) for name in _ANISOTROPY)
+            anisotropy = Anisotropy(math.atan2(diagonal, straight) / 2, math.exp(math.hypot(straight, diagonal)))
+        covariance = Covariance(scales, anisotropy, given.get("slope", 0.0) * unit / self.extent, self._centre)
+        noise_stds = {name: given[f"noise {name}"] * unit for name in self._learned} | self._stated
+        additive = frozenset(self._stated if form.transform else ())
+        return GaussianProcess(covariance, level, noise_stds, form.transform, additive)
+
+    def _first_guess(self, values: Floats) -> FieldModel:
+        prior, level = self.prior, float(np.mean(values)) if len(values) else 0.0
+        mean = level if prior.mean is None else prior.mean
+        spread = math.hypot(_spread(values), level - mean if len(values) else 0)
+        # Nobody surveys with a sensor that cannot see the field, so its noise hints at the unit before readings do.
+        noise = max(self._stated.values(), default=0)
+        std = prior.std or (max(spread, 3 * noise) if spread else noise / USUAL_NOISE) or 0.1 * abs(mean) or 1.0
+        length_scale = prior.length_scale or _ONE_SCALE["length"].usual * self.extent
+        return FieldModel(Kernel(prior.kernel or USUAL_KERNEL, length_scale, std), mean, self._stated)

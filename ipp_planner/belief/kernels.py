@@ -1,4 +1,4 @@
-"""Stationary covariance functions."""
+"""Stationary covariance functions, and the table of their names."""
 
 from __future__ import annotations
 
@@ -9,16 +9,71 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
+from scipy.special import j1
 
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
+from ipp_planner.registry import Registry
 
-CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
-    "squared_exponential": lambda r: np.exp(-0.5 * r * r),
-    "matern12": lambda r: np.exp(-r),
-    "matern32": lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
-    "matern52": lambda r: (1 + 5**0.5 * r + 5 / 3 * r * r) * np.exp(-(5**0.5) * r),
-}
+Correlation = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Matern:
+    """The Matern correlation of smoothness `degrees` / 2, for 1, 3 or 5 degrees; None is the squared exponential."""
+
+    degrees: int | None
+
+    def __call__(self, r: Floats) -> Floats:
+        if self.degrees is None:
+            return np.exp(-0.5 * r * r)
+        r = -(self.degrees**0.5) * r
+        decay = np.exp(r)
+        if self.degrees > 1:
+            decay *= 1 - r if self.degrees == 3 else 1 - r + r * r / 3
+        return decay
+
+
+def _checked(name: str, correlation: Correlation) -> Correlation:
+    """Refuse what cannot be a correlation in the plane, as far as a few grids of points can tell."""
+    grid = np.argwhere(np.ones((8, 8)))
+    for spacing in (0.03, 0.2, 1.0):
+        distances = spacing * cdist(grid, grid)
+        try:
+            matrix = np.asarray(correlation(distances), float)
+        except Exception as error:
+            raise InputError(
+                f"The kernel {name} failed on an array of distances ({error!r}). "
+                "Give a function of a NumPy array, such as lambda r: numpy.exp(-r).",
+                name=name,
+            ) from error
+        if matrix.shape != distances.shape or not np.isfinite(matrix).all() or not np.allclose(np.diag(matrix), 1):
+            raise InputError(
+                f"The kernel {name} is no correlation. Return a finite number for each distance, and 1 at distance 0.",
+                name=name,
+            )
+        if np.linalg.eigvalsh(matrix)[0] < -1e-7:
+            raise InputError(
+                f"The kernel {name} is not positive definite in the plane, so it would give negative variances. "
+                "Use a valid covariance model, such as the spherical or the rational quadratic.",
+                name=name,
+            )
+    return correlation
+
+
+CORRELATIONS: Registry[Correlation] = Registry(
+    "kernel",
+    {"squared_exponential": Matern(None), "matern12": Matern(1), "matern32": Matern(3), "matern52": Matern(5)},
+    _checked,
+)
+
+
+def register_kernel(name: str, correlation: Correlation) -> None:
+    """Let `Kernel`, problem files and a mission's `field.kernel` use `name`.
+
+    `correlation` maps an array of distances, in length scales, to correlations: 1 at 0, and falling towards 0.
+    """
+    CORRELATIONS.register(name, correlation)
 
 
 @dataclass(frozen=True)
@@ -44,3 +99,20 @@ class Kernel:
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """The covariance between each row of `a` and each row of `b`."""
         return self.at_distance(cdist(a, b))
+
+    def frequencies(self, count: int, random: np.random.Generator) -> Floats:
+        """Two rows: wave vectors drawn from the kernel's spectrum, in radians a metre."""
+        correlation, waves = CORRELATIONS[self.type], random.standard_normal((2, count)) / self.length_scale
+        if not isinstance(correlation, Matern):
+            return waves * _wave_numbers(correlation, random.random(count)) / (self.length_scale * np.hypot(*waves))
+        if degrees := correlation.degrees:  # Student's t
+            waves *= np.sqrt(degrees / random.chisquare(degrees, count))
+        return waves
+
+
+def _wave_numbers(correlation: Correlation, quantiles: Floats) -> Floats:
+    """Of any spectrum: the share of the variance below wave number w is the integral of C(u / w) J1(u) du."""
+    numbers, u = np.geomspace(1e-2, 1e3, 120), np.arange(0.0125, 120, 0.025)
+    taper = np.exp(-((u / 40) ** 2))  # the integral converges only slowly without it
+    below = correlation(u / numbers[:, None]) @ (j1(u) * taper * 0.025)
+    return np.interp(quantiles, np.maximum.accumulate(below), numbers)

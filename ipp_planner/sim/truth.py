@@ -13,7 +13,6 @@ from ipp_planner.mission.environment.geofence import mission_grid
 from ipp_planner.sim.sensors import random_source
 
 WAVES = 2000
-DEGREES_OF_FREEDOM = {"matern12": 1, "matern32": 3, "matern52": 5}
 
 
 def true_field(mission: Mission) -> Callable[[Floats], Floats]:
@@ -27,10 +26,8 @@ def true_field(mission: Mission) -> Callable[[Floats], Floats]:
 
 
 def draw_field(kernel: Kernel, mean: float, random: np.random.Generator) -> Callable[[Floats], Floats]:
-    """A sum of waves from the kernel's spectrum: a Gaussian for the squared exponential, Student's t for Matern."""
-    frequencies = random.standard_normal((2, WAVES)) / kernel.length_scale
-    if degrees := DEGREES_OF_FREEDOM.get(kernel.type):
-        frequencies *= np.sqrt(degrees / random.chisquare(degrees, WAVES))
+    """A sum of waves from the kernel's spectrum."""
+    frequencies = kernel.frequencies(WAVES, random)
     phases = random.uniform(0, 2 * np.pi, WAVES)
     heights = kernel.std * np.sqrt(2 / WAVES) * random.standard_normal(WAVES)
 

@@ -1,12 +1,16 @@
 import numpy as np
 import pytest
 from fields import SMOOTHNESS, draw, exact_process, lanes, rms
+from scipy.stats import lognorm
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from ipp_planner.belief import kriging
 from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.covariance import Anisotropy, Covariance
+from ipp_planner.belief.field_model import FieldModel, GaussianProcess
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.kriging import correlations, predict
+from ipp_planner.belief.kriging import correlations, krige, predict
+from ipp_planner.belief.transform import LogTransform
 
 
 @pytest.mark.parametrize("kind", SMOOTHNESS)
@@ -18,11 +22,11 @@ def test_single_readings_give_the_exact_process(kind):
 
 
 @pytest.mark.parametrize("kind", SMOOTHNESS)
-@pytest.mark.parametrize(("cell", "tile_pools"), [(0.25, None), (1.0, None), (0.1, 300)])
-def test_pools_and_tiles_are_as_good_as_the_exact_process_and_honest(kind, cell, tile_pools, monkeypatch):
-    if tile_pools:
+@pytest.mark.parametrize(("cell", "tile_bins"), [(0.25, None), (1.0, None), (0.1, 300)])
+def test_bins_and_tiles_are_as_good_as_the_exact_process_and_honest(kind, cell, tile_bins, monkeypatch):
+    if tile_bins:
         monkeypatch.setattr(kriging, "EXACT_OPERATIONS", 0)
-        monkeypatch.setattr(kriging, "TILE_POOLS", tile_pools)
+        monkeypatch.setattr(kriging, "TILE_BINS", tile_bins)
     random, kernel, track = np.random.RandomState(1), Kernel(kind, 3.0), lanes(30, 4, 0.2)
     errors, stds, exact_errors = [], [], []
     for _ in range(4):
@@ -57,3 +61,35 @@ def test_correlations_are_those_of_the_posterior():
     posterior = kernel(points, points) - cross.T @ np.linalg.solve(kernel(positions, positions) + np.eye(30), cross)
     found = correlations(FieldModel(kernel, 0.0, {"": 1.0}), Binned.of(positions, np.zeros(30)), points)
     np.testing.assert_allclose(found, posterior / np.sqrt(np.outer(*[np.diag(posterior)] * 2)), atol=1e-6)
+
+
+def test_two_scales_with_anisotropy_and_a_trend_are_scikit_learns():
+    random, fine, broad = np.random.RandomState(0), Kernel("matern32", 2.0, 0.5), Kernel("matern32", 9.0, 2.0)
+    positions, values, points = random.uniform(0, 20, (60, 2)), random.randn(60), random.uniform(-5, 30, (99, 2))
+    covariance = Covariance((fine, broad), Anisotropy(np.pi / 2, 4.0), 0.3, (10.0, 10.0))
+    model = FieldModel(broad, 0.0, {}, GaussianProcess(covariance, 0.0, {"": 0.3}))
+    prior = 0.25 * kernels.Matern(2.0) + 4 * kernels.Matern(9.0) + 0.09 * kernels.DotProduct(0, "fixed")
+    oracle = GaussianProcessRegressor(prior, alpha=0.09, optimizer=None).fit((positions - 10) * (2, 0.5), values)
+    expected = oracle.predict((points - 10) * (2, 0.5), return_std=True)
+    np.testing.assert_allclose(predict(model, Binned.of(positions, values), points), expected, atol=1e-9)
+
+
+def test_a_logarithm_gives_the_lognormals_mean_deviation_interval_and_tail():
+    kernel, positions, values = Kernel("matern32", 3.0, 0.8), np.array([(0.0, 0.0), (5.0, 0.0)]), np.array([3.0, 40.0])
+    process = GaussianProcess(Covariance((kernel,)), 0.0, {"": 0.1}, LogTransform(1e-9, 1e9))
+    found = krige(FieldModel(kernel, 0.0, {}, process), Binned.of(positions, values), [(2, 1), (9, 9)])
+    mean, std = exact_process(kernel, 0.1, positions, np.log(values), [(2, 1), (9, 9)])
+    oracle = lognorm(std, scale=np.exp(mean))
+    np.testing.assert_allclose(
+        [found.mean, found.std, found.lower, found.upper, found.chance_above(4.0)],
+        [oracle.mean(), oracle.std(), *oracle.interval(0.95), oracle.sf(4.0)],
+        rtol=1e-4,
+    )
+
+
+def test_expected_readings_narrow_the_uncertainty_and_leave_the_mean():
+    model, points = FieldModel(Kernel("matern32", 3.0), 0.0, {"a": 0.1, "b": 0.4}), [(1, 1), (4, 4)]
+    read, expected = Binned.of([(0, 0)], [2.0], "b"), Binned.of([(4, 5)], [99.0], "a")
+    mean, std = predict(model, read, points, expected)
+    assert mean == pytest.approx(predict(model, read, points)[0])
+    assert std == pytest.approx(exact_process(model.kernel, np.array([0.4, 0.1]), [(0, 0), (4, 5)], [0, 0], points)[1])
