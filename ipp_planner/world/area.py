@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,7 @@ from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.optional import require
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
+_CIRCLE_SIDES = 64
 _CELL_DECIMALS = 6  # an edge this near to a cell's side runs along it, not through the cell
 
 
@@ -21,19 +24,40 @@ def geometry_library() -> ModuleType:
     return require("shapely", "An area or keep-out made of polygons")
 
 
+class Circle(NamedTuple):
+    """A round zone of an autopilot's fence, to stay inside (`inclusion`) or outside."""
+
+    x: float
+    y: float
+    radius: float
+    inclusion: bool
+
+    @property
+    def shape(self) -> Any:
+        """A polygon on the safe side of the circle: within an inclusion, and around an exclusion."""
+        scale = 0.999 if self.inclusion else 1.001 / math.cos(math.pi / _CIRCLE_SIDES)  # UTM is 0.1% off
+        return geometry_library().Point(self.x, self.y).buffer(self.radius * scale, quad_segs=_CIRCLE_SIDES // 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Area:
-    """Valid polygons that do not overlap. Each is a list of open rings: its outline, then its holes."""
+    """Valid polygons that do not overlap. Each is a list of open rings: its outline, then its holes.
+
+    `circles` are those that the polygons were cut with, so that an exported fence can have them again.
+    """
 
     polygons: tuple[tuple[Floats, ...], ...]
+    circles: tuple[Circle, ...] = ()
 
     @classmethod
-    def from_shape(cls, shape: Any) -> Area:
+    def from_shape(cls, shape: Any, circles: Iterable[Circle] = ()) -> Area:
         """The polygons of a shapely geometry, in an order that does not depend on how it was drawn."""
         shapely = geometry_library()
         parts = shapely.get_parts(shapely.get_parts(shapely.normalize(shape)))
         rings = (shapely.get_rings(part) for part in parts if part.area > 0)
-        return cls(tuple(tuple(shapely.get_coordinates(ring)[:-1] for ring in polygon) for polygon in rings))
+        return cls(
+            tuple(tuple(shapely.get_coordinates(ring)[:-1] for ring in polygon) for polygon in rings), tuple(circles)
+        )
 
     @cached_property
     def shape(self) -> Any:
@@ -62,13 +86,18 @@ class Area:
         """The cells that lie wholly inside."""
         return self._cells(grid, on_boundary=False)
 
-    def _cells(self, grid: OccupancyGrid, on_boundary: bool) -> Mask:
+    def covers_centres(self, grid: OccupancyGrid) -> Mask:
+        """The cells whose centres lie inside."""
+        return self._cells(grid, on_boundary=None)
+
+    def _cells(self, grid: OccupancyGrid, on_boundary: bool | None) -> Mask:
         rings = [grid.to_cells(ring).round(_CELL_DECIMALS) for polygon in self.polygons for ring in polygon]
         starts, ends = np.concatenate(rings), np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
         height, width = grid.cells.shape
         cells = _centres_inside(starts, ends, width, height)
-        columns, rows = _cells_crossed(starts, ends, width, height).T
-        cells[rows, columns] = on_boundary
+        if on_boundary is not None:
+            columns, rows = _cells_crossed(starts, ends, width, height).T
+            cells[rows, columns] = on_boundary
         return cells
 
 

@@ -1,140 +1,134 @@
-"""Areas and keep-outs from GeoJSON, KML, a QGroundControl fence, a table of corners or a Nav2 mask."""
+"""Areas and keep-outs from GIS files, ground stations' files, tables of corners and Nav2 masks."""
 
 from __future__ import annotations
 
 import logging
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
-from ipp_planner.formats.maps.crs import Frame, look_like_degrees, on_earth
+from ipp_planner.formats.maps.autopilot_files import read_corner_list, read_plan, read_waypoints
+from ipp_planner.formats.maps.closed_lines import closed_lines
+from ipp_planner.formats.maps.crs import Frame, look_like_degrees
+from ipp_planner.formats.maps.features import Feature, listed
+from ipp_planner.formats.maps.holes import with_holes
 from ipp_planner.formats.maps.kml import read_kml
 from ipp_planner.formats.maps.map_server import read_map
-from ipp_planner.formats.maps.polygons import cells_shape, polygon
-from ipp_planner.formats.parsing.documents import read_json
-from ipp_planner.formats.parsing.values import Value
+from ipp_planner.formats.maps.polygons import cells_shape, placed_polygons, polygon
+from ipp_planner.formats.maps.vector_files import WKT_START, read_geojson, read_gis, read_wkt
+from ipp_planner.formats.parsing.file_kind import GIS_KINDS, HEAD_BYTES, FileKind, kind_of
+from ipp_planner.formats.parsing.text import read_head
 from ipp_planner.formats.samples.samples import table_points
 from ipp_planner.formats.samples.table import Table
-from ipp_planner.world.area import geometry_library
+from ipp_planner.world.area import Area, geometry_library
 from ipp_planner.world.geo import DEGREES
 from ipp_planner.world.occupancy_grid import FREE
 
 logger = logging.getLogger(__name__)
 
 MASK_SUFFIXES = (".yaml", ".yml")
-WIDEST_DEGREES = 5.0
-_CIRCLE_SIDES = 64
+# Where the content does not tell, the reader of the kind that the name promises says what is wrong with it.
+_PROMISED = {
+    ".geojson": FileKind.GEOJSON,
+    ".json": FileKind.GEOJSON,
+    ".plan": FileKind.QGC_PLAN,
+    ".kml": FileKind.KML,
+    ".kmz": FileKind.KMZ,
+    ".waypoints": FileKind.WAYPOINTS,
+}
+_UNTOLD = (FileKind.TEXT, FileKind.JSON, FileKind.XML, FileKind.ZIP, FileKind.POLY)
 
 
 def read_shape(path: Path, frame: Frame, keep_out: bool = False) -> Any:
-    """The file's ground as a shapely shape in `frame`. Of a fence or a mask, `keep_out` takes what it forbids."""
-    suffix = path.suffix.lower()
-    if suffix in MASK_SUFFIXES:
+    """The file's area as a shapely shape."""
+    return read_area_file(path, frame, keep_out).shape
+
+
+def read_area_file(path: Path, frame: Frame, keep_out: bool = False) -> Area:
+    """The file's area in `frame`, which may be empty. Of a fence or a mask, `keep_out` takes what it forbids."""
+    if path.suffix.lower() in MASK_SUFFIXES:
         mask = read_map(path)
-        return cells_shape(mask.cells > FREE if keep_out else mask.cells == FREE, mask.to_world)
-    if suffix in (".kml", ".kmz"):
-        return _united(read_kml(path), DEGREES, frame, path)
-    if suffix in (".geojson", ".json", ".plan"):
-        document = Value(read_json(path), path)
-        if "geoFence" in document.mapping("GeoJSON, or a QGroundControl plan") or suffix == ".plan":
-            return _fence(document.child("geoFence"), frame, keep_out)
-        polygons = list(_geojson_polygons(document))
-        return _united(polygons, _geojson_crs(document, polygons), frame, path)
-    if suffix in (".shp", ".gpkg", ".gpx", ".zip"):
-        raise InputError(f"{path}: this kind of file is not read. Export the polygon as GeoJSON or KML.", path=path)
-    return polygon([table_points(Table(path), frame)], path)
+        return Area.from_shape(cells_shape(mask.cells > FREE if keep_out else mask.cells == FREE, mask.to_world))
+    content = _read(path, frame, keep_out)
+    return content if isinstance(content, Area) else Area.from_shape(_assembled(content, frame, path, keep_out))
 
 
-def _united(polygons: Sequence[Sequence[Floats]], crs: str | None, frame: Frame, path: Path) -> Any:
-    if not polygons:
-        raise InputError(f"{path}: holds no polygon. Draw the boundary as a polygon, not as points or a line.")
-    corners = np.concatenate([ring for rings in polygons for ring in rings])
-    if crs == DEGREES:
-        _check_degrees(corners, path)
-    frame.place(corners, crs, path)  # all the corners choose the frame, not the first ring's
-    shapes = [polygon([frame.place(ring, crs, path) for ring in rings], path) for rings in polygons]
-    return geometry_library().union_all(shapes)
+def _read(path: Path, frame: Frame, keep_out: bool) -> Area | list[Feature]:
+    kind, suffix = kind_of(path), path.suffix.lower()
+    if kind in _UNTOLD:
+        kind = _PROMISED.get(suffix, kind)
+    if kind == FileKind.TEXT and suffix in (".shp", ".gpkg", ".gpx", ".gml", ".zip"):
+        raise InputError(f"{path}: is plain text, not what its name says. Export it again, or as GeoJSON or KML.")
+    match kind:
+        case FileKind.QGC_PLAN:
+            return read_plan(path, frame, keep_out)
+        case FileKind.WAYPOINTS:
+            return read_waypoints(path, frame, keep_out)
+        case FileKind.POLY | FileKind.FEN:
+            return read_corner_list(path, is_fence=kind == FileKind.FEN)
+        case FileKind.GEOJSON:
+            return read_geojson(path)
+        case FileKind.KML | FileKind.KMZ:
+            return read_kml(path)
+        case FileKind.WKT:
+            return read_wkt(path)
+        case FileKind.TEXT if _has_wkt_outlines(path):
+            return read_wkt(path)
+        case FileKind.TEXT | FileKind.XLSX:
+            corners = table_points(Table(path), frame)
+            return Area.from_shape(polygon([corners], path, frame.geo, keep_out))
+        case _ if kind in GIS_KINDS:
+            return read_gis(path)
+    advice = "Name the .shp file beside it." if kind == FileKind.DBASE else "Export the boundary as GeoJSON or KML."
+    raise InputError(f"{path}: is {kind}, which is not read as a boundary. {advice}", path=path)
 
 
-def _check_degrees(corners: Floats, path: Path) -> None:
-    if not on_earth(corners).all():
-        lon, lat = corners[~on_earth(corners)][0]
-        raise InputError(f"{path}: latitude {lat:.10g}, longitude {lon:.10g} is not on Earth. Check their order.")
-    if (span := np.ptp(np.unwrap(corners, period=360, axis=0), axis=0).max()) > WIDEST_DEGREES:
-        raise InputError(
-            f"{path}: spans {span:.0f} degrees, as this kind of file holds longitude and latitude. "
-            "For corners in metres, use a table with the columns x and y."
-        )
+def _has_wkt_outlines(path: Path) -> bool:
+    return any("POINT" not in found[2].upper() for found in WKT_START.finditer(read_head(path, HEAD_BYTES)[1]))
 
 
-def _pairs(ring: Value) -> Floats:
-    corners = ring.items("a list of three or more corners", at_least=3)
-    return np.array([[part.number(-1e9, 1e9) for part in corner.items("two numbers", 2)[:2]] for corner in corners])
+def _assembled(features: Sequence[Feature], frame: Frame, path: Path, keep_out: bool) -> Any:
+    """The polygons and closed lines as one shape. All else is named in a warning."""
+    features = _with_crs(features, frame, path)
+    polygons = [feature for feature in features if feature.kind == "polygon"]
+    shapes = list(zip(polygons, placed_polygons(polygons, frame, path, keep_out), strict=True))
+    used = set(polygons)
+    rings = closed_lines([feature for feature in features if feature.kind == "line"], join_all=not polygons)
+    faults, gaps = [], []
+    for ring, lines in rings:
+        try:
+            shapes.append((ring, placed_polygons([ring], frame, path, keep_out)[0]))
+        except InputError as fault:  # such as a route that ends where it began
+            faults.append(fault)
+            continue
+        used.update(lines)
+        if gap := np.linalg.norm(np.diff(frame.place(ring.rings[0][[0, -1]], ring.crs, path), axis=0)):
+            gaps.append(f"{ring} ({gap:.1f} m)")
+    unused = [feature for feature in features if feature not in used]
+    if not shapes:
+        only = f", only {listed(unused)}" if unused else ""
+        advice = "Draw the boundary as a polygon, or as a line that ends where it begins."
+        raise faults[0] if faults else InputError(f"{path}: holds no polygon or closed line{only}. {advice}")
+    if gaps:
+        logger.warning("%s: closed across the gap between its ends, and used as a polygon: %s.", path, listed(gaps))
+    if unused:
+        logger.warning("%s: not used, as they are no polygon or simple closed line: %s.", path, listed(unused))
+    return geometry_library().union_all([shape for _, shape in shapes]) if keep_out else with_holes(shapes, path)
 
 
-def _geojson_polygons(node: Value) -> Iterator[list[Floats]]:
-    node.mapping("a GeoJSON object")
-    kind, coordinates = node.child("type").text().lower(), node.child("coordinates")
-    if kind in ("featurecollection", "geometrycollection"):
-        for member in node.child("features" if kind == "featurecollection" else "geometries").items():
-            yield from _geojson_polygons(member)
-    elif kind == "feature" and node.raw.get("geometry"):
-        yield from _geojson_polygons(node.child("geometry"))
-    elif kind in ("polygon", "multipolygon"):
-        for part in [coordinates] if kind == "polygon" else coordinates.items():
-            if rings := [_pairs(ring) for ring in part.items("a list of rings")]:
-                yield rings
-
-
-def _geojson_crs(document: Value, polygons: Sequence[Sequence[Floats]]) -> str | None:
-    """Degrees, unless the file names another system, as QGIS does for a projected layer."""
-    if document.raw.get("crs"):
-        properties = document.child("crs").mapping().get("properties", document.child("crs"))
-        name = properties.mapping().get("name", properties).text()
-        if name.upper().endswith(("CRS84", ":4326")):
-            return DEGREES
-        return f"EPSG:{name.rpartition(':')[2]}" if "EPSG" in name.upper() else name
-    corners = np.concatenate([rings[0] for rings in polygons] or [np.zeros((1, 2))])
-    if on_earth(corners).all() or look_like_degrees(corners):
-        return DEGREES
-    logger.warning("%s: its coordinates cannot be degrees, so they are read as metres.", document.path)
-    return None
-
-
-def _fence(fence: Value, frame: Frame, keep_out: bool) -> Any:
-    shapely = geometry_library()
-    fence.mapping("a plan with a fence: in QGroundControl, draw one under Plan, Fence")
-    zones: dict[bool, list[Any]] = {True: [], False: []}
-    for key, read in (("polygons", _fence_polygon), ("circles", _fence_circle)):
-        for zone in fence.child(key).items() if fence.raw.get(key) else ():
-            zone.mapping()
-            zones[zone.child("inclusion").flag()].append(read(zone, frame))
-    if not zones[not keep_out]:
-        kind = "exclusion" if keep_out else "inclusion"
-        raise fence.error(f"has no {kind} zone. In QGroundControl, add one under Plan, Fence.")
-    forbidden = shapely.union_all(zones[False])
-    if keep_out:
-        return forbidden
-    # Autopilots want the vehicle inside every inclusion zone; zones that lie apart can only mean any of them.
-    common = shapely.intersection_all(zones[True])
-    return (common if common.area else shapely.union_all(zones[True])).difference(forbidden)
-
-
-def _fence_polygon(zone: Value, frame: Frame) -> Any:
-    return _united([[_pairs(zone.child("polygon"))[:, ::-1]]], DEGREES, frame, zone.path)
-
-
-def _fence_circle(zone: Value, frame: Frame) -> Any:
-    """A polygon on the safe side of the circle: within an inclusion, and around an exclusion."""
-    circle = zone.child("circle")
-    circle.mapping()
-    lat, lon = circle.child("center").items("[latitude, longitude]", 2)[:2]
-    centre = frame.place(np.array([[lon.number(-180, 180), lat.number(-90, 90)]]), DEGREES, zone.path)[0]
-    scale = 0.999 if zone.child("inclusion").flag() else 1.001 / math.cos(math.pi / _CIRCLE_SIDES)  # UTM is 0.1% off
-    radius = circle.child("radius").positive(1e6) * scale
-    return geometry_library().Point(centre).buffer(radius, _CIRCLE_SIDES // 4)
+def _with_crs(features: Sequence[Feature], frame: Frame, path: Path) -> Sequence[Feature]:
+    """Says what coordinates that name no system are taken for."""
+    unnamed = [feature for feature in features if feature.crs is None and feature.kind != "point"]
+    if not (rings := [f.rings[0] for f in unnamed if f.kind == "polygon"] or [f.rings[0] for f in unnamed]):
+        return features
+    corners = np.concatenate(rings)
+    if len(corners) and look_like_degrees(corners):
+        logger.warning("%s: names no coordinate system, so it is read as WGS 84 longitude and latitude.", path)
+        return [replace(feature, crs=feature.crs or DEGREES) for feature in features]
+    own = frame.geo.name if frame.geo else "the map's frame"
+    logger.warning("%s: names no coordinate system and is not in degrees, so it is read as metres in %s.", path, own)
+    return features
