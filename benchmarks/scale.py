@@ -47,7 +47,7 @@ def _survey(finer: float, most_replans: int) -> dict[str, float]:
         _Timed(place.mission(roadmap_spacing=None if finer == 1 else place.extent / MOST_NODES**0.5 / finer)),
         0,
     )
-    while not robot.survey.memory.done and len(robot.replans) <= most_replans:
+    while not robot.survey.state.resting and len(robot.replans) <= most_replans:
         step += 1
         robot.step(step, 1.0)
     return {

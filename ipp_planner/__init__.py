@@ -14,10 +14,21 @@ from ipp_planner.errors import (
 )
 
 if TYPE_CHECKING:
+    from ipp_planner.api.estimation import estimate
+    from ipp_planner.api.missions import plan, simulate
+    from ipp_planner.api.result import Result
     from ipp_planner.belief.kernels import Kernel
     from ipp_planner.formats.export.solution_plot import plot
+    from ipp_planner.formats.mission.loader import load_mission
     from ipp_planner.formats.problem_file import load_problem
-    from ipp_planner.planning.objectives.adaptive import ConfidenceBound, ExpectedImprovement, RegionVariance
+    from ipp_planner.planning.objectives.adaptive import (
+        ConfidenceBound,
+        ExpectedImprovement,
+        RegionVariance,
+        WeightedVariance,
+    )
+    from ipp_planner.planning.objectives.table import register_objective
+    from ipp_planner.planning.planners.planner import register_planner
     from ipp_planner.planning.problem.builder import make_problem
     from ipp_planner.planning.problem.problem import Problem
     from ipp_planner.planning.solve import Solution, evaluate, lower_bound, select_sensors, solve
@@ -34,24 +45,38 @@ __all__ = [
     "MissingDependencyError",
     "Problem",
     "RegionVariance",
+    "Result",
     "Solution",
     "TooLargeError",
     "UnsupportedError",
+    "WeightedVariance",
+    "estimate",
     "evaluate",
+    "load_mission",
     "load_problem",
     "lower_bound",
     "make_problem",
+    "plan",
     "plot",
+    "register_objective",
+    "register_planner",
     "select_sensors",
+    "simulate",
     "solve",
 ]
 
 # Imported on first use: every node imports this file, and most need neither numba nor matplotlib.
 _MODULES = {
+    "api.estimation": ["estimate"],
+    "api.missions": ["plan", "simulate"],
+    "api.result": ["Result"],
+    "formats.mission.loader": ["load_mission"],
+    "planning.objectives.table": ["register_objective"],
+    "planning.planners.planner": ["register_planner"],
     "belief.kernels": ["Kernel"],
     "formats.problem_file": ["load_problem"],
     "formats.export.solution_plot": ["plot"],
-    "planning.objectives.adaptive": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance"],
+    "planning.objectives.adaptive": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance", "WeightedVariance"],
     "planning.problem.builder": ["make_problem"],
     "planning.problem.problem": ["Problem"],
     "planning.solve": ["Solution", "evaluate", "lower_bound", "select_sensors", "solve"],

@@ -1,4 +1,4 @@
 std_msgs/Header header
-string state  # waiting, surveying, sampling, paused, returning, done or failed; tolerate others
+string state  # waiting, surveying, sampling, paused, returning, docked, done or failed; tolerate others
 string reason
 float64 budget_left  # metres

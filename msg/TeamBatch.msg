@@ -8,3 +8,4 @@ float64[] times
 float64[] positions  # x, y, x, y, ...
 float64[] values  # empty for a track
 string[] sensors
+uint32[] sorties  # of each track point; empty for readings

@@ -191,7 +191,7 @@ class Robot:
 def drive_alone(name, record):
     """For a host of its own. `record` is written as the robot sets out, and again when it is done."""
     robot = Robot(Network(record.parent), f"/{name}", sim_time=False, speed=1.0)
-    for stage in (lambda: robot.distance, lambda: "arrived" in robot.status.reason):
+    for stage in (lambda: robot.distance, lambda: "survey complete" in robot.status.reason):
         robot.ros.wait_for(stage, timeout=600)
         record.write_text(json.dumps({"sent": len(robot.sent), "distance": robot.distance, "is_home": robot.is_home}))
     robot.ros.close()

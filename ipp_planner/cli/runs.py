@@ -1,18 +1,18 @@
-"""What `plan` and `simulate` share: their arguments, and how they tell of a run."""
+"""What `plan` and `simulate` share: their arguments, and the lines that they print at the end."""
 
 from __future__ import annotations
 
 import argparse
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ipp_planner.api.result import Result
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
-from ipp_planner.mission.recording.folder import SUMMARY, earlier_files
+from ipp_planner.mission.recording.folder import earlier_files
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,8 +37,8 @@ def opened_mission(arguments: argparse.Namespace, kind: str) -> Iterator[Mission
         raise type(error)(f"{path}: {error}", **error.values) from error
 
 
-def print_outcome(report: Path) -> None:
-    summary = json.loads(report.with_name(SUMMARY).read_text(encoding="utf-8"))
-    for name, robot in summary["robots"].items():
-        print(f"{name}: {robot['distance']:.1f} m of {robot['budget']:g} m; {robot['reason']}")
+def print_outcome(result: Result, report: Path) -> None:
+    for name, robot in result.summary["robots"].items():
+        sorties = f" in {len(robot['sorties'])} sorties" if len(robot["sorties"]) > 1 else ""
+        print(f"{name}: {robot['distance']:.1f} m of {robot['budget']:g} m{sorties}; {robot['reason']}")
     print(f"Report: {report}")

@@ -13,7 +13,8 @@ from ipp_planner.belief.kernels import CORRELATIONS, Kernel
 from ipp_planner.errors import IppError
 from ipp_planner.formats.parsing.documents import read_json
 from ipp_planner.formats.parsing.values import Value, suggestion
-from ipp_planner.planning.problem.builder import OBJECTIVES, make_problem
+from ipp_planner.planning.objectives.table import PAPER_NAMES
+from ipp_planner.planning.problem.builder import make_problem
 from ipp_planner.planning.problem.graph_input import grid_edges
 from ipp_planner.planning.problem.problem import Problem
 
@@ -33,7 +34,7 @@ def load_problem(path: str | Path) -> Problem:
         raise version.error(f"is {version.raw}, but this version reads format {FORMAT}. Upgrade ipp_planner.")
     _check_keys(root, *KEYS)
     stops, precise = root.child("must_visit"), root.child("precise_sensor")
-    names = {name.lower(): name for name in OBJECTIVES}
+    names = {name.lower(): name for name in PAPER_NAMES}
     arguments: dict[str, Any] = {
         **_graph(root.child("graph")),
         "agents": [_agent(agent) for agent in root.child("agents").items("a list of agents", at_least=1)],

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.kriging import predict
 from ipp_planner.errors import MissingDependencyError
 from ipp_planner.formats.export.geotiff import write_geotiff
 from ipp_planner.formats.export.routes import write_routes
@@ -38,16 +37,18 @@ def write_run(folder: Path | str, truth: Truth | None = None) -> Path:
     with _ONE_AT_A_TIME:
         header, entries, kept = read_journal(folder)
         field_map = build_field_map(RunData(header, entries), truth or (None if kept is None else _nearest(kept)))
-        if truth is not None and field_map.truth is not None:
-            try:
-                keep_truth(folder, np.column_stack([field_map.raster.points, field_map.truth]))
-            except JournalError as error:
-                logger.warning("%s A rebuilt report will not show the truth.", error)
-        return write_field_map(folder, field_map, summary_of(field_map))
+        return write_field_map(folder, field_map, summary_of(field_map), new_truth=truth is not None)
 
 
-def write_field_map(folder: Path, field_map: FieldMap, summary: Summary, at: Floats | None = None) -> Path:
+def write_field_map(
+    folder: Path, field_map: FieldMap, summary: Summary, at: Floats | None = None, *, new_truth: bool = False
+) -> Path:
     """field.csv has the points `at`, or else the whole ground. The summary comes last, so it vouches for the rest."""
+    if new_truth and field_map.truth is not None:
+        try:
+            keep_truth(folder, np.column_stack([field_map.raster.points, field_map.truth]))
+        except JournalError as error:
+            logger.warning("%s A rebuilt report will not show the truth.", error)
     crs = field_map.record.header.crs
     geo = GeoFrame(crs) if crs else None
     files = [*_write_logs(folder, field_map.record, geo), *_write_field(folder, field_map, geo, at)]
@@ -62,23 +63,23 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         return []
     if record.header.kind == "plan":
         routes = list(record.routes.values())
-        stops = [(route.robot, w.x, w.y, w.sensor) for route in routes for w in route.waypoints]
-        table = _write_table(folder / "route.csv", "robot,x,y,sensor", stops, geo)
+        stops = [(route.robot, w.x, w.y, w.sensor, w.sortie) for route in routes for w in route.waypoints]
+        table = _write_table(folder / "route.csv", "robot,x,y,sensor,sortie", stops, geo)
         return [table, *write_routes(folder, routes, geo, *record.header.fence)]
-    track = [(point.robot, point.time, point.x, point.y) for point in record.track]
+    track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
         (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.spikes))
         for index, r in enumerate(record.readings)
     ]
     return [
-        _write_table(folder / "track.csv", "robot,time,x,y", track, geo),
+        _write_table(folder / "track.csv", "robot,time,x,y,sortie", track, geo),
         _write_table(folder / "readings.csv", "robot,time,x,y,sensor,value,spike", readings, geo),
     ]
 
 
 def _write_field(folder: Path, field_map: FieldMap, geo: GeoFrame | None, at: Floats | None) -> list[Path]:
     raster, bands = field_map.raster, {"mean": field_map.mean, "std": field_map.std}
-    columns = (raster.points, *bands.values()) if at is None else (at, *predict(field_map.model, field_map.binned, at))
+    columns = (raster.points, *bands.values()) if at is None else (at, *field_map.predict(at))
     files = [_write_table(folder / "field.csv", "x,y,mean,std", np.column_stack(columns).tolist(), geo)]
     grid = OccupancyGrid(raster.mask.view(np.int8), raster.cell, (*raster.origin, 0.0))
     try:

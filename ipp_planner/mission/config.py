@@ -10,12 +10,12 @@ from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.planning.objectives.objective import Objective
+from ipp_planner.planning.objectives.table import OBJECTIVES
+from ipp_planner.planning.planners.planner import PLANNERS, Planner
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid
-
-OBJECTIVES = ("variance", "entropy", "maximum", "minimum", "above")
-SIGNS = {"maximum": 1, "minimum": -1}
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,10 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Robot:
-    """`battery_reserve` is the share of charge to come home with; `time_limit` is in seconds."""
+    """`budget`, `time_limit` in seconds and the sensors' uses are for each of its `sorties`.
+
+    `battery_reserve` is the share of charge to come home with, and `resume_at` that at which to set out again.
+    """
 
     name: str
     budget: float
@@ -49,6 +52,12 @@ class Robot:
     namespace: str | None = None
     time_limit: float | None = None
     battery_reserve: float = 0.15
+    sorties: int = 1
+    resume_at: float | None = None
+
+    @property
+    def total_budget(self) -> float:
+        return self.budget * self.sorties
 
     @property
     def streaming_sensor(self) -> Sensor | None:
@@ -105,6 +114,15 @@ class Mission:
     prior_readings: tuple[Reading, ...] = ()
     must_visit: tuple[Point, ...] = ()
     simulation: SimulationConfig = SimulationConfig()
+
+    @property
+    def planner(self) -> Planner:
+        return PLANNERS[self.method]
+
+    @property
+    def criterion(self) -> Objective:
+        """The objective that `objective` names."""
+        return OBJECTIVES[self.objective].configured(threshold=self.threshold)
 
     @property
     def noise_stds(self) -> dict[str, float | None]:

@@ -40,7 +40,7 @@ def plan_offline(mission: Mission, progress: Callable[[float], None] = lambda sh
     routes: dict[PlanningModel, TrackedRoute] = {}
     turns = [*product(range(TEAM_ROUNDS if len(planning_models) > 1 else 1), planning_models)]
     for turn, (_, planning_model) in enumerate(turns):
-        robot, home = planning_model.reachable_region.robot, planning_model.reachable_region.home
+        robot, home = planning_model.robot, planning_model.home
         preflight_check(planning_model, home, stops[planning_model])
         options = Options(
             time_limit=None if mission.replan_moves else mission.plan_time / len(turns),
@@ -96,10 +96,8 @@ def _shared_stops(mission: Mission, planning_models: list[PlanningModel]) -> dic
 
 
 def _entries(planning_model: PlanningModel, route: TrackedRoute) -> list[Entry]:
-    robot = planning_model.reachable_region.robot
+    robot = planning_model.robot
     costs = {sensor.name: sensor.cost for sensor in robot.sensors}
     spent = route.length + sum(costs[name] for name in route.sensors.values())
-    planned = Progress(
-        robot.name, "done", "planned", robot.budget, route.length, spent, planning_model.reachable_region.home
-    )
+    planned = Progress(robot.name, "done", "planned", robot.budget, route.length, spent, planning_model.home)
     return [planning_model.reachable_region.survey_region, Route(robot.name, route.as_waypoints()), planned]

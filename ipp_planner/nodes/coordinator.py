@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from rclpy.node import Node
@@ -15,7 +16,7 @@ from ipp_planner.nodes.common.node_utils import every, log_through, now, paramet
 from ipp_planner.nodes.common.sim_pacing import PaceSender
 from ipp_planner.nodes.survey.jobs import Jobs
 from ipp_planner.nodes.survey.outputs import StatusOutput
-from ipp_planner.nodes.survey.recorder import Recorder
+from ipp_planner.nodes.survey.recorder import SAVING, Recorder
 from ipp_planner.nodes.team.link import PREFIX, TeamLink
 from ipp_planner.nodes.visualization.publishers import Pictures
 
@@ -46,7 +47,11 @@ class LiveTeam:
         self.recorder.add(entries)
         self._pictures.record(entries)
         self._pictures.refresh(self.frame, self._routes)
-        return self.recorder.once_saved(self.coordinator.decision)
+        decision = self.coordinator.decision
+        at_rest = decision.state in (State.DOCKED, State.DONE)
+        if not self.recorder.finalize(at_rest) and at_rest:
+            return replace(decision, state=State.RETURNING, reason=f"{decision.reason}; {SAVING}")
+        return decision
 
     def close(self) -> None:
         self.recorder.add(self.coordinator.drain())

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -13,6 +12,7 @@ from rclpy.parameter import Parameter
 
 from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.state_machine import Condition
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.bringup.processes import chosen_robot
 from ipp_planner.nodes.common import mission_parameters
@@ -71,15 +71,16 @@ class PlannerNode(LifecycleNode):
             self._release()
             self._idle = Decision(State.FAILED, str(error) or repr(error), 0.0)
             return TransitionCallbackReturn.FAILURE
+        self._set_active(False)
         mission_parameters.warn_of_unknown_parameters(self)
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, _: LifecycleState) -> TransitionCallbackReturn:
-        self._active = True
+        self._set_active(True)
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, _: LifecycleState) -> TransitionCallbackReturn:
-        self._active = False
+        self._set_active(False)
         self._step()
         return TransitionCallbackReturn.SUCCESS
 
@@ -105,14 +106,17 @@ class PlannerNode(LifecycleNode):
             parameter(self, "team", False, "Join a team, although the mission lists this robot alone."),
         )
 
+    def _set_active(self, active: bool) -> None:
+        self._active = active
+        if self._live:
+            self._live.survey.set_condition(Condition.INACTIVE, "" if active else "the node is inactive")
+
     def _step(self) -> None:
         if (live := self._live) is None:
             self._route.show(self._idle, "map")
             self._status.show(self._idle, "map")
             return
         decision = live.step()
-        if not self._active and decision.state not in (State.DONE, State.FAILED):
-            decision = replace(decision, state=State.PAUSED, reason="the node is inactive", path=())
         self._route.show(decision, live.frame)
         self._status.show(decision, live.frame, live.problems, live.figures)
         self._pace.allow(live.planned_until)
@@ -136,7 +140,7 @@ class PlannerNode(LifecycleNode):
     def _release(self) -> None:
         """Stop the robot, then put away the survey and all that it subscribed to or published."""
         if (live := self._live) is not None:
-            self._active = False
+            self._set_active(False)
             self._step()
             self._live = None
             live.close()

@@ -14,7 +14,14 @@ from ipp_planner.errors import InfeasibleError, UnsupportedError
 from ipp_planner.planning.bounds.flow_constraints import Program
 from ipp_planner.planning.bounds.lower_bound import gap, relaxed_bound
 from ipp_planner.planning.objectives.optimality import MutualInformation
-from ipp_planner.planning.planners.planner import DEFAULT_METHOD, method_for, plan_routes
+from ipp_planner.planning.planners.planner import (
+    CRITERIA,
+    DEFAULT_METHOD,
+    PLANNERS,
+    PlannerFunction,
+    plan_routes,
+    planner_for,
+)
 from ipp_planner.planning.problem import validation
 from ipp_planner.planning.problem.builder import node_finder
 from ipp_planner.planning.problem.problem import Options, Plan, Problem
@@ -52,7 +59,7 @@ class Solution:
 
 def solve(
     problem: Problem,
-    method: str = DEFAULT_METHOD,
+    method: str | PlannerFunction = DEFAULT_METHOD,
     *,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -67,6 +74,7 @@ def solve(
 ) -> Solution:
     """Plan the routes. `time_limit` bounds `Solution.seconds`, which leaves out compiling and the bound.
 
+    `method` is a name, or a function `(problem, options)` that gives a list of node indices for each agent.
     With `iterations` and no time limit, a seed reproduces the result. `read(node)` gives the reading at a node, and is
     asked once for each, as the walk gets there. `progress` gets the share of the work that is done.
     """
@@ -80,7 +88,7 @@ def solve(
     )
     limit = None if time_limit is None else validation.number("time_limit", time_limit)
     validation.number("bound_time_limit", bound_time_limit)
-    method_for(problem, method, options)
+    planner_for(problem, method, options)
     if problem.objective.adaptive and (polish or not read):
         raise UnsupportedError(
             f"The objective {problem.objective.name} follows the readings as the route is walked. "
@@ -89,7 +97,8 @@ def solve(
         )
     share_stops(problem)
     program = _program(problem) if bound else None
-    warm_up(method)
+    if method in PLANNERS.built_in:
+        warm_up(str(method))
 
     clock = Clock(limit)
     share = METHOD_SHARE - POLISH_SHARE * polish - SELECTION_SHARE * bool(problem.precise)
@@ -169,7 +178,12 @@ def _program(problem: Problem) -> Program:
     if problem.objective.adaptive:
         name = problem.objective.name
         raise UnsupportedError(f"There is no bound for the adaptive objective {name}. Leave it out.", objective=name)
-    return Program(replace(problem, objective=problem.objective.frozen(problem.belief)), "the bound")
+    frozen = problem.objective.frozen(problem.belief)
+    if not isinstance(frozen, tuple(CRITERIA.values())):
+        raise UnsupportedError(
+            f"There is no bound for the objective {frozen.name}. Leave it out.", objective=frozen.name
+        )
+    return Program(replace(problem, objective=frozen), "the bound")
 
 
 def _reported(problem: Problem, value: float) -> float:

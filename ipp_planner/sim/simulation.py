@@ -8,6 +8,7 @@ from dataclasses import replace
 from ipp_planner.arrays import Floats
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.state_machine import Phase
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading
 from ipp_planner.mission.team.coordinator import Coordinator
@@ -46,11 +47,13 @@ class SimulatedRobot:
 
     def think(self) -> None:
         survey = self.survey
+        if survey.decision.state == State.DOCKED and survey.docking.armed and survey.state.resting:
+            survey.start()  # a simulated battery is charged at once
         while job := survey.next_job():
             job.run()
             survey.finish(job)
         error = survey.model_updater.error or survey.route_manager.error
-        if error and not survey.memory.departed:
+        if error and survey.state.phase is Phase.IDLE:
             raise error
         if survey.decision.revision != self._revision:
             self._revision = survey.decision.revision
@@ -84,7 +87,8 @@ class Simulation:
     @property
     def share_done(self) -> float:
         surveys = [robot.survey for robot in self.robots]
-        return sum(survey.budget_tracker.spent for survey in surveys) / sum(survey.robot.budget for survey in surveys)
+        spent = sum(cost for survey in surveys for _, cost in survey.sorties)
+        return spent / sum(survey.robot.total_budget for survey in surveys)
 
     def step(self) -> list[Message]:
         """Advance every robot by one step; the result is what went on the air."""
@@ -102,7 +106,7 @@ class Simulation:
 
     def set_out(self) -> None:
         """Step until every robot has a route; whatever keeps one from it is raised."""
-        while not (self.ended or all(robot.survey.memory.departed for robot in self.robots)):
+        while not (self.ended or all(robot.survey.state.phase is not Phase.IDLE for robot in self.robots)):
             self.step()
 
     def run(self) -> Iterator[list[Entry]]:

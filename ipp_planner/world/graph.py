@@ -56,6 +56,11 @@ class Graph:
     def _keys(self) -> Ints:
         return self.tails * self.size + self.heads
 
+    def neighbours(self, node: int) -> dict[int, float]:
+        """The nodes that one edge leads to, each with that edge's cost."""
+        edges = slice(*self.indptr[node : node + 2])
+        return dict(zip(self.heads[edges].tolist(), self.costs[edges].tolist(), strict=True))
+
     def distances_from(self, node: int) -> Floats:
         return dijkstra(self.matrix, indices=node)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.formats.mission import schema as keys
@@ -20,27 +22,31 @@ from ipp_planner.formats.mission.geometry import read_area, read_frame, read_kee
 from ipp_planner.formats.mission.robots import read_robots
 from ipp_planner.formats.mission.schema import read_section
 from ipp_planner.formats.parsing.documents import read_yaml
-from ipp_planner.formats.parsing.values import Value
+from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.config import Mission, Robot, SimulationConfig
 from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 logger = logging.getLogger(__name__)
 
 
-def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None, *, ground: bool = True) -> Mission:
-    """`overrides` replace the file's values by dotted key, as in {"robots.rover.budget": 80}.
+def load_mission(
+    source: Path | str | Mapping[str, Any], overrides: Mapping[str, object] | None = None, *, ground: bool = True
+) -> Mission:
+    """Read a mission file, or a dict of the same keys whose paths are relative to the current folder.
 
+    `overrides` replace the file's values by dotted key, as in {"robots.rover.budget": 80}.
     Without `ground`, the map and the simulation's truth are not read, and their files need not exist.
     """
-    document = _document(Path(path), overrides or {})
+    document = _document(source, overrides or {})
     top = read_section(document, keys.TOP)
     settings: dict[str, Any] = {"name": document.path.stem} | {name: top[name] for name in keys.SETTINGS if name in top}
-    if settings.get("objective") == "above" and "threshold" not in settings:
-        raise document.child("threshold").wrong("the level that the objective `above` is about")
+    if OBJECTIVES[objective := settings.get("objective", "variance")].needs_threshold and "threshold" not in settings:
+        raise document.child("threshold").wrong(f"the level that the objective `{objective}` is about")
     field = read_section(document.child("field"), keys.FIELD)
     labels = {f"field_{name}": field.pop(name) for name in ("name", "unit") if name in field}
     simulation = read_section(document.child("simulation"), keys.SIMULATION)
@@ -79,11 +85,15 @@ def load_mission(path: Path | str, overrides: Mapping[str, object] | None = None
     return replace(mission, fingerprint=_fingerprint(mission, top))
 
 
-def _document(path: Path, overrides: Mapping[str, object]) -> Value:
-    raw = read_yaml(path)
+def _document(source: Path | str | Mapping[str, Any], overrides: Mapping[str, object]) -> Value:
+    if not isinstance(source, Mapping | str | os.PathLike):
+        raise InputError(f"The mission is {source!r:.80}. Give the path of a mission file, or a dict of its keys.")
+    path, raw = (
+        (FROM_PYTHON, _plain(source)) if isinstance(source, Mapping) else (Path(source), read_yaml(Path(source)))
+    )
     Value(raw, path).mapping("a mission, with `robots` and a `map` or an `area`")
     for key, value in sorted(overrides.items()):
-        raw = _with(raw, key.split("."), value)
+        raw = _with(raw, key.split("."), _plain(value))
     document = Value(raw, path)
     if raw.get("format") is not None and document.child("format").integer(1) > keys.FORMAT:
         raise document.child("format").error(
@@ -92,6 +102,17 @@ def _document(path: Path, overrides: Mapping[str, object]) -> Value:
     if "image" in raw and "resolution" in raw:
         raise document.error(f"is a map, not a mission. Write a mission file that has `map: {path.name}`.")
     return document
+
+
+def _plain(value: Any) -> Any:
+    """Python's and NumPy's containers, as YAML would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _with(section: object, names: Sequence[str], value: object) -> Any:
@@ -144,7 +165,7 @@ def _fingerprint(mission: Mission, top: Mapping[str, Any]) -> str:
     shared = top["sensors"].raw if "sensors" in top else {}
     meaning = _digest(
         mission.objective,
-        mission.threshold if mission.objective == "above" else None,
+        mission.threshold if mission.criterion.needs_threshold else None,
         astuple(mission.field),
         mission.field_unit,
         [(name, mission.noise_stds.get(name)) for name in sorted(shared)],

@@ -10,6 +10,7 @@ from ipp_planner.formats.mission.geometry import read_point
 from ipp_planner.formats.mission.schema import ROBOT, SENSOR, read_section
 from ipp_planner.formats.parsing.values import Value
 from ipp_planner.mission.config import Robot, Sensor
+from ipp_planner.mission.execution.docking import LEAST_USABLE_CHARGE
 
 MAX_ROBOTS = 1000
 MAX_SENSORS = 100
@@ -63,7 +64,12 @@ def _robot(name: str, entry: Value, shared: dict[str, dict[str, Any]], document:
             )
         )
     given["sensors"] = tuple(sensors) or (Sensor(),)
-    return Robot(name, **given)
+    robot = Robot(name, **given)
+    if robot.sorties > 1 and robot.goal != "home":
+        raise entry.child("sorties").error("needs round trips. Set `goal: home`, or leave `sorties` out.")
+    if robot.resume_at is not None and robot.resume_at < robot.battery_reserve + LEAST_USABLE_CHARGE:
+        raise entry.child("resume_at").wrong(f"a charge well above the battery_reserve of {robot.battery_reserve:g}")
+    return robot
 
 
 def _sensor_settings(section: Value) -> dict[str, dict[str, Any]]:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from ipp_planner.belief.kernels import CORRELATIONS
 from ipp_planner.formats.parsing.values import Value, suggestion
-from ipp_planner.mission.config import OBJECTIVES, Mission
-from ipp_planner.planning.planners.planner import METHODS
+from ipp_planner.mission.config import Mission
+from ipp_planner.planning.objectives.table import mission_objectives
+from ipp_planner.planning.planners.planner import PLANNERS
 
 FORMAT = 1
 _ROS_NAME = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
@@ -46,9 +47,11 @@ _COLUMNS = {
 
 SETTINGS = {
     "name": Key("The mission's title in reports", Value.text),
-    "objective": Key(f"What the survey is for: {', '.join(OBJECTIVES)}", partial(Value.choice, choices=OBJECTIVES)),
+    "objective": Key(
+        "What the survey is for, such as variance or maximum", lambda value: value.choice(mission_objectives())
+    ),
     "threshold": Key("For the objective `above`: the level that matters", _level),
-    "method": Key("The planning method", partial(Value.choice, choices=(*METHODS, "lawnmower"))),
+    "method": Key("The planning method", partial(Value.choice, choices=PLANNERS)),
     "seed": Key("The planner's random seed", _seed),
     "free_up_to": Key("Cells of this occupancy or less are drivable", partial(Value.integer, high=99)),
     "plan_time": Key("Seconds that planning ahead of time may take", _positive),
@@ -104,13 +107,15 @@ SENSOR = {
     "field": Key("The message's numeric field, dotted if nested", Value.text),
 }
 ROBOT = {
-    "budget": Key("Metres that the robot may travel", _positive),
+    "budget": Key("Metres that the robot may travel in one sortie", _positive),
     "start": Key("Where it starts, if it does not report that itself"),
     "goal": Key("Where it ends: home, anywhere or a point"),
     "radius": Key("Metres that its centre keeps from obstacles", _not_negative),
     "namespace": Key("Its ROS namespace", _matching(rf"/?({_ROS_NAME}(/{_ROS_NAME})*)?", "a ROS namespace")),
     "time_limit": Key("Seconds after which it must be at its goal", _positive),
     "battery_reserve": Key("The share of charge to come home with", _share),
+    "sorties": Key("How many round trips it makes, each of `budget`", partial(Value.integer, low=1, high=1000)),
+    "resume_at": Key("The share of charge at which it sets out again by itself", _share),
     "sensors": Key("A section"),
 }
 SIMULATION = {

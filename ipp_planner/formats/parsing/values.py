@@ -13,6 +13,8 @@ from typing import Any
 
 from ipp_planner.errors import InputError
 
+FROM_PYTHON = Path("mission")  # stands for the file, where the keys came from Python
+
 _brief = reprlib.Repr()
 _brief.maxlevel, _brief.maxstring = 2, 80
 
@@ -103,5 +105,6 @@ class Value:
 
     def existing_file(self) -> Path:
         if not os.path.exists(self.file()):  # noqa: PTH110 (Path.exists raises in a closed folder)
-            raise self.error(f"names {self.file()}, which cannot be found. Paths are relative to {self.path.name}.")
+            base = "the current folder" if self.path is FROM_PYTHON else self.path.name
+            raise self.error(f"names {self.file()}, which cannot be found. Paths are relative to {base}.")
         return self.file()

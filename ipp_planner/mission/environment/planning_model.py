@@ -15,6 +15,7 @@ from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.prediction_points import PredictionPoints
 from ipp_planner.errors import TooLargeError
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError
 from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.world.polyline import length_of
@@ -36,6 +37,23 @@ class PlanningModel:
     targets: PredictionPoints
     avoided: tuple[Point, ...] = ()
     has_blocked_nodes: bool = False
+
+    @property
+    def mission(self) -> Mission:
+        return self.reachable_region.mission
+
+    @property
+    def robot(self) -> Robot:
+        return self.reachable_region.robot
+
+    @property
+    def home(self) -> Point:
+        return self.reachable_region.home
+
+    @property
+    def goal(self) -> Point | None:
+        """None where the route may end anywhere."""
+        return self.reachable_region.goal
 
     @cached_property
     def roadmap(self) -> Roadmap:

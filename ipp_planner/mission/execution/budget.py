@@ -10,7 +10,7 @@ from statistics import median
 from ipp_planner.mission.config import Robot
 
 LEAST_RETURN_RESERVE = 1.25  # the way home may hold detours that the way out did not
-DETOUR_ALLOWANCE = 1.1  # times the stretch, which is only an estimate
+DETOUR_ALLOWANCE = 1.1  # times the detour ratio, which is only an estimate
 UNKNOWN_SPEED = 0.5  # m/s, until it has been measured
 BATTERY_STEP = 0.01  # gauges count in whole per cent
 
@@ -42,6 +42,11 @@ class BudgetTracker:
         return self._robot.budget - self.spent
 
     @property
+    def charge(self) -> float | None:
+        """The battery's share of full, if it has been heard in this sortie."""
+        return median(self._gauge) if self._gauge else None
+
+    @property
     def detour_ratio(self) -> float:
         """The metres really driven for each one planned, of late."""
         trust = 0.02 * self._robot.budget
@@ -53,7 +58,7 @@ class BudgetTracker:
 
     @property
     def return_reserve(self) -> float:
-        """The share of the way home for a plan to leave spare. A battery's range is too unsteady to plan so finely."""
+        """The share of the way home that a plan leaves spare. A battery's range is too unsteady to plan so finely."""
         return self.return_reserve_factor / self.detour_ratio - 1 if self.remaining_range()[1] == "budget" else 0.0
 
     @property
@@ -73,6 +78,12 @@ class BudgetTracker:
             kept = math.exp(-4 * distance / self._robot.budget)
             spending.recent_distance = kept * spending.recent_distance + distance
             spending.recent_progress = kept * spending.recent_progress + progress
+
+    def renew(self, spending: Spending) -> None:
+        """For the next sortie. The gauge starts afresh too, as the battery is about to be charged or swapped."""
+        self.spending = spending
+        self._gauge.clear()
+        self._levels.clear()
 
     def on_battery(self, share: float) -> None:
         self._gauge.append(share)

@@ -14,8 +14,13 @@ class State(StrEnum):
     SAMPLING = "sampling"
     PAUSED = "paused"
     RETURNING = "returning"
+    DOCKED = "docked"
     DONE = "done"
     FAILED = "failed"
+
+
+# Of several robots' states, the first of these is the team's.
+BUSIEST_FIRST = State.SURVEYING, State.SAMPLING, State.RETURNING, State.PAUSED, State.WAITING, State.DOCKED
 
 
 @dataclass(frozen=True)

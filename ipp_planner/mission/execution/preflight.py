@@ -14,8 +14,8 @@ from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def preflight_check(planning_model: PlanningModel, position: Point, must_visit: Sequence[Point]) -> None:
-    robot, goal = planning_model.reachable_region.robot, planning_model.reachable_region.goal
-    shortest = 0.0 if goal == planning_model.reachable_region.home else planning_model.distance_between(position, goal)
+    robot, goal = planning_model.robot, planning_model.goal
+    shortest = 0.0 if goal == planning_model.home else planning_model.distance_between(position, goal)
     if shortest > robot.budget:
         raise InfeasibleError(
             f"robots.{robot.name}.budget is {robot.budget:g} m, but the shortest way to the goal is {shortest:.1f} m. "
@@ -26,7 +26,7 @@ def preflight_check(planning_model: PlanningModel, position: Point, must_visit: 
     for point in must_visit:
         if point not in planning_model.reachable_region.snapped_points:
             raise InfeasibleError(
-                f"The must_visit point {shown(point, planning_model.reachable_region.mission.geo)} is out of reach: "
+                f"The must_visit point {shown(point, planning_model.mission.geo)} is out of reach: "
                 "in or too near "
                 "an obstacle, cut off, or too far for the budget. Move it to open ground, or raise the budget.",
                 point=point,

@@ -1,29 +1,55 @@
-"""What a survey must know to go on after a restart. It is stored in journals: add fields only with defaults."""
+"""The checkpoint: what a survey must know to go on after a restart. Journals store it, so new keys need defaults."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 from ipp_planner.arrays import Point
 from ipp_planner.mission.execution.budget import Spending
+from ipp_planner.mission.execution.state_machine import UNDER_WAY, Permission, Phase, StateMachine
+
+
+class ReturnReason(StrEnum):
+    """Why a sortie ends. The values are stored."""
+
+    BUDGET = "budget"
+    BATTERY = "battery"
+    TIME_LIMIT = "time limit"
+    ACCURACY = "accuracy"
+    RECALLED = "operator"
+    PLANNER_FAULT = "planner fault"
+
+    @property
+    def text(self) -> str:
+        return _TEXTS[self]
+
+
+_TEXTS = {
+    ReturnReason.BUDGET: "budget used",
+    ReturnReason.BATTERY: "battery at its reserve",
+    ReturnReason.TIME_LIMIT: "time limit reached",
+    ReturnReason.ACCURACY: "accuracy reached",
+    ReturnReason.RECALLED: "recalled by the operator",
+    ReturnReason.PLANNER_FAULT: "planner fault, see the log",
+}
 
 
 @dataclass
 class SurveyState:
-    """`homing` is what turned the robot home, if anything has. `departed` is set once it has been sent anywhere.
+    """`spending` and `uses` are of the current sortie; `past_sorties` has the distance and total cost of each before.
 
-    `route` is what lay ahead of `position` and `yaw`, and `time` is the clock's last reading.
-    `obeyed` is the coordinator's session and the number of its last command that was carried out.
+    `route` is what lay ahead of `position` and `yaw` at the last checkpoint, and `time` is the clock's last reading.
+    `last_command` is the coordinator's session and the number of its last command that was carried out.
+    `dock` is home as it was when the last sortie ended.
     """
 
-    started: bool = False
-    paused: bool = False
-    departed: bool = False
-    done: bool = False
-    homing: str = ""
+    machine: StateMachine = field(default_factory=StateMachine)
+    return_reason: ReturnReason | None = None
     home: Point | None = None
+    dock: Point | None = None
     position: Point | None = None
     yaw: float = 0.0
     time: float | None = None
@@ -31,16 +57,87 @@ class SurveyState:
     visited: list[Point] = field(default_factory=list)
     uses: dict[str, int] = field(default_factory=dict)
     spending: Spending = field(default_factory=Spending)
-    obeyed: list[int] = field(default_factory=list)
+    past_sorties: list[tuple[float, float]] = field(default_factory=list)
+    last_command: list[int] = field(default_factory=list)
 
-    def stored(self) -> dict[str, object]:
-        # This runs at every pose, and `asdict` would copy the route number by number.
-        return asdict(replace(self, route=[])) | {"route": list(self.route)}
+    @property
+    def phase(self) -> Phase:
+        return self.machine.phase
+
+    @property
+    def under_way(self) -> bool:
+        return self.phase in UNDER_WAY
+
+    @property
+    def heading_home(self) -> bool:
+        return self.phase in (Phase.RETURNING, Phase.CALLED_OFF)
+
+    @property
+    def resting(self) -> bool:
+        """Finished, or docked and not asked to set out: it may be carried about, and nothing is planned."""
+        return self.phase is Phase.DONE or (self.phase is Phase.DOCKED and self.machine.permission != Permission.GIVEN)
+
+    @property
+    def sortie(self) -> int:
+        """The current one, or while docked the next, counted from 1."""
+        return len(self.past_sorties) + 1
+
+    def close_sortie(self) -> None:
+        """Renew the budget and refill the sensors. A sortie in which nothing was spent does not count."""
+        old = self.spending
+        if old.distance + old.on_sensors > 0:
+            self.past_sorties.append((old.distance, old.distance + old.on_sensors))
+        self.spending = Spending(recent_distance=old.recent_distance, recent_progress=old.recent_progress)
+        self.uses, self.route, self.dock = {}, [], self.home
+
+    def stored(self, route: list[Point]) -> dict[str, object]:
+        phase, permission = self.machine.phase, self.machine.permission
+        return {
+            "started": permission is Permission.GIVEN,
+            "paused": permission is Permission.PAUSED,
+            "departed": phase not in (Phase.IDLE, Phase.CALLED_OFF),
+            "docked": phase is Phase.DOCKED,
+            "done": phase is Phase.DONE,
+            "homing": self.return_reason.value if self.return_reason else "",
+            "obeyed": list(self.last_command),
+            "route": route,
+            "visited": list(self.visited),
+            "uses": dict(self.uses),
+            "spending": dict(vars(self.spending)),
+            "past_sorties": list(self.past_sorties),
+            **{name: getattr(self, name) for name in ("home", "dock", "position", "yaw", "time")},
+        }
 
     @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> SurveyState:
-        memory = cls(**{**stored, "spending": Spending(**stored.get("spending", {}))})
-        memory.home, memory.position = (point and (point[0], point[1]) for point in (memory.home, memory.position))
-        memory.visited = [(x, y) for x, y in memory.visited]
-        memory.uses = dict(memory.uses)
-        return memory
+    def restored(cls, stored: Mapping[str, Any], autostart: bool) -> SurveyState:
+        """`autostart` takes up a sortie that was under way, but never begins another."""
+        reason = ReturnReason(stored["homing"]) if stored.get("homing") else None
+        if stored.get("done") or stored.get("docked"):
+            phase, autostart = Phase.DONE if stored.get("done") else Phase.DOCKED, False
+        elif stored.get("departed"):
+            phase = Phase.RETURNING if reason else Phase.SURVEYING
+        else:
+            phase = Phase.CALLED_OFF if reason else Phase.IDLE
+        permission = Permission.GIVEN if autostart else Permission.AWAITED
+
+        def point(key: str) -> Point | None:
+            return None if stored.get(key) is None else (stored[key][0], stored[key][1])
+
+        def pairs(key: str) -> list[Point]:
+            return [(first, second) for first, second in stored.get(key, ())]
+
+        return cls(
+            StateMachine(phase, Permission.PAUSED if stored.get("paused") else permission),
+            reason,
+            home=point("home"),
+            dock=point("dock"),
+            position=point("position"),
+            yaw=stored.get("yaw", 0.0),
+            time=stored.get("time"),
+            route=pairs("route"),
+            visited=pairs("visited"),
+            uses=dict(stored.get("uses", {})),
+            spending=Spending(**stored.get("spending", {})),
+            past_sorties=pairs("past_sorties"),
+            last_command=list(stored.get("obeyed", ())),
+        )

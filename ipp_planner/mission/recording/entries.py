@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 from typing import TypeAlias
 
 from ipp_planner.arrays import Mask, Point
@@ -33,6 +35,7 @@ class TrackPoint:
     y: float
     session: int = 0
     sequence: int = 0
+    sortie: int = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,14 +45,19 @@ class Waypoint:
     x: float
     y: float
     sensor: str = ""
+    sortie: int = 1
 
 
 @dataclass(frozen=True)
 class Route:
-    """A route planned ahead of time."""
+    """A robot's route planned ahead of time: all its sorties, one after another."""
 
     robot: str
     waypoints: tuple[Waypoint, ...]
+
+    @property
+    def sorties(self) -> list[Route]:
+        return [Route(self.robot, tuple(part)) for _, part in groupby(self.waypoints, attrgetter("sortie"))]
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,8 @@ class Progress:
     """Where a robot's survey stands; the latest replaces the earlier ones.
 
     `spent` is `distance` plus the sensors' costs. `dropped` counts bad input by cause. `memory` is
-    whatever else the survey needs to resume, as JSON values.
+    whatever else the survey needs to resume, as JSON values. The figures are totals: `sorties` has the distance and
+    the cost of each sortie so far, and `sortie_limit` is how many the mission allowed.
     """
 
     robot: str
@@ -69,6 +78,8 @@ class Progress:
     home: Point | None = None
     dropped: dict[str, int] = field(default_factory=dict)
     memory: dict[str, object] = field(default_factory=dict)
+    sorties: list[tuple[float, float]] = field(default_factory=list)
+    sortie_limit: int = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ class EntryBuffer:
         self.dropped: Counter[str] = Counter()
         self._entries: list[Entry] = []
         self._reading_numbers, self._track_numbers = count(), count()
-        self._trail = Trail()
+        self._trail, self._sortie = Trail(), 1
 
     def add(self, entry: Entry) -> None:
         self._entries.append(entry)
@@ -27,7 +27,10 @@ class EntryBuffer:
         self.add(reading)
         return reading
 
-    def moved_to(self, time: float, position: Point) -> None:
+    def moved_to(self, time: float, position: Point, sortie: int) -> None:
+        if sortie != self._sortie:  # the robot may have been carried, so each sortie's track starts afresh
+            self._keep(self._trail.flush())
+            self._trail, self._sortie = Trail(), sortie
         self._keep(self._trail.add(time, position))
 
     def drain(self) -> list[Entry]:
@@ -37,4 +40,4 @@ class EntryBuffer:
 
     def _keep(self, points: list[tuple[float, Point]]) -> None:
         for time, point in points:
-            self.add(TrackPoint(self._robot, time, *point, self.session, next(self._track_numbers)))
+            self.add(TrackPoint(self._robot, time, *point, self.session, next(self._track_numbers), self._sortie))

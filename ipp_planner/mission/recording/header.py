@@ -43,10 +43,11 @@ class Header:
     prior_readings: list[tuple[float, float, float, str]] = field(default_factory=list)
     area: Polygons = field(default_factory=list)
     keep_out: Polygons = field(default_factory=list)
+    sorties: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
-        budgets = {robot.name: robot.budget for robot in mission.robots}
+        budgets = {robot.name: robot.total_budget for robot in mission.robots}
         sensors = [(robot.name, sensor) for robot in mission.robots for sensor in robot.sensors]
         return cls(
             kind=kind,
@@ -69,6 +70,7 @@ class Header:
             prior_readings=[(r.x, r.y, r.value, r.sensor) for r in mission.prior_readings],
             area=_polygons(mission.area),
             keep_out=_polygons(mission.keep_out),
+            sorties={robot.name: robot.sorties for robot in mission.robots},
         )
 
     @classmethod

@@ -23,6 +23,7 @@ from ipp_planner.mission.recording.folder import JOURNAL, earlier_files
 from ipp_planner.mission.recording.header import Header
 
 LOCK = ".journal.lock"
+_AT_REST = State.DOCKED, State.DONE, State.FAILED
 # A large map that keeps changing is stored only this often, and when the survey ends.
 LARGE_MAP_CELLS, LARGE_MAP_SECONDS = 250_000, 10.0
 
@@ -47,8 +48,7 @@ class Journal:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if header.kind in ('live', 'team') else 'NORMAL'}")
             with self._database:
                 self._database.execute("BEGIN IMMEDIATE")
-                for statement in () if _is_begun(self._database) else journal_format.SCHEMA:
-                    self._database.execute(statement)
+                journal_format.upgrade(self._database)
                 journal_format.store_header(self._database, header)
             self._resources: ExitStack | None = stack.pop_all()
 
@@ -97,7 +97,7 @@ class Journal:
         self.close()
 
     def _commit(self, entries: list[Entry], final: bool) -> None:
-        final = final or any(isinstance(e, Progress) and e.state in (State.DONE, State.FAILED) for e in entries)
+        final = final or any(isinstance(e, Progress) and e.state in _AT_REST for e in entries)
         with self._mutex, _writing(self.folder):
             self._waiting.update({entry.robot: entry for entry in entries if isinstance(entry, SurveyRegion)})
             now = time.monotonic()
@@ -167,17 +167,19 @@ def _check_resumable(folder: Path, database: sqlite3.Connection, header: Header,
     earlier = journal_format.load_header(database)
     progresses = journal_format.load_progress(database)
     states = {progress.state for progress in progresses if header.kind == "team" or progress.robot in header.budgets}
+    extended = any(header.sorties.get(progress.robot, 1) > progress.sortie_limit for progress in progresses)
+    fix = "Name another output folder, or move this one away"
     if earlier.kind != header.kind:
         cause = f"a {earlier.kind} run, not a {header.kind} one"
     elif earlier.fingerprint != header.fingerprint:
         cause = f"another mission ({earlier.name}), or this one before it was changed"
     elif header.kind != "team" and set(earlier.budgets) != set(header.budgets):
         cause = f"another robot's run ({', '.join(earlier.budgets)})"
-    elif states == {State.DONE} and not even_if_done:
-        cause = "a survey that is finished"
+    elif states == {State.DONE} and not (even_if_done or extended):
+        cause, fix = "a survey that is finished", f"{fix}. To carry it on, raise the robot's `sorties`"
     else:
         return
-    raise InputError(f"{folder} holds {cause}. Name another output folder, or move this one away.", folder=folder)
+    raise InputError(f"{folder} holds {cause}. {fix}.", folder=folder)
 
 
 @contextmanager

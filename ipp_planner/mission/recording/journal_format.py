@@ -7,7 +7,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import astuple, fields
 
 import numpy as np
 
@@ -16,11 +16,10 @@ from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Rout
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"IPPJ")
-SCHEMA = (
+_VERSION_1 = (
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
     "CREATE TABLE readings (robot TEXT, time REAL, x REAL, y REAL, sensor TEXT, value REAL,"
     " session INTEGER, sequence INTEGER, UNIQUE (robot, session, sequence))",
     "CREATE TABLE track (robot TEXT, time REAL, x REAL, y REAL,"
@@ -28,6 +27,16 @@ SCHEMA = (
     # One row of each kind for each robot: progress, route, terrain; and for the whole run: header, truth.
     "CREATE TABLE latest (kind TEXT, robot TEXT, json TEXT, arrays BLOB, PRIMARY KEY (kind, robot))",
 )
+# What leads from each version to the next. `load` reads every version as it lies, so only a writer needs these.
+_UPGRADES = (_VERSION_1, ("ALTER TABLE track ADD COLUMN sortie INTEGER NOT NULL DEFAULT 1",))
+
+
+def upgrade(database: sqlite3.Connection) -> None:
+    """Bring an empty or an older journal to this version, within the caller's transaction."""
+    for statements in _UPGRADES[database.execute("PRAGMA user_version").fetchone()[0] :]:
+        for statement in statements:
+            database.execute(statement)
+    database.execute(f"PRAGMA user_version = {VERSION}")
 
 
 def store(database: sqlite3.Connection, entry: Entry) -> None:
@@ -35,11 +44,11 @@ def store(database: sqlite3.Connection, entry: Entry) -> None:
         case Reading(robot, time, x, y, sensor, value, session, sequence):
             reading = robot, float(time), float(x), float(y), sensor, float(value), int(session), int(sequence)
             database.execute("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?)", reading)
-        case TrackPoint(robot, time, x, y, session, sequence):
-            point = robot, float(time), float(x), float(y), int(session), int(sequence)
-            database.execute("INSERT OR IGNORE INTO track VALUES (?, ?, ?, ?, ?, ?)", point)
+        case TrackPoint(robot, time, x, y, session, sequence, sortie):
+            point = robot, float(time), float(x), float(y), int(session), int(sequence), int(sortie)
+            database.execute("INSERT OR IGNORE INTO track VALUES (?, ?, ?, ?, ?, ?, ?)", point)
         case Route(robot, waypoints):
-            _put(database, "route", robot, _json([(point.x, point.y, point.sensor) for point in waypoints]))
+            _put(database, "route", robot, _json([astuple(point) for point in waypoints]))
         case Progress():
             _put(
                 database,
@@ -53,7 +62,7 @@ def store(database: sqlite3.Connection, entry: Entry) -> None:
 
 
 def load(database: sqlite3.Connection) -> Iterator[Entry]:
-    """Terrains and routes, then readings and track points each in the order stored, then progress."""
+    """Survey regions and routes, then readings and track points each in the order stored, then progress."""
     for robot, text, arrays in _get(database, "terrain"):
         place, (cells, bits) = json.loads(text), _unpack(arrays, 2)
         region = np.unpackbits(bits, axis=1, count=cells.shape[1]).astype(bool)
@@ -68,7 +77,8 @@ def load(database: sqlite3.Connection) -> Iterator[Entry]:
 def load_progress(database: sqlite3.Connection) -> Iterator[Progress]:
     for _, text, _ in _get(database, "progress"):
         stored = json.loads(text)
-        yield Progress(**{**stored, "home": stored["home"] and tuple(stored["home"])})
+        sorties = [tuple(sortie) for sortie in stored.get("sorties", ())]
+        yield Progress(**{**stored, "home": stored["home"] and tuple(stored["home"]), "sorties": sorties})
 
 
 def store_header(database: sqlite3.Connection, header: Header) -> None:

@@ -18,9 +18,9 @@ from ipp_planner.mission.environment.reachable_region import StuckError, shown
 from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import objectives
 from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
-from ipp_planner.planning.planners.lawnmower import lawnmower
 from ipp_planner.planning.planners.planner import plan_routes
 from ipp_planner.planning.problem.problem import Agent, Options, Problem
+from ipp_planner.planning.routing.route_check import InvalidRouteError
 from ipp_planner.world.polyline import length_of, points_every
 
 TURN_COST = 1.0  # roadmap spacings that turning right round is worth
@@ -40,7 +40,7 @@ class TeammateRoute:
 class ReplanRequest:
     """`committed` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
 
-    `budget` is for the whole route, the lead included. Must-visit points that do not fit are dropped, unless `strict`.
+    `budget` includes that stretch. Must-visit points that do not fit are dropped, unless `strict`.
     `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
     """
 
@@ -59,12 +59,9 @@ class ReplanRequest:
 
 def replan(request: ReplanRequest) -> TrackedRoute:
     began = time.perf_counter()
-    planning_model, roadmap, goal = (
-        request.planning_model,
-        request.planning_model.roadmap,
-        request.planning_model.reachable_region.goal,
-    )
-    committed, start = _lead_onto_roadmap(request)
+    planning_model = request.planning_model
+    roadmap, goal = planning_model.roadmap, planning_model.goal
+    committed, start = _onto_roadmap(request)
     tail = np.empty((0, 2)) if goal is None else planning_model.way_off(goal)
     uses_left, travel = dict(request.uses_left), request.budget - length_of(committed)
     for sensor in uses_left:
@@ -87,7 +84,7 @@ def replan(request: ReplanRequest) -> TrackedRoute:
         travel -= sum(count * sensor.cost for sensor, count in counts.items())
         problem = replace(problem, agents=(replace(agent, budget=travel),))
 
-    held = 0.0 if warm is None else _held_for_the_way_home(request, warm, travel)
+    held = 0.0 if warm is None else _held_for_return_reserve(request, warm, travel)
     options = replace(request.options, warm_start=[warm] if warm else None)
     if options.time_limit is not None:  # choosing sites takes about as long as the set-up so far
         spent = (time.perf_counter() - began) * (2 if counts else 1)
@@ -102,9 +99,9 @@ def replan(request: ReplanRequest) -> TrackedRoute:
     )
 
 
-def _lead_onto_roadmap(request: ReplanRequest) -> tuple[Floats, int]:
+def _onto_roadmap(request: ReplanRequest) -> tuple[Floats, int]:
     planning_model, roadmap, end = request.planning_model, request.planning_model.roadmap, request.committed.points[-1]
-    onward = planning_model.distances_to(planning_model.reachable_region.goal)
+    onward = planning_model.distances_to(planning_model.goal)
     node = int(roadmap.nearest(end))
     if np.isfinite(onward[node]) and np.abs(roadmap.positions[node] - end).max() < 1e-9:
         return request.committed.points, node
@@ -114,20 +111,20 @@ def _lead_onto_roadmap(request: ReplanRequest) -> tuple[Floats, int]:
     onto = roadmap.way_onto(end, np.where(np.isfinite(onward), pull, np.inf))
     if onto is None or np.isinf(onward[onto[1]]):
         raise StuckError(
-            f"There is no safe way on from {shown(end, planning_model.reachable_region.mission.geo)}. "
-            "Move the robot to open ground, or mend the map."
+            f"There is no safe way on from {shown(end, planning_model.mission.geo)}. "
+            "Move the robot to free space, or correct the map."
         )
     return np.vstack([request.committed.points, onto[0][1:]]), onto[1]
 
 
 def _expected_belief(request: ReplanRequest, committed: Floats) -> Gaussian:
-    """The belief once the lead and the teammates' routes have been read too. Only its covariance is of use."""
+    """The belief after the committed stretch and the teammates' routes. Only its covariance is of use."""
     planning_model = request.planning_model
     points, _, noises = ([column] for column in objectives.scaled(planning_model, request.binned))
-    for promise in (TeammateRoute(committed, *planning_model.stream), *request.teammate_routes):
-        stride = max(promise.spacing, planning_model.targets.spacing / 2)
-        points.append(points_every(promise.points, stride))
-        noises.append(np.full(len(points[-1]), promise.noise_variance * promise.spacing / stride))
+    for other in (TeammateRoute(committed, *planning_model.stream), *request.teammate_routes):
+        stride = max(other.spacing, planning_model.targets.spacing / 2)
+        points.append(points_every(other.points, stride))
+        noises.append(np.full(len(points[-1]), other.noise_variance * other.spacing / stride))
     for index, name in request.committed.sensors.items():
         points.append(committed[index : index + 1])
         noises.append(np.array([planning_model.noise_variance(name)]))
@@ -138,7 +135,7 @@ def _expected_belief(request: ReplanRequest, committed: Floats) -> Gaussian:
 def _retraced(planning_model: PlanningModel, agent: Agent, earlier: Floats) -> list[int]:
     """The earlier route on today's roadmap."""
     graph, nodes = planning_model.roadmap.graph, planning_model.roadmap.nearest(earlier)
-    nodes = nodes[np.isfinite(planning_model.distances_to(planning_model.reachable_region.goal)[nodes])]
+    nodes = nodes[np.isfinite(planning_model.distances_to(planning_model.goal)[nodes])]
     nodes = np.array([agent.start, *nodes, *([] if agent.goal is None else [agent.goal])])
     nodes = nodes[np.diff(nodes, prepend=-1) != 0]
     path = [agent.start]
@@ -148,32 +145,32 @@ def _retraced(planning_model: PlanningModel, agent: Agent, earlier: Floats) -> l
 
 
 def _within_reach(request: ReplanRequest, problem: Problem) -> Problem:
-    """Ground that the margin would turn the robot back from earns nothing, or plans would keep setting out for it."""
+    """Places too far to return from earn no reward, or plans would keep heading for them."""
     planning_model, graph, (agent,) = request.planning_model, problem.graph, problem.agents
-    if not request.return_reserve or planning_model.reachable_region.mission.method == "lawnmower":
+    if not request.return_reserve or planning_model.mission.planner.keeps_route:
         return problem
     needed = graph.distances_from(agent.start) + (1 + request.return_reserve) * planning_model.distances_to(
-        planning_model.reachable_region.goal
+        planning_model.goal
     )
     beyond = np.maximum(needed[graph.tails], needed[graph.heads]) > agent.budget
     return replace(problem, sites=problem.sites.without(problem.sites.of_edge[beyond]))
 
 
-def _held_for_the_way_home(request: ReplanRequest, path: list[int], travel: float) -> float:
-    """The travel to leave unplanned, lest the margin turn the robot home before the route's last sites.
+def _held_for_return_reserve(request: ReplanRequest, path: list[int], travel: float) -> float:
+    """Budget held back so that the return reserve does not trigger early.
 
-    A route that winds on its way back has the margin in its bends. What is held comes free as home draws near.
+    A route that winds on its way back has the reserve in its bends. It is released as the robot nears home.
     """
     planning_model, graph = request.planning_model, request.planning_model.roadmap.graph
-    if planning_model.reachable_region.mission.method == "lawnmower":  # lanes that have been cut short never grow again
+    if planning_model.mission.planner.keeps_route:  # lanes that have been cut short never grow again
         return 0.0
-    direct = planning_model.distances_to(planning_model.reachable_region.goal)[path]
+    direct = planning_model.distances_to(planning_model.goal)[path]
     bends = np.r_[graph.costs[graph.edges_of(path)][::-1].cumsum()[::-1], 0] - direct
     return max(min(request.return_reserve * float((direct - bends).max()), travel - direct[0]), 0.0)
 
 
 def _route_through_stops(request: ReplanRequest, problem: Problem, options: Options, held: float) -> list[int]:
-    """Where not all fits, give up the summits, then the `held` travel, then the furthest must-visit points."""
+    """Where not all fits, give up the peaks, then the `held` travel, then the furthest must-visit points."""
     planning_model, agent = request.planning_model, problem.agents[0]
     stops = [
         planning_model.node_at(point)
@@ -181,12 +178,10 @@ def _route_through_stops(request: ReplanRequest, problem: Problem, options: Opti
         if point in planning_model.reachable_region.snapped_points
     ]
     if len(stops) > 1:
-        detours = problem.graph.distances_from(agent.start) + planning_model.distances_to(
-            planning_model.reachable_region.goal
-        )
+        detours = problem.graph.distances_from(agent.start) + planning_model.distances_to(planning_model.goal)
         stops.sort(key=detours.__getitem__)
     asked = len(stops)
-    if planning_model.reachable_region.mission.method == "aspo-refine":
+    if planning_model.mission.planner.improves_warm_start:  # another would start afresh for each peak
         stops += objectives.candidate_peaks(
             planning_model, request.binned, planning_model.roadmap.positions[agent.start]
         )
@@ -196,6 +191,8 @@ def _route_through_stops(request: ReplanRequest, problem: Problem, options: Opti
             return _best_path(
                 planning_model, replace(problem, agents=agents, must_visit=tuple(dict.fromkeys(stops))), options
             )
+        except InvalidRouteError:
+            raise
         except InfeasibleError as error:
             if held and len(stops) <= asked:
                 held = 0.0
@@ -203,7 +200,7 @@ def _route_through_stops(request: ReplanRequest, problem: Problem, options: Opti
             if not stops:
                 raise
             if request.strict and len(stops) <= asked:
-                robot = planning_model.reachable_region.robot
+                robot = planning_model.robot
                 raise InfeasibleError(
                     f"robots.{robot.name}.budget is {robot.budget:g} m, and no route was found that passes every "
                     "must_visit point within it. Raise the budget, or list fewer points.",
@@ -214,11 +211,9 @@ def _route_through_stops(request: ReplanRequest, problem: Problem, options: Opti
 
 def _best_path(planning_model: PlanningModel, problem: Problem, options: Options) -> list[int]:
     """A method that starts afresh replaces the last plan only with one that is really better."""
-    method = planning_model.reachable_region.mission.method
-    if method == "lawnmower":
-        return lawnmower(problem, options).paths[0]
-    path = plan_routes(problem, method, options).paths[0]
-    if method == "aspo-refine" or not options.warm_start:
+    mission = planning_model.mission
+    path = plan_routes(problem, mission.method, options).paths[0]
+    if mission.planner.improves_warm_start or mission.planner.keeps_route or not options.warm_start:
         return path
     last = list(options.warm_start[0])
     if problem.graph.cost_of(last) > problem.agents[0].budget or not set(problem.must_visit) <= set(last):

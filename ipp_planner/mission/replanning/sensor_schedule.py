@@ -21,7 +21,7 @@ def worthwhile_uses(
     planning_model: PlanningModel, problem: Problem, path: list[int], left: Mapping[Sensor, int]
 ) -> dict[Sensor, int]:
     """Best sensor first, as many uses as each tell more than the travel that they cost."""
-    robot, agent = planning_model.reachable_region.robot, problem.agents[0]
+    robot, agent = planning_model.robot, problem.agents[0]
     spare = min(MOST_SPENT * agent.budget, agent.budget - problem.graph.distances_to(agent.goal)[agent.start])
     candidates = _candidates(path)
     counts: dict[Sensor, int] = {}
@@ -58,7 +58,7 @@ def choose_sites(
     planning_model: PlanningModel, problem: Problem, path: list[int], counts: Mapping[Sensor, int]
 ) -> dict[int, str]:
     """The sensor to use at each chosen step of `path`, by the paper's convex selection."""
-    streams = planning_model.reachable_region.robot.streaming_sensor is not None
+    streams = planning_model.robot.streaming_sensor is not None
     belief = problem.belief_after([path]) if streams else problem.belief.copy()
     candidates, chosen = _candidates(path), {}
     for sensor, count in counts.items():

@@ -36,6 +36,15 @@ class FieldMap:
     mean: Floats
     std: Floats
     truth: Floats | None
+    expected: Binned | None = None  # for a plan, the real readings and the expected ones together
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        return _kriged(self.model, self.binned, self.expected, points)
+
+
+def _kriged(model: FieldModel, binned: Binned, expected: Binned | None, points: Floats) -> tuple[Floats, Floats]:
+    mean, std = predict(model, binned, points)
+    return mean, std if expected is None else predict(model, expected, points)[1]
 
 
 def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
@@ -46,13 +55,12 @@ def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     cell = min(header.reading_spacing / 2, extent / CELLS_ACROSS, (header.prior.length_scale or math.inf) / 8)
     binned = evidence[np.arange(len(evidence) - len(record.expected))].capped(cell)
     model = fit_hyperparameters(binned, header.prior, header.noise_stds, extent)
-    mean, std = predict(model, binned, raster.points)
-    if record.expected:
-        _, std = predict(model, evidence.capped(cell), raster.points)
+    expected = evidence.capped(cell) if record.expected else None
+    mean, std = _kriged(model, binned, expected, raster.points)
     true_values = None if truth is None else np.asarray(truth(raster.points), float)
     if true_values is not None and not np.isfinite(true_values).any():
         true_values = None
-    return FieldMap(record, survey_regions, raster, model, binned, mean, std, true_values)
+    return FieldMap(record, survey_regions, raster, model, binned, mean, std, true_values, expected)
 
 
 def learning_curve(field_map: FieldMap) -> Floats:

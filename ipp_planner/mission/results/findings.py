@@ -1,4 +1,4 @@
-"""The answers to an adaptive mission's question, and how sure they are."""
+"""Extrema and exceedance probabilities of a kriged map."""
 
 from __future__ import annotations
 
@@ -8,9 +8,29 @@ from scipy.special import ndtr
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.kriging import correlations
 from ipp_planner.mission.results.field_map import FieldMap
+from ipp_planner.world.geo import GeoFrame
 
 SURE = 0.95
 RIVALS, DRAWS = 600, 2000
+
+
+class MapQueries:
+    """A finished map, as an objective's `findings` sees it."""
+
+    def __init__(self, field_map: FieldMap) -> None:
+        self._map = field_map
+        self.points, self.mean, self.std = field_map.raster.points, field_map.mean, field_map.std
+
+    def extremum(self, sign: int) -> dict[str, float]:
+        record, best = self._map.record, best_place(self._map, sign)
+        best["reading"] = sign * float(np.max(sign * record.evidence[0].values))
+        if record.header.crs:
+            lat, lon = GeoFrame(record.header.crs).to_degrees([best["x"], best["y"]])
+            best |= {"lat": float(lat[0]), "lon": float(lon[0])}
+        return best
+
+    def exceedance(self, threshold: float) -> dict[str, float]:
+        return area_above(self._map, threshold)
 
 
 def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:

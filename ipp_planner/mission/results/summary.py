@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from collections.abc import Iterable
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from ipp_planner.belief.field_model import INTERVAL_95
-from ipp_planner.mission.config import SIGNS, Mission
-from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.execution.decision import BUSIEST_FIRST, State
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
-from ipp_planner.mission.results.findings import area_above, best_place
-from ipp_planner.world.geo import GeoFrame
+from ipp_planner.mission.results.findings import MapQueries
+from ipp_planner.planning.objectives.table import OBJECTIVES
+from ipp_planner.world.polyline import length_of
+
+log = logging.getLogger(__name__)
 
 FORMAT = 1
 
@@ -82,29 +88,35 @@ def _robot(record: RunData, name: str) -> Summary:
         "distance": distance,
         "spent": max(progress.spent, distance) if progress else distance,
         "budget": progress.budget if progress else record.header.budgets[name],
+        "sorties": [{"distance": driven, "spent": cost} for driven, cost in _sorties(record, name)],
         "readings": record.reading_counts[name],
         "sensor_uses": dict(Counter(site.sensor for site in record.sites if site.robot == name)),
         "dropped": {cause: count for cause, count in dropped.items() if count},
     }
 
 
+def _sorties(record: RunData, name: str) -> list[tuple[float, float]]:
+    """The distance and cost of each. A coordinator, or a journal of format 1, knows only the totals and the track."""
+    progress = record.progress.get(name)
+    if progress and progress.sorties:
+        return progress.sorties
+    tracks = groupby((point for point in record.track if point.robot == name), attrgetter("sortie"))
+    lengths = [length_of(np.array([(point.x, point.y) for point in track])) for _, track in tracks]
+    if progress and len(lengths) <= 1:
+        return [(progress.distance, progress.spent)] if progress.spent else []
+    return [(length, length) for length in lengths]
+
+
 def _overall_state(record: RunData, states: dict[str, str]) -> str:
     """The state of the robot that is least finished. Robots that never joined do not hold the others up."""
     joined = [state for name, state in states.items() if name in record.progress] or states.values()
-    order = [State.SURVEYING, State.SAMPLING, State.RETURNING, State.PAUSED, State.WAITING, State.FAILED, State.DONE]
+    order = [*BUSIEST_FIRST, State.FAILED, State.DONE]
     return min(joined, key=lambda state: order.index(state) if state in order else -1, default=str(State.DONE))
 
 
 def _findings(field_map: FieldMap) -> Summary:
     header = field_map.record.header
-    if header.objective == "above" and header.threshold is not None:
-        return {"above": area_above(field_map, header.threshold)}
-    if header.objective not in SIGNS:
+    if header.objective not in OBJECTIVES:
+        log.warning("The objective %s is not installed here, so the summary lacks its findings.", header.objective)
         return {}
-    sign = SIGNS[header.objective]
-    best = best_place(field_map, sign)
-    best["reading"] = sign * float(np.max(sign * field_map.record.evidence[0].values))
-    if header.crs:
-        lat, lon = GeoFrame(header.crs).to_degrees([best["x"], best["y"]])
-        best |= {"lat": float(lat[0]), "lon": float(lon[0])}
-    return {"best": best}
+    return OBJECTIVES[header.objective].configured(threshold=header.threshold).findings(MapQueries(field_map))

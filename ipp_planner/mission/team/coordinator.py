@@ -12,7 +12,7 @@ from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
-from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.decision import BUSIEST_FIRST, Decision, State
 from ipp_planner.mission.execution.job import Job
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, SurveyRegion
 from ipp_planner.mission.team import messages
@@ -24,7 +24,6 @@ from ipp_planner.mission.team.turns import Turns
 GIVEN_UP_AFTER = 60.0  # seconds of silence before the team ends without a robot
 MAP_EVERY = 30.0  # seconds between copies of a map that keeps changing
 USUAL_FRAME, FRAME_VOTE = "map", 10.0  # seconds for the team to be heard, where a robot names another
-BUSIEST_FIRST = State.SURVEYING, State.SAMPLING, State.RETURNING, State.PAUSED, State.WAITING
 
 
 class Coordinator:
@@ -48,12 +47,20 @@ class Coordinator:
         self._command: tuple[str, int, tuple[int, ...]] = ("", 0, ())
         self._model = fit_model(mission, Binned.of([], []), self._area())
         self._fitting = False
+        self._sorties = {robot.name: robot.sorties for robot in mission.robots}
         self._take(list(past))
         self._entries.clear()
+        for name, progress in list(self.progress.items()):
+            if progress.state == State.DONE and (limit := self._sorties.get(name, 1)) > progress.sortie_limit:
+                self._take([replace(progress, state=State.DOCKED.value, sortie_limit=limit)])
 
     def receive(self, message: Message) -> None:
         sender = message.sender
-        if isinstance(message, Directive) or self._awaits_frame(sender) or not self.roster.admit(self._now, message):
+        if (
+            isinstance(message, Directive)
+            or not self._settle_frame(sender)
+            or not self.roster.admit(self._now, message)
+        ):
             return
         if isinstance(message, Batch):
             self._take(message.entries)
@@ -62,20 +69,21 @@ class Coordinator:
             self._take([message.survey_region])
         else:
             figures = message.budget, message.distance, message.spent
-            self._take([Progress(sender.robot, message.state, message.reason, *figures)])
+            limit = self._sorties.get(sender.robot, 1)
+            self._take([Progress(sender.robot, message.state, message.reason, *figures, sortie_limit=limit)])
 
     def tick(self, time: float) -> None:
         self._now += max(time - self._time, 0.0) if self._time else 0.0
         self._time = time
         for name, progress in list(self.progress.items()):
             silence = self._now - self.roster.heard[name].at if name in self.roster.heard else self._now
-            if silence > GIVEN_UP_AFTER and progress.state not in (State.DONE, State.FAILED):
+            if silence > GIVEN_UP_AFTER and progress.state not in (State.DOCKED, State.DONE, State.FAILED):
                 self._take([replace(progress, state=State.FAILED.value, reason="no longer heard")])
 
     def outbox(self) -> list[Message]:
         now, live = self._now, self.roster.within(self._now, SILENT_AFTER)
         turned = self.turns.advance(self._wall() - self._began_at, live, len(self._mission.robots))
-        if not self._heartbeat.is_due(now, turned or self._ordered):
+        if not self._heartbeat.beat(now, turned or self._ordered):
             return []
         self._ordered = False
         sender = Sender("", self._session, now, self.roster.fingerprint, self.roster.frame)
@@ -104,11 +112,11 @@ class Coordinator:
         notes += [f"{name} is silent" for name in sorted(self.progress.keys() - {r.sender.robot for r in live})]
         notes += self.roster.complaints(self._now)
         state = next((state for state in BUSIEST_FIRST if states[state]), None)
-        if state is None and states:
+        if state in (None, State.DOCKED) and states:
             lately = self.roster.within(self._now, LOST_AFTER)
             owed = any(holding.peer for holding in self._store.holdings(lately, tracks=True))
             owed |= any(self._wants_map(report) for report in lately)
-            state = State.RETURNING if owed else State.DONE if states[State.DONE] else State.FAILED
+            state = State.RETURNING if owed else state or (State.DONE if states[State.DONE] else State.FAILED)
         left = sum(progress.budget - progress.spent for progress in self.progress.values())
         state = State.SURVEYING if state == State.SAMPLING else state or State.WAITING
         return Decision(state, "; ".join(notes) or "no robot has been heard", left)
@@ -130,11 +138,11 @@ class Coordinator:
         entries, self._entries = self._entries, []
         return entries
 
-    def _awaits_frame(self, sender: Sender) -> bool:
-        """One robot in a wrong frame must not lock the others out by being heard first."""
+    def _settle_frame(self, sender: Sender) -> bool:
+        """Count its vote; False while the vote is open. One robot in a wrong frame must not lock the others out."""
         roster = self.roster
         if roster.frame or not sender.frame or sender.fingerprint != roster.fingerprint:
-            return False
+            return True
         self._frames[sender.robot] = sender.frame
         self._vote_ends_at = min(self._vote_ends_at, self._wall() + FRAME_VOTE)
         frame, votes = Counter(self._frames.values()).most_common(1)[0]
@@ -142,7 +150,7 @@ class Coordinator:
             roster.frame = USUAL_FRAME
         elif 2 * votes > len(self._mission.robots) or self._wall() >= self._vote_ends_at:
             roster.frame = frame
-        return not roster.frame
+        return bool(roster.frame)
 
     def _fitted(self, outcome: FieldModel | Exception) -> None:
         self._fitting, self._model = False, self._model if isinstance(outcome, Exception) else outcome

@@ -10,6 +10,7 @@ import numpy as np
 from ipp_planner.arrays import Point
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.route_manager import TeamConstraints
+from ipp_planner.mission.execution.state_machine import AT_START
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
 from ipp_planner.mission.replanning.replan import TeammateRoute
@@ -76,22 +77,28 @@ class Member:
         return entries
 
     def outbox(self) -> list[Message]:
-        """The messages to broadcast now."""
+        """Hand over the messages to broadcast now."""
         survey, route_manager = self._survey, self._survey.route_manager
-        route_manager.team = self._team_constraints()
+        self._update_constraints()
         ends = self._turn_ends_at_plan
         took_turn = ends is not None and (
             route_manager.plans >= ends or not (route_manager.planning or route_manager.wants_plan())
         )
         if took_turn:
             self._turn_ends_at_plan = None
-        if self._heartbeat.is_due(survey.now, took_turn or survey.decision.state != self._reported_state):
+        if self._heartbeat.beat(survey.now, took_turn or survey.decision.state != self._reported_state):
             self._reported_state = survey.decision.state
             self._collect()
-            if survey.memory.departed or not route_manager.team.refusal:
+            if (
+                survey.state.sortie > 1
+                or survey.state.phase not in AT_START
+                or not (route_manager.team and route_manager.team.refusal)
+            ):
                 for stream, first in self._sent.items():
                     self._outbox += self._store.batches(self._sender(), stream, first)
                     self._sent[stream] = self._store.count(stream)
+            if survey.survey_region is not self._survey_region:
+                self._survey_region, self._map_version = survey.survey_region, self._map_version + 1
             self._outbox.append(self._report())
         outbox, self._outbox = self._outbox, []
         return outbox
@@ -137,11 +144,12 @@ class Member:
                 directive.turn,
                 survey.route_manager.plans + survey.route_manager.planning + 1,
             )
-            survey.route_manager.replan_due, survey.route_manager.team = True, self._team_constraints()
+            survey.route_manager.replan_due = True
+            self._update_constraints()
         addressed = not directive.commanded or survey.entry_buffer.session in directive.commanded
         command = [directive.sender.session, directive.command_number]
-        if addressed and directive.command_number and command != survey.memory.obeyed:
-            survey.memory.obeyed = command  # Repeated after a restart, it would undo the operator's later orders.
+        if addressed and directive.command_number and command != survey.state.last_command:
+            survey.state.last_command = command  # Repeated after a restart, it would undo the operator's later orders.
             orders = {
                 messages.START: survey.start,
                 messages.PAUSE: survey.pause,
@@ -154,7 +162,7 @@ class Member:
             self._map_sent_at = now
             self._outbox.append(MapCopy(self._sender(), self._map_version, self._survey_region))
 
-    def _team_constraints(self) -> TeamConstraints:
+    def _update_constraints(self) -> None:
         survey, now = self._survey, self._survey.now
         coordinated = now - self._directed_at < SILENT_AFTER
         in_touch = coordinated or self.roster.within(now, SILENT_AFTER)
@@ -179,11 +187,13 @@ class Member:
             TeammateRoute(np.array(p.route), p.noise_variance, p.reading_spacing) for p in peers if p.route
         ]
         refusal = self._refusal if now - self._refused_at < SILENT_AFTER else ""
-        return TeamConstraints(teammate_routes, frozenset(taken), may_begin and not refusal, refusal)
+        survey.route_manager.team = TeamConstraints(
+            teammate_routes, frozenset(taken), may_begin and not refusal, refusal
+        )
 
     def _claims(self) -> tuple[Point, ...]:
         survey = self._survey
-        waiting = [point for point in survey.mission.must_visit if point not in survey.memory.visited]
+        waiting = [point for point in survey.mission.must_visit if point not in survey.state.visited]
         if not (waiting and survey.route_manager.route):
             return ()
         ahead, arrival = survey.route_manager.ahead, survey.mission.arrival_distance
@@ -195,8 +205,6 @@ class Member:
             self._survey.route_manager,
             self._survey.model_updater.planning_model,
         )
-        if survey.survey_region is not self._survey_region:
-            self._survey_region, self._map_version = survey.survey_region, self._map_version + 1
         ended = survey.decision.state in (State.DONE, State.FAILED)
         corners = [] if ended else [(waypoint.x, waypoint.y) for waypoint in route_manager.waypoints_ahead()]
         has_listened = self._wall() - self._began_at > LISTEN_FIRST
@@ -204,15 +212,18 @@ class Member:
             self._sender(),
             survey.decision.state.value,
             survey.decision.reason,
-            survey.robot.budget,
-            survey.memory.spending.distance,
-            survey.budget_tracker.spent,
+            survey.robot.budget * max(survey.robot.sorties, len(survey.sorties)),
+            sum(distance for distance, _ in survey.sorties),
+            sum(spent for _, spent in survey.sorties),
             tuple(corners[:: len(corners) // ROUTE_POINTS + 1]),
             *(planning_model.stream if planning_model else (1.0, 1.0)),
-            visited=tuple(survey.memory.visited),
+            visited=tuple(survey.state.visited),
             claimed=() if ended else self._claims(),
             holdings=self._store.holdings(self.roster.within(survey.now, SILENT_AFTER), tracks=False),
-            ready=planning_model is not None and not ended and not survey.memory.homing and has_listened,
+            ready=planning_model is not None
+            and not ended
+            and not (survey.state.heading_home or survey.state.resting)
+            and has_listened,
             turn=self._turn if self._turn_ends_at_plan is None else 0,
             map_version=self._map_version,
         )

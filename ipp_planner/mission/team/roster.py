@@ -30,7 +30,8 @@ class Heartbeat:
     def __init__(self, wall: Callable[[], float]) -> None:
         self._wall, self._last = wall, (-math.inf, -math.inf)
 
-    def is_due(self, now: float, forced: bool) -> bool:
+    def beat(self, now: float, forced: bool) -> bool:
+        """Whether one is due; if so, it counts as sent."""
         if due := forced or now >= self._last[0] + HEARTBEAT or self._wall() >= self._last[1] + HEARTBEAT:
             self._last = now, self._wall()
         return due

@@ -11,13 +11,14 @@ from rclpy.node import Node
 
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.state_machine import Condition, Phase
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.team.member import Member
 from ipp_planner.nodes.common.node_utils import now
 from ipp_planner.nodes.survey.inputs import Inputs
 from ipp_planner.nodes.survey.jobs import Jobs
-from ipp_planner.nodes.survey.recorder import Recorder
+from ipp_planner.nodes.survey.recorder import SAVING, Recorder
 from ipp_planner.nodes.team.link import TeamLink
 from ipp_planner.nodes.visualization.publishers import KeepOutMask, Pictures
 
@@ -56,6 +57,7 @@ class LiveSurvey:
         self._jobs = Jobs(self.survey, wake)
         self._pictures, self._mask = Pictures(node, "ipp", self.survey), KeepOutMask(node, mission)
         self._pictures.record(past)
+        self.survey.set_condition(Condition.SAVING, SAVING)
         self._committed_to = self._commitments()
         self._compiler = threading.Thread(target=precompile, daemon=True)
         self._compiler.start()
@@ -82,6 +84,7 @@ class LiveSurvey:
     def step(self) -> Decision:
         """Bring the survey up to now, and give what the robot is to do."""
         self._inputs.catch_up()
+        self.survey.set_condition(Condition.COMPILING, COMPILING if self._compiler.is_alive() else "")
         self.survey.tick(now(self._node))
         if not (self._compiler.is_alive() or self._inputs.expects_map):
             self._jobs.advance(self._inputs.pose_stamp)
@@ -94,7 +97,9 @@ class LiveSurvey:
             self.recorder.secure()
         self._pictures.refresh(self.frame, lambda: {self.survey.robot.name: self.survey.decision.plan})
         self._mask.refresh(self.frame, self._inputs.grid)
-        return self.recorder.once_saved(self._explained(self.survey.decision))
+        saved = self.recorder.finalize(self.survey.state.resting)
+        self.survey.set_condition(Condition.SAVING, "" if saved else SAVING)
+        return self._explained(self.survey.decision)
 
     def close(self) -> None:
         self._inputs.readings.place(patience=0)
@@ -102,9 +107,9 @@ class LiveSurvey:
         for part in (self.recorder, self._jobs, self._pictures, self._mask):
             part.close()
 
-    def _commitments(self) -> tuple[bool, int]:
-        """What must be on the disk before the robot hears of it: that it has left home, and each use of a sensor."""
-        return self.survey.memory.departed, sum(self.survey.memory.uses.values())
+    def _commitments(self) -> tuple[Phase, int]:
+        """What must be on the disk before the robot hears of it: a change of phase, and each use of a sensor."""
+        return self.survey.state.phase, sum(self.survey.state.uses.values())
 
     def _record(self) -> None:
         entries = (self._member or self.survey).drain()
@@ -114,6 +119,4 @@ class LiveSurvey:
     def _explained(self, decision: Decision) -> Decision:
         if decision.state == State.WAITING and decision.missing:
             return replace(decision, reason=f"{decision.reason}: {self._inputs.lack(decision.missing)}")
-        if decision.state in (State.WAITING, State.SURVEYING) and not decision.path and self._compiler.is_alive():
-            return replace(decision, state=State.WAITING, reason=COMPILING)
         return decision

@@ -10,12 +10,11 @@ from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission
-from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading
 from ipp_planner.mission.recording.folder import JOURNAL, SUMMARY
 from ipp_planner.mission.recording.journal import Journal, JournalError, read_journal
@@ -28,6 +27,7 @@ SECURE_SECONDS = 0.25
 LAST_READINGS_SECONDS = 0.3  # for those that are still on their way when the robot arrives
 QUIET_SECONDS = 3.0
 BATCH = 5000
+SAVING = "writing the run's files"
 
 
 class Recorder:
@@ -83,19 +83,22 @@ class Recorder:
             self._last_save = self._saver.submit(self._write_files)
         return not self._journal_problem, self._journal_problem or f"writing the run's files to {self.folder}"
 
-    def once_saved(self, decision: Decision) -> Decision:
-        """Holds `done` back until the run's files are complete. Teammates' later readings are added to them."""
+    def finalize(self, at_rest: bool) -> bool:
+        """Once the robots are `at_rest`, done or docked, write the run's files. True when those are complete.
+
+        Teammates' later readings are added to them.
+        """
         moment = time.monotonic()
-        if decision.state != State.DONE:
+        if not at_rest:
             self._final_save, self._under_way_at = None, moment
-            return decision
+            return False
         if self._final_save is None and moment - self._under_way_at > LAST_READINGS_SECONDS:
             self._final_save = self._saver.submit(self._write_files)
-        if self._final_save and self._final_save.done():
-            if self._unsaved and moment - self._read_at > QUIET_SECONDS:
-                self.save()
-            return decision
-        return replace(decision, state=State.RETURNING, reason=f"{decision.reason}; writing the run's files")
+        if not (self._final_save and self._final_save.done()):
+            return False
+        if self._unsaved and moment - self._read_at > QUIET_SECONDS:
+            self.save()
+        return True
 
     def close(self) -> None:
         self._closing.set()
@@ -107,7 +110,7 @@ class Recorder:
         self._saver.shutdown()
         if self._journal:
             self._journal.close()
-            if not self._began:  # An empty journal would only turn away the mission once it is mended.
+            if not self._began:  # An empty journal would only turn away the mission once it is corrected.
                 with suppress(OSError):
                     (self.folder / JOURNAL).unlink()
 

@@ -24,7 +24,7 @@ from ipp_planner.mission.team.messages import (
 )
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
-PROTOCOL = 1
+PROTOCOL = 2
 MOST_CELLS = 200_000_000
 REPORT_NUMBERS = ("budget", "distance", "spent", "noise_variance", "reading_spacing")
 REPORT_POINTS = ("route", "visited", "claimed")
@@ -62,6 +62,7 @@ def encode(message: Message) -> Any:
             positions=_flat((entry.x, entry.y) for entry in message.entries),
             values=array.array("d", [reading.value for reading in readings]),
             sensors=[reading.sensor for reading in readings],
+            sorties=[entry.sortie for entry in message.entries if isinstance(entry, TrackPoint)],
             **asdict(message.stream),
         )
     grid = message.survey_region.grid
@@ -107,12 +108,14 @@ def _decode_report(message: msg.TeamReport, sender: Sender) -> Report:
 
 def _decode_batch(message: msg.TeamBatch, sender: Sender) -> Batch:
     stream, positions = _stream(message), _points(message.positions)
-    _check_lengths(message.times, positions, *(() if stream.is_track else (message.values, message.sensors)))
+    _check_lengths(
+        message.times, positions, *((message.sorties,) if stream.is_track else (message.values, message.sensors))
+    )
     entries: list[Reading | TrackPoint] = []
     for index, (time, (x, y)) in enumerate(zip(message.times, positions, strict=True)):
         place, label = (stream.robot, time, x, y), (stream.session, message.first + index)
         if stream.is_track:
-            entries.append(TrackPoint(*place, *label))
+            entries.append(TrackPoint(*place, *label, message.sorties[index]))
         else:
             entries.append(Reading(*place, message.sensors[index], message.values[index], *label))
     return Batch(sender, stream, message.first, tuple(entries))

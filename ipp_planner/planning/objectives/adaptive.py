@@ -10,30 +10,79 @@ from scipy.special import ndtr
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.gaussian import Gaussian
-from ipp_planner.planning.objectives.optimality import Objective, Trace
+from ipp_planner.errors import InputError
+from ipp_planner.planning.objectives.objective import Objective
+from ipp_planner.planning.objectives.optimality import Trace
 from ipp_planner.planning.problem import validation
 from ipp_planner.planning.problem.measurement_model import MeasurementModel
 
-LEAST_INTEREST = 1e-6  # of any target's variance, so that a walk with nothing promising left still explores
+LEAST_WEIGHT = 1e-6  # of the mean weight, so that a walk with nothing promising left still explores
 
 
-class Adaptive(Objective):
-    """A sum of stakes, one for each target. A reading earns of each stake the share of variance that it removes."""
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The belief at some points, in the field's unit. Each stands for `shares` of the area, which sum to 1.
+
+    A rise of less than `noise_floor` may be sensor noise.
+    """
+
+    mean: Floats
+    std: Floats
+    shares: Floats
+    noise_floor: float = 0.0
+
+    @classmethod
+    def of(cls, belief: Gaussian) -> Posterior:
+        return cls(belief.mean, belief.std, np.full(len(belief.mean), 1 / len(belief.mean)))
+
+    def normalized(self, weights: Floats) -> Floats:
+        """Scaled to a mean of 1 over the area, unless they are all but zero."""
+        return weights / max(float(self.shares @ weights), 1e-3)
+
+
+class WeightedVariance(Objective):
+    """The sum of each point's variance times a weight that follows the readings. Subclass it and give `weights`."""
 
     adaptive = True
 
     @abstractmethod
-    def stakes(self, mean: Floats, std: Floats) -> Floats: ...
+    def weights(self, posterior: Posterior) -> Floats:
+        """How much the variance matters at each of the posterior's points: zero or more."""
+
+    def checked_weights(self, posterior: Posterior) -> Floats:
+        weights = np.asarray(self.weights(posterior), float)
+        if weights.shape != posterior.mean.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+            raise InputError(
+                f"{type(self).__name__}.weights gave {np.array2string(weights, threshold=6)} of shape {weights.shape}. "
+                f"Return {len(posterior.mean)} finite numbers of zero or more, one for each of posterior.mean.",
+                objective=self.name,
+            )
+        return weights + (LEAST_WEIGHT * weights.mean() or 1.0)
 
     def value(self, belief: Gaussian) -> float:
-        return float(self.stakes(belief.mean, belief.std).sum())
+        return float(np.dot(self.weights(Posterior.of(belief)), belief.std**2))
 
     def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
         return self.frozen(belief).gains(belief, sites)
 
     def frozen(self, belief: Gaussian) -> Trace:
-        weights = self.stakes(belief.mean, belief.std) / belief.std**2
-        return Trace(np.diag(weights + (LEAST_INTEREST * weights.mean() or 1.0)))
+        return Trace(np.diag(self.checked_weights(Posterior.of(belief))))
+
+
+class Acquisition(WeightedVariance):
+    """A sum of an acquisition function. A reading earns of each point's term the share of variance that it removes."""
+
+    @abstractmethod
+    def stakes(self, mean: Floats, std: Floats) -> Floats:
+        """The acquisition function at each point."""
+
+    def weights(self, posterior: Posterior) -> Floats:
+        return self.stakes(posterior.mean, posterior.std) / posterior.std**2
+
+
+def unit_improvement(z: Floats) -> Floats:
+    """The expected positive part of a normal with mean `z` and a standard deviation of 1."""
+    return (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi)).clip(min=0)
 
 
 def _shortfalls(mean: Floats, maximize: bool) -> Floats:
@@ -42,19 +91,18 @@ def _shortfalls(mean: Floats, maximize: bool) -> Floats:
 
 
 @dataclass(frozen=True)
-class ExpectedImprovement(Adaptive):
+class ExpectedImprovement(Acquisition):
     """By how much the targets are expected to lie below the lowest mean, or with `maximize` above the highest."""
 
     name = "expected_improvement"
     maximize: bool = False
 
     def stakes(self, mean: Floats, std: Floats) -> Floats:
-        z = -_shortfalls(mean, self.maximize) / std
-        return std * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi)).clip(min=0)
+        return std * unit_improvement(-_shortfalls(mean, self.maximize) / std)
 
 
 @dataclass(frozen=True)
-class ConfidenceBound(Adaptive):
+class ConfidenceBound(Acquisition):
     """How far `mean - width * std` reaches below the lowest mean; mirrored with `maximize`. Wider explores more."""
 
     name = "confidence_bound"
@@ -69,7 +117,7 @@ class ConfidenceBound(Adaptive):
 
 
 @dataclass(frozen=True)
-class RegionVariance(Adaptive):
+class RegionVariance(Acquisition):
     """The summed variance of the targets where `mean + width * std` reaches `threshold`."""
 
     name = "region_variance"

@@ -1,17 +1,16 @@
-"""Measures of what is still unknown. Lower is better."""
+"""The A, B and D optimality criteria of experiment design, and mutual information."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.gaussian import Gaussian
+from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.problem.measurement_model import MeasurementModel
 
 BLOCK_ENTRIES = 1_000_000  # of a sites-by-targets table held at once
@@ -24,22 +23,6 @@ def quadratic_forms(sites: MeasurementModel, matrix: Floats) -> Floats:
         return np.einsum("ij,ij->i", sites.vectors @ matrix, sites.vectors.toarray())
     blocks = np.split(np.arange(len(sites)), range(rows, len(sites), rows))
     return np.concatenate([quadratic_forms(sites.only(block), matrix) for block in blocks])
-
-
-class Objective(ABC):
-    name: ClassVar[str]
-    adaptive: ClassVar[bool] = False
-
-    @abstractmethod
-    def value(self, belief: Gaussian) -> float: ...
-
-    @abstractmethod
-    def gains(self, belief: Gaussian, sites: MeasurementModel) -> Floats:
-        """The reward of reading each site next: the paper's r, never below zero."""
-
-    def frozen(self, belief: Gaussian) -> Objective:
-        """An A, B or D objective that ranks whole routes as this one does, given what is believed now."""
-        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +84,10 @@ class LogDeterminant(Objective):
 class MutualInformation(LogDeterminant):
     """Minus the mutual information of the readings and the targets, in nats. It ranks routes as D does."""
 
-    prior_log_determinant: float
+    prior_log_determinant: float = 0.0
+
+    def configured(self, *, prior: Gaussian | None = None, threshold: float | None = None) -> Objective:
+        return self if prior is None else MutualInformation(LogDeterminant().value(prior))
 
     def value(self, belief: Gaussian) -> float:
         return (super().value(belief) - self.prior_log_determinant) / 2

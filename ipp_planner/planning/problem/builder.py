@@ -14,25 +14,14 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.errors import InputError
-from ipp_planner.planning.objectives.optimality import (
-    InformationTrace,
-    LogDeterminant,
-    MutualInformation,
-    Objective,
-    Trace,
-)
+from ipp_planner.planning.objectives.objective import Objective
+from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.planning.problem import validation
 from ipp_planner.planning.problem.graph_input import from_arrays, from_networkx
 from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.planning.problem.problem import Agent, PreciseSensor, Problem
 from ipp_planner.world.graph import Graph
 
-OBJECTIVES: dict[str, Callable[[Gaussian], Objective]] = {
-    "A": lambda prior: Trace(),
-    "B": lambda prior: InformationTrace(),
-    "D": lambda prior: LogDeterminant(),
-    "mutual_information": lambda prior: MutualInformation(LogDeterminant().value(prior)),
-}
 JITTER = 1e-6  # of the kernel's variance, on the prior's diagonal
 NEGLIGIBLE = 1e-13  # a weight of a target in a reading
 LEAST_NOISE = 1e-6  # of the readings' prior standard deviation: below it, rounding swamps the posterior
@@ -189,7 +178,8 @@ def _precise(sensor: Any, signal: float) -> PreciseSensor:
 def _objective(objective: str | Objective, prior: Gaussian) -> Objective:
     if isinstance(objective, Objective):
         return objective
-    if not isinstance(objective, str) or objective not in OBJECTIVES:
+    names = [name for name in OBJECTIVES if name not in OBJECTIVES.built_in or not OBJECTIVES[name].needs_threshold]
+    if not isinstance(objective, str) or objective not in names:
         adaptive = "ExpectedImprovement(), ConfidenceBound(), RegionVariance(threshold)"
-        raise validation.wrong("objective", objective, f"one of: {', '.join(map(repr, OBJECTIVES))}, {adaptive}")
-    return OBJECTIVES[objective](prior)
+        raise validation.wrong("objective", objective, f"one of: {', '.join(map(repr, names))}, {adaptive}")
+    return OBJECTIVES[objective].configured(prior=prior)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.planning.planners.planner import METHODS, plan_routes
+from ipp_planner.planning.planners.planner import PLANNERS, plan_routes
 from ipp_planner.planning.problem.builder import make_problem
 from ipp_planner.planning.problem.graph_input import grid_edges
 from ipp_planner.planning.problem.problem import Options
@@ -18,12 +18,12 @@ SIDE = 3
 @cache
 def warm_up(method: str) -> None:
     """Solve a toy problem with the method, once in each process."""
-    if METHODS[method].uses_aspo:
+    if PLANNERS[method].compiled:
         from ipp_planner.planning.runtime.precompile import precompile
 
         precompile()
     positions = np.column_stack(np.divmod(np.arange(SIDE * SIDE), SIDE))
-    for objective in {"A", "D"} & {*METHODS[method].objectives}:
+    for objective in filter(PLANNERS[method].serves, "AD"):
         problem = make_problem(
             grid_edges(SIDE),
             [(0, 1, 5)],

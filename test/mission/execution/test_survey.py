@@ -156,7 +156,7 @@ def test_a_plan_that_comes_late_is_joined_to_where_the_robot_has_got_to():
         if jobs and jobs[0][0] <= drive.time:
             revision = survey.decision.revision
             survey.finish(jobs.pop(0)[1])
-            assert survey.decision.revision == revision or survey.decision.path or survey.memory.done
+            assert survey.decision.revision == revision or survey.decision.path or survey.state.resting
         if survey.decision.revision != drive.decisions[-1].revision:
             drive.rover.follow(survey.decision.path)
 

@@ -146,7 +146,7 @@ def test_a_file_in_the_folders_place_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 2", "Upgrade"),
+        ("PRAGMA user_version = 3", "Upgrade"),
         ("PRAGMA application_id = 5", "another program"),
         ("UPDATE latest SET json = '{'", "cannot be read"),
         (None, "cannot be read"),

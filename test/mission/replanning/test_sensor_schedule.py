@@ -39,7 +39,7 @@ def test_a_reading_that_never_comes_costs_its_use_and_the_survey_goes_on():
     sensors = (Sensor("drill", 0.01, uses=2, timeout=3.0),)
     drive = Drive(small_mission({"sensors": sensors}, simulation=SimulationConfig(dropped_readings=1.0))).to_the_end()
     assert drive.is_home
-    assert (drilled(drive), drive.survey.memory.uses) == ([], {"drill": 2})
+    assert (drilled(drive), drive.survey.state.uses) == ([], {"drill": 2})
     assert drive.survey.progress().dropped["sensor timed out"] == 2
 
 

@@ -1,0 +1,83 @@
+"""Plan a mission ahead of time, or run it against simulated rovers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ipp_planner.api.result import Result
+from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.mission.config import Mission
+from ipp_planner.mission.offline_plan import plan_offline
+from ipp_planner.mission.recording.entries import Entry
+from ipp_planner.mission.recording.folder import earlier_files
+from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.recording.journal import Journal
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
+from ipp_planner.mission.results.summary import summary_of
+from ipp_planner.sim.simulation import Simulation, by_moves
+from ipp_planner.sim.truth import true_field
+
+MissionSource = Mission | Path | str | Mapping[str, Any]
+
+
+def plan(mission: MissionSource, *, progress: Callable[[float], None] | None = None) -> Result:
+    """Routes for every robot and sortie, within the mission's `plan_time`. `progress` gets the share that is done."""
+    mission = _loaded(mission)
+    entries = plan_offline(mission, progress or _ignore)
+    field_map = _field_map(mission, "plan", entries)
+    return Result(field_map, summary_of(field_map), entries)
+
+
+def simulate(
+    mission: MissionSource,
+    *,
+    truth: Truth | None = None,
+    timed: bool = False,
+    output: Path | str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run the live loop against simulated rovers. The same seeds give the same run, unless it is `timed`.
+
+    `truth` maps rows of x and y to values, in place of the mission's. `timed` gives each replan its `replan_time`, as
+    on a robot. With `output`, the journal is written there as the run goes, and the other files at its end.
+    """
+    mission, entries = _loaded(mission), []
+    if output is not None:
+        earlier_files(Path(output), "simulate", overwrite)
+    truth = truth or true_field(mission)
+    simulation = Simulation(mission if timed else by_moves(mission), truth)
+    simulation.set_out()  # first, so that a mission that cannot be driven replaces no earlier run
+    with ExitStack() as stack:
+        names = [robot.name for robot in mission.robots]
+        journal = None if output is None else Journal.create(output, mission, "simulate", names, overwrite)
+        stack.callback(journal.close if journal else _ignore)
+        for batch in simulation.run():
+            entries += batch
+            if journal:
+                journal.append(batch)
+            (progress or _ignore)(simulation.share_done)
+    field_map = _field_map(mission, "simulate", entries, truth)
+    summary = summary_of(field_map)
+    if output is not None:
+        from ipp_planner.formats.run_folder import write_field_map  # matplotlib takes a while to load
+
+        write_field_map(Path(output), field_map, summary, new_truth=True)
+    return Result(field_map, summary, entries)
+
+
+def _loaded(mission: MissionSource) -> Mission:
+    return mission if isinstance(mission, Mission) else load_mission(mission)
+
+
+def _field_map(mission: Mission, kind: str, entries: list[Entry], truth: Truth | None = None) -> FieldMap:
+    header = Header.of(mission, kind, [robot.name for robot in mission.robots])
+    return build_field_map(RunData(header, entries), truth)
+
+
+def _ignore(*_: object) -> None:
+    pass

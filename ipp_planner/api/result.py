@@ -1,0 +1,72 @@
+"""What `plan`, `simulate` and `estimate` give back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ipp_planner.arrays import Floats
+from ipp_planner.errors import InputError
+from ipp_planner.mission.recording.entries import Entry
+from ipp_planner.mission.recording.journal import Journal, taking_over
+from ipp_planner.mission.results.field_map import FieldMap
+from ipp_planner.mission.results.summary import Summary
+
+
+class Result:
+    """A map of the field, with the routes and readings behind it. `summary` is the content of summary.json."""
+
+    def __init__(self, field_map: FieldMap, summary: Summary, entries: Sequence[Entry] | None = None) -> None:
+        self._map, self.summary, self._entries = field_map, summary, entries
+
+    @cached_property
+    def routes(self) -> dict[str, Floats]:
+        """For each robot, rows of x and y: the planned route, or the track that was driven."""
+        return dict(self._map.record.lines)
+
+    @cached_property
+    def readings(self) -> dict[str, Floats]:
+        """For each robot of a simulation, rows of x, y and the value."""
+        rows: dict[str, list[tuple[float, float, float]]] = {}
+        for reading in self._map.record.readings:
+            rows.setdefault(reading.robot, []).append((reading.x, reading.y, reading.value))
+        return {robot: np.array(taken) for robot, taken in rows.items()}
+
+    def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        """The field's mean and standard deviation at rows of x and y. A plan's `std` counts the readings it expects."""
+        return self._map.predict(as_points("points", points))
+
+    def save(self, folder: Path | str, *, overwrite: bool = False, at: ArrayLike | None = None) -> Path:
+        """Write the folder that the command would, and give the report's path. `at` are the points for field.csv."""
+        from ipp_planner.formats.run_folder import write_field_map  # matplotlib takes a while to load
+
+        folder, header = Path(folder), self._map.record.header
+        points = None if at is None else as_points("at", at)
+        if self._entries is None:
+            with taking_over(folder, header.kind, overwrite):
+                return write_field_map(folder, self._map, self.summary, points)
+        with Journal(folder, header, resume=False, overwrite=overwrite) as journal:
+            journal.append(self._entries)
+        return write_field_map(folder, self._map, self.summary, points, new_truth=True)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Result of {summary['kind']}: {summary['area']:.0f} m², {summary['variance_left']:.1%} of variance left>"
+        )
+
+
+def as_points(name: str, given: ArrayLike) -> Floats:
+    try:
+        points = np.atleast_2d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {given!r:.80}. Give rows of x and y, in metres.") from None
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise InputError(f"{name} has the shape {np.shape(given)}. Give rows of x and y, of shape (n, 2).")
+    if not np.isfinite(points).all():
+        raise InputError(f"Row {np.argwhere(~np.isfinite(points))[0, 0]} of {name} is not finite. Give finite x and y.")
+    return points
