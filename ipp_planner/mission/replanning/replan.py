@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Point
+from ipp_planner.arrays import Floats, Mask, Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.errors import InfeasibleError
@@ -42,6 +42,7 @@ class ReplanRequest:
 
     `budget` includes that stretch. Must-visit points that do not fit are dropped, unless `strict`.
     `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
+    With a `sector`, only the edges at those roadmap nodes earn a reward.
     """
 
     planning_model: PlanningModel
@@ -55,6 +56,7 @@ class ReplanRequest:
     teammate_routes: Sequence[TeammateRoute] = ()
     strict: bool = False
     return_reserve: float = 0.0
+    sector: Mask | None = None
 
 
 def replan(request: ReplanRequest) -> TrackedRoute:
@@ -147,6 +149,9 @@ def _retraced(planning_model: PlanningModel, agent: Agent, earlier: Floats) -> l
 def _within_reach(request: ReplanRequest, problem: Problem) -> Problem:
     """Places too far to return from earn no reward, or plans would keep heading for them."""
     planning_model, graph, (agent,) = request.planning_model, problem.graph, problem.agents
+    if request.sector is not None:
+        outside = ~(request.sector[graph.tails] | request.sector[graph.heads])
+        problem = replace(problem, sites=problem.sites.without(problem.sites.of_edge[outside]))
     if not request.return_reserve or planning_model.mission.planner.keeps_route:
         return problem
     needed = graph.distances_from(agent.start) + (1 + request.return_reserve) * planning_model.distances_to(

@@ -1,0 +1,80 @@
+"""Sequential allocation for missions: several sorties or robots planned together, each in turn given the others."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from ipp_planner.arrays import Mask
+from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
+from ipp_planner.mission.replanning.sectors import sectors
+from ipp_planner.planning.problem.problem import Options
+from ipp_planner.planning.runtime.deadline import Clock
+
+ROUNDS = 3
+
+
+def plan_in_turns(requests: Sequence[ReplanRequest], effort: Options, rounds: int = ROUNDS) -> list[TrackedRoute]:
+    """A route for each request, with `effort` shared between them.
+
+    Routes that begin afresh from one home first keep to a sector each. Otherwise the first would skim the whole area,
+    and leave the others only the gaps.
+    """
+    routes = [None if request.earlier is None else TrackedRoute(request.earlier) for request in requests]
+    first_sectors, clock = _first_sectors(requests), Clock(effort.time_limit)
+    turns = len(requests) * (rounds if len(requests) > 1 else 1)
+    for turn in range(turns):
+        request = requests[index := turn % len(requests)]
+        others = [
+            TeammateRoute(route.points, *other.planning_model.stream)
+            for other, route in zip(requests, routes, strict=True)
+            if route and other is not request
+        ]
+        options = replace(
+            effort,
+            time_limit=clock.share(1 / (turns - turn)),
+            iterations=effort.iterations and max(effort.iterations // turns, 1),
+            seed=effort.seed + turn,
+            progress=effort.progress and partial(_report, effort, turn, turns),
+        )
+        own = routes[index]
+        routes[index] = replan(
+            replace(
+                request,
+                options=options,
+                earlier=own.points if own else None,
+                teammate_routes=[*request.teammate_routes, *others],
+                sector=first_sectors.get(turn),
+            )
+        )
+    return [route for route in routes if route]
+
+
+def _first_sectors(requests: Sequence[ReplanRequest]) -> dict[int, Mask]:
+    """By the request's index. Homes within a few nodes of each other count as one."""
+    models = [request.planning_model for request in requests]
+    fresh = [
+        index
+        for index, model in enumerate(models)
+        if requests[index].earlier is None and model.goal == model.home and not model.mission.planner.keeps_route
+    ]
+    found: dict[int, Mask] = {}
+    while fresh:
+        first = models[fresh[0]]
+        nearby = 0.1 * first.reachable_region.area**0.5
+        group = [index for index in fresh if first.distance_between(models[index].home, first.home) <= nearby] or fresh[
+            :1
+        ]
+        fresh = [index for index in fresh[1:] if index not in group]
+        if len(group) > 1:
+            of_node = sectors(first.roadmap.graph, first.roadmap.positions, first.node_at(first.home), len(group))
+            for sector, index in enumerate(group):
+                found[index] = of_node[first.roadmap.nearest(models[index].roadmap.positions)] == sector
+    return found
+
+
+def _report(effort: Options, turn: int, turns: int, share: float) -> None:
+    if effort.progress:
+        effort.progress((turn + share) / turns)
