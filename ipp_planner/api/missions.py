@@ -10,6 +10,7 @@ from typing import Any
 from ipp_planner.api.result import Result
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.limits import check_size
 from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.folder import earlier_files
@@ -71,7 +72,9 @@ def simulate(
 
 
 def _loaded(mission: MissionSource) -> Mission:
-    return mission if isinstance(mission, Mission) else load_mission(mission)
+    mission = mission if isinstance(mission, Mission) else load_mission(mission)
+    check_size(mission)
+    return mission
 
 
 def _field_map(mission: Mission, kind: str, entries: list[Entry], truth: Truth | None = None) -> FieldMap:

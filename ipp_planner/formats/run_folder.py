@@ -17,6 +17,7 @@ from ipp_planner.errors import MissingDependencyError
 from ipp_planner.formats.export.geotiff import write_geotiff
 from ipp_planner.formats.export.routes import write_routes
 from ipp_planner.formats.report.page import render_report
+from ipp_planner.formats.report.text import much_is_out_of_reach, out_of_reach
 from ipp_planner.mission.recording.folder import SUMMARY, replacing
 from ipp_planner.mission.recording.journal import JournalError, keep_truth, read_journal
 from ipp_planner.mission.recording.run_data import RunData
@@ -49,6 +50,8 @@ def write_field_map(
             keep_truth(folder, np.column_stack([field_map.raster.points, field_map.truth]))
         except JournalError as error:
             logger.warning("%s A rebuilt report will not show the truth.", error)
+    if much_is_out_of_reach(summary):
+        logger.warning("%s", out_of_reach(summary))
     crs = field_map.record.header.crs
     geo = GeoFrame(crs) if crs else None
     files = [*_write_logs(folder, field_map.record, geo), *_write_field(folder, field_map, geo, at)]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ipp_planner.errors import InputError
-from ipp_planner.formats.maps.autopilot_files import read_corner_list, read_plan, read_waypoints
+from ipp_planner.formats.maps.autopilot_files import is_mavproxy_fence, read_corner_list, read_plan, read_waypoints
 from ipp_planner.formats.maps.closed_lines import closed_lines
 from ipp_planner.formats.maps.crs import Frame, look_like_degrees
 from ipp_planner.formats.maps.features import Feature, listed
@@ -78,6 +78,8 @@ def _read(path: Path, frame: Frame, keep_out: bool) -> Area | list[Feature]:
             return read_wkt(path)
         case FileKind.TEXT if _has_wkt_outlines(path):
             return read_wkt(path)
+        case FileKind.TEXT if is_mavproxy_fence(path):
+            return read_corner_list(path, is_fence=True)
         case FileKind.TEXT | FileKind.XLSX:
             corners = table_points(Table(path), frame)
             return Area.from_shape(polygon([corners], path, frame.geo, keep_out))
@@ -130,5 +132,5 @@ def _with_crs(features: Sequence[Feature], frame: Frame, path: Path) -> Sequence
         logger.warning("%s: names no coordinate system, so it is read as WGS 84 longitude and latitude.", path)
         return [replace(feature, crs=feature.crs or DEGREES) for feature in features]
     own = frame.geo.name if frame.geo else "the map's frame"
-    logger.warning("%s: names no coordinate system and is not in degrees, so it is read as metres in %s.", path, own)
+    logger.warning("%s: names no coordinate system, so it is read as metres in %s.", path, own)
     return features

@@ -17,7 +17,8 @@ from ipp_planner.formats.maps.features import Feature
 from ipp_planner.formats.maps.polygons import placed_polygons
 from ipp_planner.formats.maps.vector_files import corner_rows
 from ipp_planner.formats.parsing.documents import read_json
-from ipp_planner.formats.parsing.text import MEGABYTE, read_text
+from ipp_planner.formats.parsing.file_kind import HEAD_BYTES
+from ipp_planner.formats.parsing.text import MEGABYTE, read_head, read_text
 from ipp_planner.formats.parsing.values import Value
 from ipp_planner.world.area import Area, Circle, geometry_library
 from ipp_planner.world.geo import DEGREES
@@ -76,7 +77,7 @@ def read_plan(path: Path, frame: Frame, keep_out: bool) -> Area:
         fence.mapping("a plan with a fence: in QGroundControl, draw one under Plan, Fence")
         _read_fence(fence, zones)
     if patterns and (keep_out or zones.shapes[True]):
-        logger.warning("%s: its fence is used, and its %d survey patterns are not.", path, len(patterns))
+        logger.warning("%s: its fence is used, not the outline of its Survey or Corridor Scan.", path)
     elif patterns:
         zones.shapes[True].append(geometry_library().union_all([_pattern(item, zones) for item in patterns]))
     if not zones.shapes[not keep_out]:
@@ -137,7 +138,7 @@ def read_waypoints(path: Path, frame: Frame, keep_out: bool) -> Area | list[Feat
             route.append((lon, lat))
     if not any(zones.shapes.values()):
         return [Feature("line", "of its waypoints", [np.array(route)], DEGREES)] if route else []
-    if route:
+    if len(route) > 1:  # one is a copy of home
         logger.warning("%s: its fence is used, and its %d waypoints are not.", path, len(route))
     if not zones.shapes[not keep_out]:
         kind, other = ("exclusion", "area") if keep_out else ("inclusion", "keep_out")
@@ -154,6 +155,13 @@ def read_corner_list(path: Path, is_fence: bool) -> list[Feature]:
             logger.warning("%s: its first point is taken for the fence's return point, not for a corner.", path)
         corners = corners[1:]
     return [Feature("polygon", "no. 1", [corners], DEGREES)] if len(corners) else []
+
+
+def is_mavproxy_fence(path: Path) -> bool:
+    """MAVProxy saves the content of a `.fen` as `.txt`: a return point and a closed ring, to six decimals."""
+    lines = [line for line in read_head(path, HEAD_BYTES)[1].splitlines() if line.strip() and line[0] != "#"]
+    pairs = all(re.fullmatch(r"\s*-?\d\d?\.\d{6,}\s+-?\d{1,3}\.\d{6,}\s*", line) for line in lines)
+    return pairs and len(lines) > 4 and lines[1].split() == lines[-1].split()
 
 
 def _rows(path: Path, wanted: str, lengths: range) -> list[tuple[int, list[float]]]:

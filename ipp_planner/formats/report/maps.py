@@ -19,12 +19,13 @@ from ipp_planner.arrays import Floats
 from ipp_planner.formats.report.numbers import colour_bands, labelled, length, round_steps
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.findings import chance_above
-from ipp_planner.mission.results.output_grid import in_region, round_up
+from ipp_planner.mission.results.output_grid import round_up
 from ipp_planner.mission.results.summary import Summary
 
 PIXELS = 1300  # along a picture's longer side
 WIDE = 2.0  # a map with more width to height than this gets a row of the page to itself
 PAPER, UNSURVEYED, OBSTACLE, WALL = "#ffffff", "#eef0f2", "#b9bfc7", "#14181f"
+UNREACHABLE = "#f6e3ee", "#c06a9c"  # hatched
 # Okabe and Ito's colours and these scales can be told apart with any common colour blindness.
 ROBOT_COLOURS = ("#ffffff", "#e69f00", "#56b4e9", "#cc79a7", "#f0e442", "#d55e00", "#009e73")
 SCALES = {
@@ -54,7 +55,9 @@ class Atlas:
 
     def __init__(self, field_map: FieldMap, summary: Summary) -> None:
         self._outcome, self._summary = field_map, summary
-        seen = np.concatenate([field_map.raster.points, *field_map.record.lines.values()])
+        lost = field_map.region.unreachable
+        left_out = lost.grid.to_world(np.argwhere(lost.region)[:, ::-1] + 0.5)
+        seen = np.concatenate([field_map.raster.points, left_out, *field_map.record.lines.values()])
         low, high = seen.min(axis=0), seen.max(axis=0)
         longer = float((high - low).max()) + field_map.raster.cell
         size = np.maximum(high - low + 0.07 * longer, (0.75 * longer, 0.15 * longer))
@@ -67,11 +70,17 @@ class Atlas:
         columns, rows = (np.arange(round(side / self._pixel)) + 0.5 for side in size)
         pixels = self._top_left + np.stack(np.meshgrid(columns, -rows), axis=-1) * self._pixel
         self._backdrop = self._draw_backdrop(pixels)
-        self._ground = in_region(field_map.survey_regions, pixels) & (self._backdrop < 2)
+        self._ground = field_map.region.contains(pixels) & (self._backdrop < 2)
+        unreachable = field_map.region.is_unreachable(pixels) & ~self._ground & (self._backdrop < 2)
+        self.has_unreachable = bool(field_map.region.unreachable_area)
         self._cells = ((pixels[self._ground] - field_map.raster.origin) / field_map.raster.cell - 0.5).T[::-1]
         self._nearest = tuple(ndimage.distance_transform_edt(~field_map.raster.mask, None, False, True))
         self.has_walls = bool((self._backdrop >= 2).any())
-        self.has_unsurveyed = np.count_nonzero((self._backdrop == 1) & ~self._ground) > 0.02 * self._ground.sum()
+        self.has_unsurveyed = (
+            np.count_nonzero((self._backdrop == 1) & ~self._ground & ~unreachable) > 0.02 * self._ground.sum()
+        )
+        stripes = np.indices(unreachable.shape).sum(axis=0) % 16 < 6
+        self._backdrop[unreachable] = np.where(stripes, 5, 4)[unreachable]
 
     def panels(self) -> list[Panel]:
         field_map, header = self._outcome, self._outcome.record.header
@@ -145,7 +154,7 @@ class Atlas:
     def _draw_backdrop(self, pixels: Floats) -> np.ndarray:
         """Indices of PAPER, UNSURVEYED, OBSTACLE and WALL, from the map that knows the most ground."""
         grid = max(
-            (survey_region.grid for survey_region in self._outcome.survey_regions),
+            (survey_region.grid for survey_region in self._outcome.region.regions),
             key=lambda g: np.count_nonzero(g.cells >= 0),
         )
         # Walls are widened to a pixel, so that none of a large map falls between two.
@@ -173,9 +182,9 @@ class Atlas:
         bands = self._outcome.raster.image((values - edges[0]) / (edges[1] - edges[0]))[self._nearest]
         smooth = ndimage.map_coordinates(bands, self._cells, order=1, mode="nearest")
         indices = self._backdrop.copy()
-        indices[self._ground] = np.nan_to_num(4 + smooth.clip(0, len(colours) - 1), nan=1)
+        indices[self._ground] = np.nan_to_num(6 + smooth.clip(0, len(colours) - 1), nan=1)
         picture, file = Image.fromarray(indices), io.BytesIO()
-        palette = (PAPER, UNSURVEYED, OBSTACLE, WALL, *colours)
+        palette = (PAPER, UNSURVEYED, OBSTACLE, WALL, *UNREACHABLE, *colours)
         picture.putpalette([round(255 * part) for colour in palette for part in to_rgb(colour)])
         picture.save(file, "PNG")
         return Panel(title, caption, unit, base64.b64encode(file.getvalue()).decode(), colours, labels, shows_track)

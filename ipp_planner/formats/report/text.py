@@ -15,6 +15,7 @@ GRADES = (
     (0.0, "This is a good map of {name}, to about ±{margin}."),
 )
 FEW_READINGS = 20
+MUCH_OUT_OF_REACH = 0.05
 
 
 def headline(summary: Summary) -> str:
@@ -81,7 +82,7 @@ def verdict(summary: Summary) -> list[str]:
 
 def cautions(summary: Summary) -> list[str]:
     """What the reader must know before trusting the verdict."""
-    notes = []
+    notes = [out_of_reach(summary)] if much_is_out_of_reach(summary) else []
     for name, robot in summary["robots"].items():
         if robot["state"] != State.DONE and summary["kind"] != "plan":
             what = "failed" if robot["state"] == State.FAILED else f"has not finished; it was last {robot['state']}"
@@ -96,10 +97,30 @@ def cautions(summary: Summary) -> list[str]:
     return notes
 
 
+def square_metres(size: float) -> str:
+    """To three figures, as it is counted in cells."""
+    return f"{float(f'{size:.3g}'):,.0f} m²"
+
+
+def much_is_out_of_reach(summary: Summary) -> bool:
+    """Every real map has a little, such as under its shelves."""
+    return bool(summary["unreachable_area"] > MUCH_OUT_OF_REACH * (summary["area"] + summary["unreachable_area"]))
+
+
+def out_of_reach(summary: Summary) -> str:
+    lost = summary["unreachable_area"]
+    return (
+        f"{square_metres(lost)} of {square_metres(summary['area'] + lost)} cannot be reached by any robot, and is "
+        "left out of the map and its figures. It is cut off from every start, or too narrow for the radius."
+    )
+
+
 def key_figures(summary: Summary) -> list[tuple[str, str]]:
     """Pairs of a figure and what it is."""
     robots, unit, planned = summary["robots"].values(), summary["field"]["unit"], summary["kind"] == "plan"
-    figures = [(area(summary["area"]), "of ground")]
+    figures = [(area(summary["area"]), "of survey area")]
+    if summary["unreachable_area"]:
+        figures += [(square_metres(summary["unreachable_area"]), "more is out of reach")]
     if robots:
         distance, budget = (sum(robot[key] for robot in robots) for key in ("distance", "budget"))
         figures += [(length(distance), f"{'to drive' if planned else 'driven'}, of a budget of {length(budget)}")]

@@ -5,29 +5,28 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Mask, Point
 from ipp_planner.mission.config import Mission
 from ipp_planner.world.area import Area
+from ipp_planner.world.area_grid import area_grid
+from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.occupancy_grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 
-AREA_CELLS = 500_000
+NEAR = 1000.0  # metres
 
 
-def mission_grid(mission: Mission) -> OccupancyGrid | None:
-    """The mission's own map, or else its area as a grid."""
+def mission_grid(mission: Mission, north_up: bool = False) -> OccupancyGrid | None:
+    """The mission's own map, or else its area as a grid. Nav2 needs it `north_up`, as it ignores a map's yaw."""
     if mission.map is not None or mission.area is None:
         return mission.map
-    left, bottom, right, top = mission.area.bounds
-    resolution = max(math.sqrt((right - left) * (top - bottom) / AREA_CELLS), 0.05)
-    shape = math.ceil((top - bottom) / resolution) + 2, math.ceil((right - left) / resolution) + 2
-    grid = OccupancyGrid(np.zeros(shape, np.int8), resolution, (left - resolution, bottom - resolution, 0.0))
-    grid.cells[~mission.area.covers_cells(grid)] = UNKNOWN
-    return grid
+    radii = frozenset(robot.radius for robot in mission.robots)
+    return area_grid(mission.area, mission.keep_out if isinstance(mission.keep_out, Area) else None, radii, north_up)
 
 
 def drivable_grid(mission: Mission, grid: OccupancyGrid) -> OccupancyGrid:
-    """The map with free ground outside the area unknown, and keep-outs occupied."""
+    """The map with free cells outside the area unknown, and keep-outs occupied."""
     cells = grid.cells.copy()
     if mission.area is not None:
         cells[grid.free(mission.free_up_to) & ~mission.area.covers_cells(grid)] = UNKNOWN
@@ -37,7 +36,7 @@ def drivable_grid(mission: Mission, grid: OccupancyGrid) -> OccupancyGrid:
 
 def allowed_mask(mission: Mission, grid: OccupancyGrid | None) -> OccupancyGrid | None:
     """A Nav2 keep-out mask of all that the mission forbids; None if it forbids nothing."""
-    grid = mission_grid(mission) if grid is None else grid
+    grid = mission_grid(mission, north_up=True) if grid is None else grid
     if grid is None or (mission.area is None and mission.keep_out is None):
         return None
     forbidden = _kept_out(mission, grid)
@@ -55,6 +54,27 @@ def geofence_violation(mission: Mission, position: Point, tolerance: float) -> s
         inside = keep_out.contains(around) if isinstance(keep_out, Area) else keep_out.at(around) > mission.free_up_to
         return "in a keep-out zone" if inside.all() else None
     return None
+
+
+def swap_hint(area: Area | None, points: ArrayLike, geo: GeoFrame | None) -> str:
+    """For points far from the area: a sentence if swapped or bare degrees explain that, or else nothing."""
+    if area is None or geo is None:
+        return ""
+    places, box = np.reshape(points, (-1, 2)).astype(float), np.reshape(area.bounds, (2, 2))
+
+    def near(rows: np.ndarray) -> bool:
+        return bool(((rows > box[0] - NEAR) & (rows < box[1] + NEAR)).all(axis=1).any())
+
+    if near(places):
+        return ""
+    if near(geo.to_metres(*places.T)) or near(geo.to_metres(*places.T[::-1])):
+        return "These look like degrees, but a bare pair is metres. Write {lat: ..., lon: ...}."
+    if near(geo.to_metres(*geo.to_degrees(places)[::-1])):
+        return (
+            "Latitude and longitude are swapped, here or in the area: the other way round, the two meet. "
+            "GeoJSON, KML and WKT have the longitude first; .poly and .plan files have the latitude first."
+        )
+    return ""
 
 
 def _kept_out(mission: Mission, grid: OccupancyGrid) -> Mask:

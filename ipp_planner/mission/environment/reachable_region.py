@@ -1,4 +1,4 @@
-"""The ground that one robot can reach on one map, and whether its start and goal are part of it."""
+"""The part of the survey area that one robot can reach, and whether its start and goal are in it."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ import numpy as np
 from ipp_planner.arrays import Mask, Point
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Mission, Robot
-from ipp_planner.mission.environment.geofence import geofence_violation
+from ipp_planner.mission.environment.geofence import geofence_violation, swap_hint
 from ipp_planner.mission.recording.entries import SurveyRegion
 from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.flood_fill import UNREACHED
 from ipp_planner.world.free_space import FreeSpace
 from ipp_planner.world.geo import GeoFrame
 
-GROUND_SAMPLES = 60_000
+REGION_SAMPLES = 60_000
 
 
 class StuckError(InfeasibleError):
-    """The robot cannot leave where it stands; a better map or position may mend that."""
+    """The robot cannot leave where it stands; a better map or position may fix that."""
 
 
 def goal_of(robot: Robot, home: Point) -> Point | None:
@@ -36,7 +36,7 @@ def shown(point: Point, geo: GeoFrame | None) -> str:
 
 
 class ReachableRegion:
-    """`wanted` are the places within the budget's reach, `samples` points on their ground, and `area` its size.
+    """`wanted` are the places within the budget's reach, `samples` points spread over them, and `area` its size.
 
     `snapped_points` maps home, the goal and the must-visit points to places; those out of reach are left out.
     """
@@ -73,7 +73,7 @@ class ReachableRegion:
 
     def _sample(self, cells: Mask) -> None:
         grid, count = self.checker.grid, int(cells.sum())
-        stride = math.ceil(math.sqrt(count / GROUND_SAMPLES))
+        stride = math.ceil(math.sqrt(count / REGION_SAMPLES))
         self.samples = grid.to_world(np.argwhere(cells[::stride, ::stride])[:, ::-1] * stride + 0.5)
         self.area = count * grid.resolution**2
 
@@ -91,7 +91,7 @@ class ReachableRegion:
         if (place := self._landing_near(goal)) is None:
             raise InfeasibleError(
                 f"There is no way to {self._goal_name(goal)}: it is {self._surroundings(goal)}. "
-                f"Clear it, or set robots.{self.robot.name}.goal to a point on open ground.",
+                + self._advice(goal, f"Clear it, or set robots.{self.robot.name}.goal to a point in free space."),
                 goal=goal,
             )
         return place
@@ -100,9 +100,12 @@ class ReachableRegion:
         return StuckError(
             f"Robot {self.robot.name} cannot start from {shown(position, self.mission.geo)}: "
             f"it is {self._surroundings(position)}. "
-            "Move the start to open ground, or check the map's origin and the robot's radius.",
+            + self._advice(position, "Move the start to free space, or check the map's origin and the robot's radius."),
             start=position,
         )
+
+    def _advice(self, point: Point, usual: str) -> str:
+        return swap_hint(self.mission.area, point, self.mission.geo) or usual
 
     def _surroundings(self, point: Point) -> str:
         grid = self.checker.grid
@@ -112,4 +115,4 @@ class ReachableRegion:
             return "off the map"
         if grid.at(point) > self.mission.free_up_to:
             return "inside an obstacle"
-        return "on unknown ground" if grid.at(point) < 0 else f"too tight for a radius of {self.robot.radius} m"
+        return "in unknown space" if grid.at(point) < 0 else f"too tight for a radius of {self.robot.radius} m"

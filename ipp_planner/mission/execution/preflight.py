@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from ipp_planner.arrays import Point
 from ipp_planner.errors import InfeasibleError, InputError
 from ipp_planner.mission.config import Mission, Robot, Sensor
-from ipp_planner.mission.environment.geofence import mission_grid
+from ipp_planner.mission.environment.geofence import mission_grid, swap_hint
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -25,10 +25,11 @@ def preflight_check(planning_model: PlanningModel, position: Point, must_visit: 
         )
     for point in must_visit:
         if point not in planning_model.reachable_region.snapped_points:
+            hint = swap_hint(planning_model.mission.area, point, planning_model.mission.geo)
             raise InfeasibleError(
                 f"The must_visit point {shown(point, planning_model.mission.geo)} is out of reach: "
-                "in or too near "
-                "an obstacle, cut off, or too far for the budget. Move it to open ground, or raise the budget.",
+                "in or too near an obstacle, cut off, or too far for the budget. "
+                + (hint or "Move it to free space, or raise the budget."),
                 point=point,
             )
 

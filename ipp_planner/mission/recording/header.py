@@ -10,7 +10,7 @@ import numpy as np
 
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.config import Mission
-from ipp_planner.world.area import Area
+from ipp_planner.world.area import Area, Circle
 
 Polygons = list[list[list[list[float]]]]
 
@@ -44,6 +44,8 @@ class Header:
     area: Polygons = field(default_factory=list)
     keep_out: Polygons = field(default_factory=list)
     sorties: dict[str, int] = field(default_factory=dict)
+    circles: list[tuple[float, float, float, bool]] = field(default_factory=list)
+    hold_times: dict[str, dict[str, float]] = field(default_factory=dict)  # seconds, by robot and limited sensor
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -68,9 +70,11 @@ class Header:
             crs=mission.geo.crs if mission.geo else None,
             must_visit=[list(point) for point in mission.must_visit],
             prior_readings=[(r.x, r.y, r.value, r.sensor) for r in mission.prior_readings],
-            area=_polygons(mission.area),
-            keep_out=_polygons(mission.keep_out),
+            area=stored_polygons(mission.area),
+            keep_out=stored_polygons(mission.keep_out),
             sorties={robot.name: robot.sorties for robot in mission.robots},
+            circles=[c for zone in (mission.area, mission.keep_out) if isinstance(zone, Area) for c in zone.circles],
+            hold_times={r.name: {s.name: s.timeout for s in r.sensors if not s.streams} for r in mission.robots},
         )
 
     @classmethod
@@ -81,8 +85,9 @@ class Header:
     @property
     def fence(self) -> tuple[Area | None, Area | None]:
         """The area and the keep-outs, where they are polygons."""
+        circles = tuple(Circle(*circle) for circle in self.circles)
         area, keep_out = (
-            Area(tuple(tuple(map(np.array, rings)) for rings in polygons)) if polygons else None
+            Area(tuple(tuple(map(np.array, rings)) for rings in polygons), circles) if polygons else None
             for polygons in (self.area, self.keep_out)
         )
         return area, keep_out
@@ -91,5 +96,5 @@ class Header:
         return json.dumps({**vars(self), "prior": asdict(self.prior)}, default=lambda number: number.item())
 
 
-def _polygons(area: object) -> Polygons:
+def stored_polygons(area: object) -> Polygons:
     return [[ring.tolist() for ring in rings] for rings in area.polygons] if isinstance(area, Area) else []

@@ -12,7 +12,7 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.cross_validation import cross_validate
 from ipp_planner.belief.outliers import find_outliers
-from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.recording.header import Header, stored_polygons
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, build_field_map
 from ipp_planner.mission.results.output_grid import region_of
@@ -39,7 +39,7 @@ def estimate(
             *(len(spikes), *readings[min(spikes)][:3]),
         )
     kept = [reading for index, reading in enumerate(readings) if index not in spikes]
-    header = replace(header, reading_spacing=math.inf, prior_readings=kept)
+    header = replace(header, reading_spacing=math.inf, prior_readings=kept, area=stored_polygons(area))
     field_map = build_field_map(RunData(header, [region_of(area)] if area else []))
     summary = summary_of(field_map) | {"dropped": {"spike": len(spikes)} if spikes else {}}
     if check := cross_validate(field_map.model, field_map.binned, field_map.raster.points):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,8 @@ from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.hyperparameters import fit_hyperparameters
 from ipp_planner.belief.kriging import predict
-from ipp_planner.mission.recording.entries import SurveyRegion
 from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
 
 Truth = Callable[[Floats], Floats]
@@ -29,7 +29,7 @@ class FieldMap:
     that a plan expects as well. `truth` is NaN where it is unknown."""
 
     record: RunData
-    survey_regions: Sequence[SurveyRegion]
+    region: MappedRegion
     raster: OutputGrid
     model: FieldModel
     binned: Binned
@@ -49,8 +49,11 @@ def _kriged(model: FieldModel, binned: Binned, expected: Binned | None, points: 
 
 def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     header, (evidence, _) = record.header, record.evidence
-    survey_regions = record.survey_regions or [region_around(_everywhere_seen(record))]
-    raster = OutputGrid.over(survey_regions)
+    if record.survey_regions:
+        region = MappedRegion(record.survey_regions, *header.fence, header.free_up_to)
+    else:
+        region = MappedRegion([region_around(_everywhere_seen(record))])
+    raster = OutputGrid.over(region)
     extent = math.sqrt(raster.area)
     cell = min(header.reading_spacing / 2, extent / CELLS_ACROSS, (header.prior.length_scale or math.inf) / 8)
     binned = evidence[np.arange(len(evidence) - len(record.expected))].capped(cell)
@@ -60,7 +63,7 @@ def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     true_values = None if truth is None else np.asarray(truth(raster.points), float)
     if true_values is not None and not np.isfinite(true_values).any():
         true_values = None
-    return FieldMap(record, survey_regions, raster, model, binned, mean, std, true_values, expected)
+    return FieldMap(record, region, raster, model, binned, mean, std, true_values, expected)
 
 
 def learning_curve(field_map: FieldMap) -> Floats:

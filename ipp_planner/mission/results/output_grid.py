@@ -1,4 +1,4 @@
-"""The ground that a run maps, and the north-up cells at which its field is given."""
+"""The north-up cells at which a run's field is given."""
 
 from __future__ import annotations
 
@@ -13,48 +13,55 @@ from scipy.spatial import ConvexHull
 
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.mission.recording.entries import SurveyRegion
+from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import FREE, UNKNOWN, OccupancyGrid
 
 FIELD_CELLS, BOX_CELLS = 20_000, 1_000_000
+AREA_TOLERANCE = 0.005
+CELL_FACTORS = (1, *(1 + sign * step / 40 for step in range(1, 15) for sign in (-1, 1)))
 OUTLINE_CELLS = 1000
-BAY_GAPS = 4  # a bay is this many times further from the points than the hull's ground usually is
+BAY_GAPS = 4  # a bay is this many times further from the points than is usual in the hull
 
 
 @dataclass(frozen=True, eq=False)
 class OutputGrid:
-    """Square cells; row 0 is the southmost, and `origin` is the south-west corner. `mask` marks those on the ground."""
+    """Square cells; row 0 is the southmost, and `origin` is the south-west corner. `mask` marks the mapped ones."""
 
     origin: tuple[float, float]
     cell: float
     mask: Mask
 
     @classmethod
-    def over(cls, survey_regions: Sequence[SurveyRegion]) -> OutputGrid:
-        """Up to some tens of thousands of cells, of a round size, whose centres lie in any terrain's region."""
-        corners = np.concatenate([_corners(survey_region) for survey_region in survey_regions])
+    def over(cls, region: MappedRegion) -> OutputGrid:
+        """Up to some tens of thousands of cells, of a round size, whose centres lie in the region."""
+        corners = np.concatenate([_corners(part) for part in region.regions])
+        if region.polygon:
+            corners = corners.clip(region.polygon.bounds[:2], region.polygon.bounds[2:])
         low, high = corners.min(axis=0), corners.max(axis=0)
-        area = max(
-            np.count_nonzero(survey_region.region) * survey_region.grid.resolution**2
-            for survey_region in survey_regions
-        )
-        cell = round_up(math.sqrt(max(area / FIELD_CELLS, np.prod(high - low) / BOX_CELLS)))
-        origin = np.floor(low / cell) * cell
-        columns, rows = np.ceil((high - origin) / cell).astype(int)
-        box = cls(tuple(origin.tolist()), cell, np.ones((rows, columns), bool))
-        return cls(box.origin, cell, in_region(survey_regions, box.points).reshape(rows, columns))
+        usual = round_up(math.sqrt(max(region.area / FIELD_CELLS, np.prod(high - low) / BOX_CELLS)))
+        # Along a narrow strip, whole rows of cells fall in or out; another size then fits its width better.
+        tried = []
+        for cell in dict.fromkeys(float(f"{usual * factor:.3g}") for factor in CELL_FACTORS):
+            origin = np.floor(low / cell) * cell
+            columns, rows = np.ceil((high - origin) / cell).astype(int)
+            box = cls(tuple(origin.tolist()), cell, np.ones((rows, columns), bool))
+            tried.append(cls(box.origin, cell, region.contains(box.points).reshape(rows, columns)))
+            if not region.polygon or abs(tried[-1].area - region.area) <= AREA_TOLERANCE * region.area:
+                break
+        return min(tried, key=lambda grid: abs(grid.area - region.area))
 
     @cached_property
     def points(self) -> Floats:
-        """The centres of the cells on the ground, row by row."""
+        """The centres of the mapped cells, row by row."""
         return np.round((np.argwhere(self.mask)[:, ::-1] + 0.5) * self.cell + self.origin, 9)
 
     @property
     def area(self) -> float:
-        return len(self.points) * self.cell**2
+        return int(self.mask.sum()) * self.cell**2
 
     def image(self, values: Floats) -> Floats:
-        """One value for each of `points`, as rows and columns with NaN off the ground."""
+        """One value for each of `points`, as rows and columns with NaN outside the mask."""
         image = np.full(self.mask.shape, np.nan)
         image[self.mask] = values
         return image
@@ -63,11 +70,6 @@ class OutputGrid:
 def round_up(length: float, steps: Sequence[float] = (1, 1.5, 2, 2.5, 3, 4, 5, 8, 10)) -> float:
     power = 10.0 ** math.floor(math.log10(length))
     return next(float(f"{step * power:.2g}") for step in steps if step * power >= length)
-
-
-def in_region(survey_regions: Sequence[SurveyRegion], points: Floats) -> Mask:
-    regions = (OccupancyGrid(t.region.view(np.int8), t.grid.resolution, t.grid.origin) for t in survey_regions)
-    return np.any([region.at(points) == 1 for region in regions], axis=0)
 
 
 def region_of(area: Area) -> SurveyRegion:
@@ -81,7 +83,7 @@ def region_of(area: Area) -> SurveyRegion:
 
 
 def region_around(points: Floats) -> SurveyRegion:
-    """For when nothing else says where the ground is: the points' convex hull with a rim, less its empty bays."""
+    """For when nothing else says what to map: the points' convex hull with a rim, less its empty bays."""
     rim = 0.03 * np.ptp(points, axis=0).max() or 1.0
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     offsets = rim * np.column_stack([np.cos(angles), np.sin(angles)])

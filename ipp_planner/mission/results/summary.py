@@ -49,6 +49,7 @@ def summary_of(field_map: FieldMap) -> Summary:
         "objective": header.objective,
         "crs": header.crs,
         "area": field_map.raster.area,
+        "unreachable_area": field_map.region.unreachable_area,
         "variance_left": (typical_std / model.kernel.std) ** 2,
         "field": {
             "name": header.field_name,
