@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +14,24 @@ from ipp_planner.world.geo import DEGREES, GeoFrame, reproject
 
 @dataclass
 class Frame:
-    """With no `geo` yet, the first geographic coordinates choose it, unless the frame is `local`: a map's own."""
+    """With no `geo` yet, the first geographic coordinates choose it, unless the frame is `local`: a map's own.
+
+    `bare_crs` is the system of coordinates that name none, where the user has given it.
+    """
 
     geo: GeoFrame | None = None
     local: bool = False
+    bare_crs: str | None = None
+
+    @classmethod
+    def in_system(cls, crs: str | int) -> Frame:
+        """For files in `crs`. Unless that is in true metres, the frame will be their UTM zone."""
+        geo = GeoFrame(f"EPSG:{crs}" if str(crs).isdigit() else re.sub("^epsg:", "EPSG:", str(crs).strip()))
+        return cls(geo if geo.measures_metres() else None, bare_crs=geo.crs)
 
     def place(self, points: Floats, crs: str | None, source: object) -> Floats:
-        """Rows of (east, north) in `crs`, in this frame. With no `crs` they are in it already."""
-        if crs is None:
+        """Rows of (east, north) in `crs`, in this frame. With no `crs` or `bare_crs` they are in it already."""
+        if (crs := crs or self.bare_crs) is None:
             return points
         if self.geo is None:
             metric = GeoFrame(crs).measures_metres()
@@ -29,7 +40,8 @@ class Frame:
             if self.local:
                 raise InputError(
                     f"{source} is geographic, but nothing says where the map's frame lies on Earth. Give x and y in "
-                    "metres or, in a mission, add `datum: {lat: ..., lon: ..., yaw: ...}` for the frame's origin."
+                    "metres, or name their system (--crs; in a mission, `crs`), or in a mission add "
+                    "`datum: {lat: ..., lon: ..., yaw: ...}` for the frame's origin."
                 )
             lon, lat = _converted(points, crs, DEGREES, source).T
             self.geo = GeoFrame(crs) if metric else GeoFrame.around(lat, lon)

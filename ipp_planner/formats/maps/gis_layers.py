@@ -28,7 +28,9 @@ MAX_BYTES = 200 * MEGABYTE
 _SUFFIXES = {kind: suffix for suffix, kind in GIS_SUFFIXES.items()}
 _BINARY = (FileKind.SHAPEFILE, FileKind.GEOPACKAGE, FileKind.FLATGEOBUF)
 _SIDECARS = {FileKind.SHAPEFILE: (".shp", ".shx", ".dbf", ".prj", ".cpg"), FileKind.GEOPACKAGE: (".gpkg-wal",)}
-_HARMLESS = re.compile("Measured|Non closed ring|winding order|Several features with id|user_version|application_id")
+_HARMLESS = re.compile(
+    r"Value '\s*<|Measured|Non closed ring|winding order|Several features with id|user_version|application_id"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,10 @@ def _checked_text(path: Path) -> str:
         expat.ParserCreate().Parse(text, True)
     except expat.ExpatError as error:
         raise InputError(f"{path}: is damaged or cut short ({error}). Export it again.") from None
+    if root := re.search(r"<gpx\b[^>]*", text):
+        # Extensions hold sensors' values. GDAL reads them only beside its own namespace, and only if not nested.
+        namespace = ' xmlns:ogr="http://osgeo.org/gdal"' * ("xmlns:ogr" not in root[0])
+        text = re.sub(r"</?\w+:\w+Extension\b[^>]*>", "", text.replace("<gpx", "<gpx" + namespace, 1))
     return re.sub(r"""\s\w+:schemaLocation\s*=\s*("[^"]*"|'[^']*')""", "", text)
 
 
@@ -128,7 +134,8 @@ def _layers(copy: Path, source: Path) -> Iterator[Layer]:
             logger.warning("%s: %s", source, complaint.replace(str(copy), source.name))
     for name, (meta, _, binary, columns) in zip(names, contents, strict=True):
         geometries = geometry_library().from_wkb(binary, on_invalid=_repair())
-        if lost := sum(shape is None and stored is not None for shape, stored in zip(geometries, binary, strict=True)):
+        lost = sum(shape is None and stored is not None for shape, stored in zip(geometries, binary, strict=True))
+        if lost and copy.suffix != ".gpx":  # a track may have a segment of one point, which is no line
             raise InputError(f"{source}: {lost} shapes of the layer {name} are damaged. Export it again.", path=source)
         yield Layer(name, _crs(meta["crs"]), geometries, dict(zip(meta["fields"], columns, strict=True)))
 

@@ -16,8 +16,8 @@ from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.formats.maps.polygons import polygon
 from ipp_planner.formats.mission.schema import DATUM, POINT, read_section
 from ipp_planner.formats.parsing.values import Value
-from ipp_planner.formats.samples.samples import FURTHEST_PLACE, table_points
-from ipp_planner.formats.samples.table import Table
+from ipp_planner.formats.samples.positions import FURTHEST_PLACE
+from ipp_planner.formats.samples.samples import open_table, table_points
 from ipp_planner.world.area import Area, Circle, geometry_library
 from ipp_planner.world.geo import DEGREES, GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -66,7 +66,7 @@ def read_point_list(value: Value, frame: Frame) -> tuple[Point, ...]:
     elif isinstance(value.raw, dict):
         raise value.wrong("a list of points, in [brackets]")
     else:
-        points = [(x, y) for x, y in table_points(Table(value.existing_file()), frame).tolist()]
+        points = [(x, y) for x, y in table_points(open_table(value.existing_file()), frame).tolist()]
     if len(points) > MAX_POINTS:
         raise value.error(f"has more than {MAX_POINTS:,} points. Give fewer.")
     return tuple(points)

@@ -18,6 +18,13 @@ _ANGLE = re.compile(
     r"([-+NSEW]?) ?(\d{1,3}(?:[.,]\d+)?) ?°?"
     rf"""(?:(?<=[° ]) ?{_SIXTIETHS} ?'?(?:(?<=[' ]) ?{_SIXTIETHS} ?["']{{0,2}})?)? ?([NSEW]?)"""
 )
+_PACKED = re.compile(r"([NSEW]?) ?(\d{4,5}[.,]\d+)[ ,]?([NSEW]?)")
+
+
+def as_cell(value: object) -> str:
+    """A workbook's or a layer's value as text. A number cannot be mistaken for one with thousands separators."""
+    text = "" if value is None or value != value else str(value)
+    return text + "0" if not isinstance(value, str) and re.fullmatch(r"-?\d+\.\d{3}", text) else text
 
 
 def tidy(cell: str) -> str:
@@ -54,7 +61,10 @@ def angle(cell: str) -> float:
     """Degrees from the likes of `80.73 W`, `-80.73°` and `80°43'51.5"W`; else NaN."""
     match = _ANGLE.fullmatch(cell.upper())
     if not match:
-        return math.nan
+        # NMEA's ddmm.mmmm stays as it is, with its sign.
+        packed = _PACKED.fullmatch(cell.upper())
+        side = packed and packed[1] + packed[3]
+        return float(packed[2].replace(",", ".")) * (-1 if side in "SW" else 1) if packed and side else math.nan
     sign, *parts, side = match.groups("0")
     degrees = sum(float(part.replace(",", ".")) / 60**order for order, part in enumerate(parts))
     return -degrees if {sign, side} & {"-", "S", "W"} else degrees

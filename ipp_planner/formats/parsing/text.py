@@ -44,7 +44,12 @@ def read_head(path: Path, size: int) -> tuple[bytes, str]:
     """The file's first bytes, and the same as text, whether or not it is text."""
     with _opened(path) as file:
         data = file.read(size)
-    return data, data.decode(_encoding(data), "replace").replace("\ufeff", "")
+    return data, decode_loosely(data)
+
+
+def decode_loosely(data: bytes) -> str:
+    """Whatever text there is among the bytes."""
+    return data.decode(_encoding(data), "replace").replace("\ufeff", "")
 
 
 @contextmanager

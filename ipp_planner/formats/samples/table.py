@@ -1,14 +1,13 @@
-"""A table of places as people save it: finds the separator, the header and the decimal mark."""
+"""A table of places as people save it: its rows, and the numbers in them."""
 
 from __future__ import annotations
 
 import csv
 import logging
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice, takewhile
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -16,37 +15,75 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.parsing import numerals
+from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.parsing.text import MEGABYTE, read_text
 from ipp_planner.formats.parsing.values import suggestion
-from ipp_planner.formats.samples.columns import Axes, find_axes, matching
+from ipp_planner.formats.samples.columns import Axes, matching
+from ipp_planner.formats.samples.layout import HEADER_LINES, cell_reader, find_layout, holds_place, split
+from ipp_planner.formats.samples.workbook import read_sheets
 
 logger = logging.getLogger(__name__)
 
 MAX_BYTES = 200 * MEGABYTE
 MAX_LINES = 3_000_000
 MAX_LINE_LENGTH = 100_000
-HEADER_LINES = 200
 SEPARATORS = (",", ";", "\t", "|", " ")
 _TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
 _MOST_RAGGED = 0.05  # beyond this share, rows that do not fit the header are the rule, not slips
+_READ_KINDS = "Export its points as CSV, xlsx, GeoJSON, a shapefile or a GeoPackage."
+_ADVICE = {
+    **dict.fromkeys((FileKind.OLD_OFFICE, FileKind.OPEN_DOCUMENT), "Save its sheet as xlsx or CSV, with no password."),
+    **dict.fromkeys((FileKind.ZIP, FileKind.COMPRESSED), "Unpack it, and name the file inside."),
+    **dict.fromkeys((FileKind.TIFF, FileKind.ESRI_ASCII), "A raster can be a simulation's truth; here, give points."),
+    FileKind.DBASE: "If it is part of a shapefile, name the .shp file.",
+    FileKind.ROS1_BAG: "Convert it with rosbags-convert.",
+    FileKind.AUTOPILOT_LOG: "Export its messages as CSV, as with mavlogdump.py or ulog2csv.",
+    FileKind.LFS_POINTER: "Fetch the data with git lfs pull.",
+    FileKind.BINARY: "Save it as plain text in UTF-8.",
+}
 
 
 class Table:
-    """`titles` is the header, `axes` its position columns, and `lines` the line number of each row with content."""
+    """`titles` is the header, `axes` its position columns, and `lines` the line number of each row with content.
+
+    With no header, the titles are the columns' numbers. Of a workbook, it is the first sheet that has positions and
+    the column `value`. Any other kind of file is refused by its name, unless it is one of `kinds`.
+    """
 
     titles: list[str]
     axes: list[Axes]
+    has_header = True
+    _row_name = "line"
 
-    def __init__(self, path: Path, x: str | None = None, y: str | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        x: str | None = None,
+        y: str | None = None,
+        value: str | None = None,
+        kinds: Collection[FileKind] = (FileKind.TEXT,),
+    ) -> None:
         self.path = path
-        self._text = _lines(path)
-        self._find_header(x, y)
-        self.lines, self._ignored = self._survey_rows()
-        self._sample = [[numerals.tidy(cell) for cell in row] for _, row in islice(self._rows(), HEADER_LINES)]
-        self._marks = numerals.decimal_marks(cell for row in self._sample for cell in row)
+        kind = kind_of(path)
+        if kind == FileKind.XLSX:
+            self._choose_sheet(x, y, value)
+        elif kind in kinds:
+            self._parse(_lines(path), SEPARATORS, x, y)
+        else:
+            raise self.error(f"is {kind}, not a table. {_ADVICE.get(kind, _READ_KINDS)}")
+
+    def where(self, row: int) -> str:
+        """For messages: "line 7"."""
+        return f"{self._row_name} {self.lines[row]}"
+
+    def sampled_rows(self) -> list[list[str]]:
+        """The first rows, and others from all through the table."""
+        return self._sample
 
     def column(self, name: str) -> int:
         found = matching(self.titles, name)
+        if not found and not self.has_header:
+            raise self.error(f"has no header, so no column is called {name!r}. Give its number, counted from 1.")
         if not found:
             raise self.error(f"has no column {name!r}. {suggestion(name, self.titles)}")
         if len(found) > 1:
@@ -54,7 +91,7 @@ class Table:
         return found[0]
 
     def numeric_columns(self) -> list[int]:
-        """The titled columns, other than positions, with a number in their first rows."""
+        """The titled columns, other than positions, with a number in some row."""
         found = {index for row in self._sample for index, cell in enumerate(row) if numerals.is_number(cell)}
         found -= {index for axes in self.axes for index in (axes.east, axes.north)}
         return [index for index, title in enumerate(self.titles) if title and index in found]
@@ -89,7 +126,7 @@ class Table:
         written = "," if "," in cells[row] else "."
         own = numerals.decimal_marks(cells)
         doubt = (
-            f"line {self.lines[row]}: in {cells[row]!r} under {self.titles[column]}, "
+            f"{self.where(row)}: in {cells[row]!r} under {self.titles[column]}, "
             f"the {written!r} may mark decimals or thousands."
         )
         if len(own) == 1:
@@ -106,42 +143,45 @@ class Table:
                 return written
         raise self.error(f"{doubt} Save it with commas between cells, decimal points, and no thousands separators.")
 
-    def _find_header(self, x: str | None, y: str | None) -> None:
-        """The header is the last line that names position columns before there are numbers in them."""
-        headers, guess = [], ["x"]
-        for separator in SEPARATORS:
-            self._separator, self.axes = separator, []
-            for index, line in enumerate(self._text[:HEADER_LINES]):
-                row = [cell.strip() for cell in self._split(line.lstrip("#%"))]
-                if any(_holds_place(row, axes) for axes in self.axes):
-                    return
-                if not all(map(numerals.is_number, row)) and (axes := find_axes(row, x, y)):
-                    self.titles, self.axes, self._first = row, axes, index + 1
-                elif len(row) > len(guess) and not any(map(numerals.is_number, row)):
-                    guess = row if separator != " " or len(guess) < 2 else guess
-            if self.axes:
-                headers.append((separator, self.titles, self.axes, self._first))
-        if headers:  # a log can begin with many rows that have no position
-            self._separator, self.titles, self.axes, self._first = headers[0]
-        elif len(guess) < 2:
-            raise self.error("has no header. Add a first line that names the columns, such as x,y,value.")
-        else:
-            wanted = f"columns {x or 'x'} and {y or 'y'}" if x or y else "one clear pair of position columns"
-            raise self.error(
-                f"does not have {wanted}. Its columns are: {', '.join(guess)[:600]}. "
-                "Call two x and y (metres) or lat and lon, or name them with --x and --y."
+    def _choose_sheet(self, x: str | None, y: str | None, value: str | None) -> None:
+        sheets, fitting, errors = read_sheets(self.path), [], []
+        for name, lines in sheets.items():
+            self._row_name = f"sheet {name}, row"
+            try:
+                self._parse(lines, ["\t"] if any("\t" in line for line in lines) else SEPARATORS, x, y)
+                fitting.append((not self.has_header, bool(value and not matching(self.titles, value)), name))
+            except InputError as error:
+                errors.append((len(lines), error))
+        if not fitting:
+            raise max(errors, key=lambda each: each[0])[1] if errors else self.error("is an empty workbook.")
+        name, *others = (each[2] for each in fitting if each[:2] == min(fitting)[:2])
+        if others:
+            logger.warning(
+                "%s: the sheet %s is read, and not %s. To read another, move it to the front.",
+                *(self.path, name, ", ".join(others)),
             )
+        if len(sheets) > 1:
+            self._row_name = f"sheet {name}, row"
+            self._parse(sheets[name], ["\t"] if any("\t" in line for line in sheets[name]) else SEPARATORS, x, y)
+
+    def _parse(self, lines: list[str], separators: Sequence[str], x: str | None, y: str | None) -> None:
+        self._text = lines
+        layout = find_layout(lines, separators, x, y, self.error)
+        self._separator, self.titles, self.axes, self._first, self.has_header = layout
+        self.lines, self._ignored = self._survey_rows()
+        self._take_sample()
+
+    def _take_sample(self) -> None:
+        stride = 1 + len(self.lines) // HEADER_LINES
+        rows = (row for index, (_, row) in enumerate(self._rows()) if index < HEADER_LINES or index % stride == 0)
+        self._sample = [[numerals.tidy(cell) for cell in row] for row in rows]
+        self._marks = numerals.decimal_marks(cell for row in self._sample[:HEADER_LINES] for cell in row)
 
     def _split(self, line: str) -> list[str]:
-        return next(self._reader([line]), [])
-
-    def _reader(self, lines: Sequence[str]) -> Iterator[list[str]]:
-        spaced = self._separator == " "
-        ended = (" ".join(line.split()) + "\n" if spaced else line + "\n" for line in lines)
-        return csv.reader(ended, delimiter=self._separator, skipinitialspace=True)
+        return split(line, self._separator)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        reader = self._reader(self._text[self._first :])
+        reader = cell_reader(self._text[self._first :], self._separator)
         line = self._first + 1
         try:
             for row in reader:
@@ -157,7 +197,7 @@ class Table:
     def _swallows_rows(self, row: Sequence[str]) -> bool:
         """A quoted note may span lines, but not lines that are rows themselves."""
         inner = (self._split(line) for cell in row for line in cell.split("\n")[1:])
-        return any(_holds_place(cells, axes) for cells in inner for axes in self.axes)
+        return any(holds_place(cells, axes) for cells in inner for axes in self.axes)
 
     def _survey_rows(self) -> tuple[list[int], set[int]]:
         """The line of every row, and the lines that are no readings although they hold numbers."""
@@ -178,9 +218,27 @@ class Table:
         return lines, {*ragged, *totals}
 
 
+class Records(Table):
+    """Rows that another reader has made. Messages call each by `row_name` and its entry in `numbers`."""
+
+    def __init__(
+        self,
+        path: Path,
+        titles: list[str],
+        rows: list[list[str]],
+        axes: list[Axes],
+        numbers: Sequence[int],
+        row_name: str,
+    ) -> None:
+        self.path, self.titles, self.axes, self.lines, self._row_name = path, titles, axes, list(numbers), row_name
+        self._cells, self._separator, self._ignored = rows, ",", set()
+        self._take_sample()
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        return zip(self.lines, self._cells, strict=True)
+
+
 def _lines(path: Path) -> list[str]:
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{path}: is a workbook. Save its sheet as CSV.", path=path)
     text = read_text(path, MAX_BYTES).rstrip()
     if text.count("\n") > MAX_LINES:
         raise TooLargeError(f"{path}: has more than {MAX_LINES:,} lines. Thin it out.", path=path)
@@ -190,8 +248,3 @@ def _lines(path: Path) -> list[str]:
             f"{path}: has a line of over {MAX_LINE_LENGTH:,} characters. Check that it is a table.", path=path
         )
     return lines
-
-
-def _holds_place(row: Sequence[str], axes: Axes) -> bool:
-    cells = [numerals.tidy(row[index]) for index in (axes.east, axes.north) if index < len(row)]
-    return len(cells) == 2 and all(numerals.is_number(cell) or math.isfinite(numerals.angle(cell)) for cell in cells)

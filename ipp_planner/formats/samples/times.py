@@ -37,17 +37,16 @@ _DATES = (
     *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
     *("%d %b %Y", "%d %b %y", "%b %d %Y", "%d %B %Y", "%B %d %Y"),
 )
+_SINCE_1970 = re.compile(r"1\d{9}(\d{3})*(\.\d*)?")
 _EPOCH = 1e9  # seconds since 1970 have had ten digits since 2001
 
 
 def read_times(table: Table) -> Floats | None:
     """Seconds on the log's own clock, with NaN where a row has none. None if no column runs like a time."""
     words = [set(title_words(title)) for title in table.titles]
-    named = [index for index, own in enumerate(words) if own & _TIME_WORDS]
-    named += [index for index, own in enumerate(words) if own & _ALONE and own <= _ALONE | _SECONDS_IN.keys()]
     dates = next((index for index, own in enumerate(words) if own & _DATE_WORDS), None)
     found = []
-    for column in named:
+    for column in time_columns(table.titles) if table.has_header else _untitled_clocks(table):
         cells = table.cells(column)
         if any(":" in cell for cell in cells[:: 1 + len(cells) // 100]):
             if dates not in (None, column):
@@ -62,11 +61,24 @@ def read_times(table: Table) -> Floats | None:
     return min(found, key=lambda times: round(float(np.mean(np.diff(times) < 0)), 1), default=None)
 
 
+def time_columns(titles: Sequence[str]) -> list[int]:
+    """Those whose titles speak of time, the plainest first."""
+    words = [set(title_words(title)) for title in titles]
+    named = [index for index, own in enumerate(words) if own & _TIME_WORDS]
+    return named + [index for index, own in enumerate(words) if own & _ALONE and own <= _ALONE | _SECONDS_IN.keys()]
+
+
 def past_midnight(times: Floats) -> Floats:
     """Times of day, counted on through each midnight."""
     known = np.isfinite(times)
     times[known] += DAY * np.cumsum(np.diff(times[known], prepend=times[known][:1]) < -DAY / 2)
     return times
+
+
+def _untitled_clocks(table: Table) -> list[int]:
+    """Columns that begin with a time of day, or with a time since 1970."""
+    cells = table.sampled_rows()[0]
+    return [index for index, cell in enumerate(cells) if _CLOCK.search(cell) or _SINCE_1970.fullmatch(cell)]
 
 
 def _nanoseconds(table: Table, words: Sequence[set[str]], column: int) -> Floats | float:

@@ -190,3 +190,18 @@ def test_real_tables_read_as_they_are(name, value, count, skipped, first, crs):
     samples = read_samples(SHARED / "data/fields" / name, value)
     assert (len(samples.values), samples.skipped, samples.geo and samples.geo.crs) == (count, skipped, crs)
     assert samples.values[0] == pytest.approx(first)
+
+
+def test_rows_in_a_second_unit_are_converted_or_left_out(saved, caplog):
+    path = saved("x,y,Value,Unit\n0,0,50,cpm\n1,0,0.2,usv\n2,0,60,CPM\n3,0,70,cpm")
+    assert [(each.values.tolist(), each.unit) for each in (read_samples(path), read_samples(path, unit="uSv"))] == [
+        ([50, 60, 70], "cpm"),
+        ([0.2], "usv"),
+    ]
+    assert "mixes units, cpm and usv. The 1 rows in usv are left out" in caplog.text
+    path = saved("x,y,temp,temp_unit,depth,depth_unit\n0,0,9,C,2,m\n1,0,50,F,10,ft\n2,0,9,C,3,m")
+    assert read_samples(path, "depth").values == pytest.approx([2, 3.048, 3])
+
+
+def test_a_time_or_an_id_is_not_the_value(saved):
+    assert read_samples(saved("id,time,x,y,depth\n1,5,0,0,2.5")).name == "depth"
