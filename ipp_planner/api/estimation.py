@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.api.result import Result, as_points
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.screening import screen
 from ipp_planner.errors import InputError
-from ipp_planner.formats.maps.area import read_shape
-from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.maps.area import read_area_file
+from ipp_planner.formats.maps.crs import Frame, on_earth
 from ipp_planner.formats.mission.geometry import read_area
+from ipp_planner.formats.mission.schema import read_no_data, read_valid
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
-from ipp_planner.formats.samples.samples import Samples
+from ipp_planner.formats.samples.positions import may_be_degrees
+from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate as estimate_field
 from ipp_planner.world.area import Area
+from ipp_planner.world.geo import GeoFrame
 
 log = logging.getLogger(__name__)
+
+MOST_SENSORS = 8  # more names than this are stations or serial numbers, and share one noise
 
 
 def estimate(
@@ -31,15 +39,20 @@ def estimate(
     sensors: Sequence[str] | None = None,
     name: str = "value",
     unit: str = "",
+    crs: str | int | None = None,
+    valid: ArrayLike | None = None,
+    no_data: ArrayLike | None = None,
     keep_all: bool = False,
 ) -> Result:
     """Map the field from `values` read at `positions`, rows of x and y in metres, in the order taken.
 
     `area` is the corners or the file of the area to map; by default, that around the readings. Readings with different
-    `sensors` names get a noise level each. `keep_all` keeps outliers too.
+    `sensors` names get a noise level each. `crs` names the system of the positions and corners, east first.
+    Readings outside `valid`, a pair, or among `no_data` are dropped. `keep_all` keeps what only looks wrong: inferred
+    no-data values, spikes and stray positions.
     """
     try:
-        places, levels = np.asarray(positions, float), np.asarray(values, float)
+        places, levels = _floats(positions), _floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"positions and values must be numbers ({error}).") from None
     levels = levels[:, 0] if levels.ndim == 2 and levels.shape[1] == 1 else levels
@@ -49,38 +62,111 @@ def estimate(
             f"positions has the shape {places.shape} and values {levels.shape}. Give n rows of x and y, n values "
             "and, if any, n sensors."
         )
-    usable = np.isfinite(places).all(axis=1) & np.isfinite(levels)
+    usable = np.isfinite(places).all(axis=1) & (abs(levels) < LARGEST_VALUE)
     if not usable.any():
         raise InputError("There is no reading with a finite position and value. Give at least one.")
     if skipped := int((~usable).sum()):
         log.warning("Left out %d readings whose position or value is not finite.", skipped)
     kept = [sensor for sensor, keep in zip(names, usable, strict=True) if keep]
-    samples = Samples(
-        positions=places[usable], values=levels[usable], sensors=kept, name=name, geo=None, skipped=skipped
-    )
-    return estimate_samples(samples, "readings", area, unit, keep_all)
+    frame = Frame() if crs is None else Frame.in_system(crs)
+    if crs is None and may_be_degrees(places[usable]):
+        log.warning(
+            'positions are read as metres, but look like degrees. If they are (lon, lat), pass crs="EPSG:4326".'
+        )
+    places = frame.place(places[usable], None, "positions")
+    samples = Samples(positions=places, values=levels[usable], sensors=kept, name=name, geo=frame.geo, skipped=skipped)
+    return estimate_samples(samples, "readings", area, unit, keep_all, crs=frame.bare_crs, valid=valid, no_data=no_data)
 
 
 def estimate_samples(
-    samples: Samples, title: str, area: ArrayLike | Path | str | None, unit: str, keep_all: bool
+    samples: Samples,
+    title: str,
+    area: ArrayLike | Path | str | None,
+    unit: str,
+    keep_all: bool,
+    *,
+    crs: str | None = None,
+    valid: ArrayLike | None = None,
+    no_data: ArrayLike | None = None,
 ) -> Result:
-    """What the function and the command share."""
-    outline = None if area is None else _read_area(area, Frame(samples.geo, local=True))
-    if outline is not None and not outline.contains(samples.positions).any():
-        where = area if isinstance(area, Path | str) else "the area"
-        raise InputError(f"No reading lies inside {where}. Check that both have the same coordinate system.")
-    crs = samples.geo.crs if samples.geo else None
-    header = Header(kind="estimate", name=title, field_name=samples.name, field_unit=unit, crs=crs)
-    field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline, keep_all)
-    if samples.skipped:
-        summary["dropped"]["unusable row"] = samples.skipped
+    """What the function and the command share. `crs` is the system of an area that names none."""
+    samples, dropped = _screened(samples, title, valid, no_data, keep_all)
+    outline, geo = (None, samples.geo) if area is None else _read_area(area, samples, crs)
+    header = Header(
+        kind="estimate",
+        name=title,
+        field_name=samples.name,
+        field_unit=samples.unit or unit,
+        crs=geo.crs if geo else None,
+    )
+    field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline, True)
+    summary["dropped"] = dropped | ({"unusable row": samples.skipped} if samples.skipped else {})
     return Result(field_map, summary)
 
 
-def _read_area(area: ArrayLike | Path | str, frame: Frame) -> Area:
-    if not isinstance(area, Path | str):
-        return read_area(Value(as_points("area", area).tolist(), FROM_PYTHON, "area"), frame)
-    shape = read_shape(Path(area), frame)
-    if not shape.area:
-        raise InputError(f"{area} leaves no area to map. Check its holes and exclusion zones.")
-    return Area.from_shape(shape)
+def _screened(
+    samples: Samples, title: str, valid: ArrayLike | None, no_data: ArrayLike | None, keep_all: bool
+) -> tuple[Samples, dict[str, int]]:
+    """The readings to map, and the count of the others by cause."""
+    limits = None if valid is None else read_valid(_option("valid", valid))
+    markers = None if no_data is None else read_no_data(_option("no_data", no_data))
+    names = np.array(samples.sensors if len(set(samples.sensors)) <= MOST_SENSORS else [""] * len(samples.values))
+    positions, values, times = samples.positions, samples.values, samples.times
+    kept, dropped = screen(
+        positions, values, names.tolist(), source=title, valid=limits, no_data=markers, keep_all=keep_all
+    )
+    if not kept.any():
+        raise InputError(
+            f"{title}: no reading is left to map, as all are no-data values or outside the valid range. They run from "
+            f"{values.min():g} to {values.max():g}. Check the column and the limits."
+        )
+    rows = {"positions": positions[kept], "values": values[kept], "sensors": names[kept].tolist()}
+    return replace(samples, times=None if times is None else times[kept], **rows), dropped
+
+
+def _floats(given: ArrayLike) -> Floats:
+    """NaN where a masked array has no data."""
+    return np.asarray(np.ma.asarray(given, float).filled(np.nan))
+
+
+def _option(name: str, given: ArrayLike) -> Value:
+    return Value(np.array(list(given) if isinstance(given, set) else given, object).tolist(), FROM_PYTHON, name)
+
+
+def _read_area(area: ArrayLike | Path | str, samples: Samples, crs: str | None) -> tuple[Area, GeoFrame | None]:
+    """The area in the readings' frame, and that frame: readings with none may turn out to be in the area's."""
+    frame, where = Frame(samples.geo, bare_crs=crs), "the area"
+    if isinstance(area, Path | str):
+        outline, where = read_area_file(Path(area), frame), str(area)
+    else:
+        corners = frame.place(as_points("area", area), None, "area")
+        outline = read_area(Value(corners.tolist(), FROM_PYTHON, "area"), Frame())
+    if not outline.polygons:
+        raise InputError(f"{where} leaves no area to map. Check its holes and exclusion zones.")
+    guessed = None if samples.geo else frame.geo
+    if not outline.contains(samples.positions).any():
+        if outline.contains(_swapped(samples.positions, samples.geo)).any():
+            pair = "latitude and longitude" if samples.geo else "x and y"
+            raise InputError(
+                f"No reading lies inside {where}, because {pair} are swapped in one of them. Swap them back."
+            )
+        advice = "Check that both have the same coordinate system."
+        if guessed:
+            advice = (
+                "It is geographic, and the readings' x and y are not. Name their system with --crs, as in EPSG:32632."
+            )
+        raise InputError(f"No reading lies inside {where}. {advice}")
+    if guessed:
+        log.warning(
+            "The readings' x and y are taken to be in %s, where they lie inside %s. Pass --crs to name their system.",
+            *(guessed.name, where),
+        )
+    return outline, frame.geo
+
+
+def _swapped(positions: Floats, geo: GeoFrame | None) -> Floats:
+    if geo is None:
+        return positions[:, ::-1]
+    degrees = np.column_stack(geo.to_degrees(positions))
+    swapped = geo.to_metres(*degrees[on_earth(degrees), ::-1].T)
+    return swapped[np.isfinite(swapped).all(axis=1)]

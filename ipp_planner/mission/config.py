@@ -20,7 +20,10 @@ from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 @dataclass(frozen=True)
 class Sensor:
-    """`timeout` is how long the robot holds for a reading; `topic`, `type` and `field` name a ROS source."""
+    """`timeout` is how long the robot holds for a reading; `topic`, `type` and `field` name a ROS source.
+
+    Readings outside `valid` or among `no_data` are dropped. With `no_data` left out, such values are inferred.
+    """
 
     name: str = "sensor"
     noise_std: float | None = None
@@ -30,6 +33,8 @@ class Sensor:
     topic: str | None = None
     type: str | None = None
     field: str | None = None
+    valid: tuple[float, float] | None = None
+    no_data: tuple[float, ...] | None = None
 
     @property
     def streams(self) -> bool:
@@ -127,6 +132,11 @@ class Mission:
     @property
     def noise_stds(self) -> dict[str, float | None]:
         return {sensor.name: sensor.noise_std for robot in self.robots for sensor in robot.sensors}
+
+    @property
+    def no_data_listed(self) -> list[str]:
+        """The sensors whose no-data values are given, and so are not inferred."""
+        return sorted({sensor.name for robot in self.robots for sensor in robot.sensors if sensor.no_data is not None})
 
     def namespace_of(self, robot: Robot) -> str:
         """A robot that is alone needs none."""

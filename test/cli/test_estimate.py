@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pyproj
 import pytest
 from fields import columns, hill, lanes, read_csv, rms
 from shared_data import SHARED, needs_shared
@@ -114,3 +115,41 @@ def test_real_logs_are_read_as_they_are_and_mapped_honestly(tmp_path, file, valu
     assert (summary["readings_used"], summary["crs"]) == (rows, crs)
     assert check["rmse"] < 0.5 * check["rmse_of_average"]
     assert 0.88 <= check["coverage"] <= 0.98
+
+
+def test_no_data_values_are_dropped_by_flag_or_else_inferred(tmp_path, capsys):
+    track = lanes(20, 6, 0.25)
+    values = 5 + hill(track) + 0.02 * np.random.RandomState(0).randn(len(track))
+    values[30:35], values[100:102] = 0, -999
+    path = save(tmp_path / "log.csv", track, values)
+    for flags, dropped, said in [
+        ([], {"no-data value": 7}, "2 readings of exactly -999 and 5 readings of exactly 0"),
+        (["--no-data", "-999", "--valid", "1", "inf"], {"no-data value": 2, "outside the valid range": 5}, "5 of"),
+        (["--no-data", "-999"], {"no-data value": 2}, "kept 5 readings of exactly 0"),
+    ]:
+        summary = estimate(path, tmp_path / "run", "--overwrite", *flags)
+        assert summary["dropped"] == dropped and said in capsys.readouterr().err
+        assert summary["field"]["lowest"] > 4.5 or "kept" in said
+    for flags, said in [(["--valid", "9", "1"], "in that order"), (["--valid", "90", "99"], "no reading is left")]:
+        assert main(["estimate", str(path), "-o", str(tmp_path / "other"), *flags]) == 2
+        assert said in capsys.readouterr().err
+
+
+def test_projected_readings_meet_a_boundary_in_degrees(tmp_path, capsys):
+    corners = np.array([(0, 0), (20, 0), (20, 20), (0, 20)]) + np.array([501_000, 5_400_000])
+    degrees = np.column_stack(pyproj.Proj(32632)(*corners.T, inverse=True))
+    area = save(tmp_path / "area.csv", degrees, header="lon,lat")
+    grid = np.column_stack(pyproj.Transformer.from_crs(4326, 31467, always_xy=True).transform(*degrees.T))
+    for name, places, flags in [("utm", corners, []), ("grid", grid, ["--crs", "31467"])]:
+        path = save(tmp_path / f"{name}.csv", 0.8 * places + 0.2 * places.mean(axis=0), [1, 2, 3, 2])
+        summary = estimate(path, tmp_path / name, "--area", area, *flags)
+        assert (summary["area"], summary["crs"]) == (
+            pytest.approx(400, rel=0.03),
+            "EPSG:31467" if flags else "EPSG:32632",
+        )
+    assert "taken to be in WGS 84 / UTM zone 32N" in capsys.readouterr().err
+    inside = degrees.mean(axis=0, keepdims=True)
+    for header, place, said in [("lat,lon,v", inside, "are swapped"), ("x,y,v", [(500, 500)], "with --crs")]:
+        path = save(tmp_path / "log.csv", place, [1], header=header)
+        assert main(["estimate", str(path), "--area", str(area), "-o", str(tmp_path / "no")]) == 2
+        assert said in capsys.readouterr().err

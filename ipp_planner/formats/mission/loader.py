@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.screening import screen
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.map_server import read_map
@@ -63,7 +64,8 @@ def load_mission(
     if truth and not (grid or area):
         area = truth.area()
     likely = [name for name in (labels.get("field_name"), columns[0]) if name]
-    prior = _prior_readings(top["prior_readings"], frame, robots, likely) if "prior_readings" in top else ()
+    unit = labels.get("field_unit", "")
+    prior = _prior_readings(top["prior_readings"], frame, robots, likely, unit) if "prior_readings" in top else ()
 
     if place := area or grid:
         _warn_if_apart(document, place, "keep_out", _corners(keep_out) if keep_out else [])
@@ -123,7 +125,9 @@ def _with(section: object, names: Sequence[str], value: object) -> Any:
     return known | {names[0]: _with(known.get(names[0]), names[1:], value)}
 
 
-def _prior_readings(value: Value, frame: Frame, robots: Sequence[Robot], likely: Sequence[str]) -> tuple[Reading, ...]:
+def _prior_readings(
+    value: Value, frame: Frame, robots: Sequence[Robot], likely: Sequence[str], unit: str
+) -> tuple[Reading, ...]:
     if isinstance(value.raw, dict):
         given = read_section(value, keys.PRIOR_READINGS, required=("file",))
     else:
@@ -133,11 +137,21 @@ def _prior_readings(value: Value, frame: Frame, robots: Sequence[Robot], likely:
     if "sensor" in given and (usual := given["sensor"].text()) not in names:
         raise given["sensor"].wrong(f"one of the mission's sensors: {', '.join(names)}")
     columns = (given.get(name) for name in ("value", "x", "y"))
-    samples = read_samples(given["file"], *columns, frame=frame, likely=[*likely, usual])
-    rows = zip(samples.positions.tolist(), samples.values.tolist(), samples.sensors, strict=True)
+    samples = read_samples(given["file"], *columns, frame=frame, likely=[*likely, usual], unit=unit)
+    sensors = np.array([sensor if sensor in names else usual for sensor in samples.sensors])
+    kept = np.zeros(len(sensors), bool)
+    for sensor in {sensor.name: sensor for robot in robots[::-1] for sensor in robot.sensors}.values():
+        own = sensors == sensor.name
+        kept[own], _ = screen(
+            *(samples.positions[own], samples.values[own], sensors[own].tolist()),
+            source=str(given["file"]),
+            remedy=f"If it is real, give the sensor {sensor.name} `no_data: []`.",
+            valid=sensor.valid,
+            no_data=sensor.no_data,
+        )
+    rows = zip(samples.positions[kept].tolist(), samples.values[kept].tolist(), sensors[kept].tolist(), strict=True)
     return tuple(
-        Reading("", 0.0, x, y, sensor if sensor in names else usual, level, sequence=index)
-        for index, ((x, y), level, sensor) in enumerate(rows)
+        Reading("", 0.0, x, y, sensor, level, sequence=index) for index, ((x, y), level, sensor) in enumerate(rows)
     )
 
 

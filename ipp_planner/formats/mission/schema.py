@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -31,6 +32,21 @@ def _matching(pattern: str, wanted: str) -> Callable[[Value], str]:
         return value.text()
 
     return read
+
+
+def read_valid(value: Value) -> tuple[float, float]:
+    """Either end may be null or infinite."""
+    wanted = "the lowest and the highest valid reading, in that order, as in [0.3, 50]"
+    ends = zip(value.items(wanted, 2, 2), (-math.inf, math.inf), strict=True)
+    low, high = (endless if end.raw in (None, endless) else end.number() for end, endless in ends)
+    if not low < high:
+        raise value.wrong(wanted)
+    return low, high
+
+
+def read_no_data(value: Value) -> tuple[float, ...]:
+    items = value.items(at_most=1000) if isinstance(value.raw, list | tuple) else [value]
+    return tuple(item.number() for item in items if item.raw == item.raw)  # NaN is always dropped
 
 
 _positive = partial(Value.positive, high=1e9)
@@ -99,6 +115,8 @@ PRIOR_READINGS = {
 }
 SENSOR = {
     "noise_std": Key("The standard deviation of a reading's error", _deviation),
+    "valid": Key("The lowest and the highest valid reading; others are dropped", read_valid),
+    "no_data": Key("The values that stand for no reading: a number or a list; inferred if left out", read_no_data),
     "uses": Key("How often each robot may use it", partial(Value.integer, high=1e6)),
     "cost": Key("Metres of budget that one use costs", _not_negative),
     "timeout": Key("Seconds that the robot holds for its reading", _positive),

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 from collections import defaultdict
+
+import numpy as np
 
 from ipp_planner.belief.binning import Binned, MeasurementBins
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.hyperparameters import fit_hyperparameters
+from ipp_planner.belief.model_selection import fit_field_model
+from ipp_planner.belief.no_data import NoDataFilter, is_absurd
 from ipp_planner.belief.outliers import OutlierFilter
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.entries import Reading
+
+log = logging.getLogger(__name__)
 
 REFIT_GROWTH, REFIT_POOLS = 1.35, 15
 
@@ -19,6 +25,12 @@ class MeasurementStore:
         self._mission = mission
         self._bins = MeasurementBins(mission.reading_spacing / 2)
         self._gates: dict[tuple[str, str], OutlierFilter[Reading]] = defaultdict(OutlierFilter)
+        self._no_data: dict[tuple[str, str], NoDataFilter[Reading]] = defaultdict(
+            lambda: NoDataFilter(mission.reading_spacing)
+        )
+        self._listed = set(mission.no_data_listed)
+        self._samples: dict[str, list[float]] = defaultdict(list)
+        self._reported: set[tuple[str, float]] = set()
         self._limited = {sensor.name for robot in mission.robots for sensor in robot.sensors if not sensor.streams}
         self._places = self._places_fitted = 0
         prior = mission.field
@@ -27,12 +39,31 @@ class MeasurementStore:
             self._pool(reading)
 
     def add(self, reading: Reading) -> None:
-        if reading.sensor in self._limited:
-            self._pool(reading)
+        for real in [reading] if reading.sensor in self._listed else self._without_no_data(reading):
+            if real.sensor in self._limited:
+                self._pool(real)
+            else:
+                for trusted in self._gates[real.robot, real.sensor].admit(real.x, real.y, real.value, real):
+                    self._pool(trusted)
+
+    def _without_no_data(self, reading: Reading) -> list[Reading]:
+        sensor, value = reading.sensor, reading.value
+        if sensor in self._limited:  # too few to have neighbours, and the next plan cannot wait for more
+            found = {value} if is_absurd(value, np.array(self._samples[sensor])) else set()
+            passed = [] if found else [reading]
+            self._samples[sensor] += [each.value for each in passed]
         else:
-            gate = self._gates[reading.robot, reading.sensor]
-            for trusted in gate.admit(reading.x, reading.y, reading.value, reading):
-                self._pool(trusted)
+            stream = self._no_data[reading.robot, sensor]
+            passed, found = stream.admit(reading.x, reading.y, value, reading), stream.found
+        for marker in found:
+            if (sensor, marker) not in self._reported:
+                self._reported.add((sensor, marker))
+                log.warning(
+                    "%s jumps to and from exactly %.10g, so that is taken for a no-data value and left out of the map. "
+                    "If it is real, give the sensor `no_data: []`.",
+                    *(sensor, marker),
+                )
+        return passed
 
     def _pool(self, reading: Reading) -> None:
         before = len(self._bins)
@@ -50,4 +81,4 @@ class MeasurementStore:
 
 
 def fit_model(mission: Mission, binned: Binned, area: float, previous: FieldModel | None = None) -> FieldModel:
-    return fit_hyperparameters(binned, mission.field, mission.noise_stds, area**0.5, previous)
+    return fit_field_model(binned, mission.field, mission.noise_stds, area**0.5, previous)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -10,6 +11,7 @@ from typing import Any
 from ipp_planner.arrays import Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.no_data import fault_of
 from ipp_planner.mission.config import Mission, Sensor
 from ipp_planner.mission.environment.geofence import geofence_violation, mission_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
@@ -27,6 +29,8 @@ from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, SurveyRegion
 from ipp_planner.mission.recording.entry_buffer import EntryBuffer
 from ipp_planner.world.occupancy_grid import OccupancyGrid
+
+log = logging.getLogger(__name__)
 
 POSE_TIMEOUT = 1.5  # seconds
 DRIVES_ON = 20.0  # seconds for which a robot is thought to outlast its planner, where its route leaves a doubt
@@ -128,10 +132,17 @@ class Survey:
         state, after_arrival = self.state, not time <= self._stamp
         if state.phase is Phase.DONE and after_arrival:
             return
-        if name not in (known.name for known in self.robot.sensors):
+        known = next((each for each in self.robot.sensors if each.name == name), None)
+        if known is None:
             self.drop("unknown sensor")
         elif not (_plausible(*position) and math.isfinite(time) and abs(value) < 1e100):
             self.drop("not finite")
+        elif fault := fault_of(value, known.valid, known.no_data):
+            if not self.entry_buffer.dropped[fault]:
+                log.warning(
+                    "%s read %g, which is dropped: %s. More such readings are only counted.", name, value, fault
+                )
+            self.drop(fault)
         elif state.resting and after_arrival and not self.docking.is_at(state.dock, position):
             self.drop("carried away while docked")
         else:
