@@ -9,7 +9,7 @@ from benchmarks.problems import PAPER_RUNS, PAPER_SECONDS, grid, problem
 from ipp_planner.planning.planners.planner import plan_routes
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.routing.local_search import polish
-from ipp_planner.planning.runtime.warm_up import warm_up
+from ipp_planner.planning.runtime.precompile import warm_up
 
 METHODS = "aspo-refine", "aspo", "exact", "b-milp", "mcts", "greedy", "random"
 

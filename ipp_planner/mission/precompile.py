@@ -1,4 +1,4 @@
-"""Compile every kernel that a mission needs, so that no robot waits for the compiler."""
+"""Compile every hot loop that a mission needs, so that no robot waits for the compiler."""
 
 from __future__ import annotations
 
@@ -12,14 +12,17 @@ from ipp_planner.world.roadmap import build_roadmap
 
 
 def precompile() -> None:
-    """A roadmap of two rooms with a door in a corner reaches every kernel of the world. Later runs load a cache."""
+    precompile_planners(also=_build_a_roadmap)
+
+
+def _build_a_roadmap() -> None:
+    """Two rooms with a door in a corner, which reach every compiled loop of `world`."""
     cells = np.zeros((30, 60), np.int8)
     cells[6:, 30] = OCCUPIED
     space = FreeSpace(CollisionChecker(OccupancyGrid(cells, 0.1), 0.25, 0))
     start = (1.5, 1.5)
     landing = space.landing(start) or 0
     build_roadmap(space, space.flood([landing])[1] >= 0, 2.0, [(start, landing)])
-    precompile_planners()
 
 
 if __name__ == "__main__":

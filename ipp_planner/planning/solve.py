@@ -30,7 +30,8 @@ from ipp_planner.planning.routing.must_visit import is_feasible, share_stops
 from ipp_planner.planning.routing.sensor_selection import assign_sensors, with_precise_nodes
 from ipp_planner.planning.routing.sequential_allocation import after_walking
 from ipp_planner.planning.runtime.deadline import Clock
-from ipp_planner.planning.runtime.warm_up import warm_up
+from ipp_planner.planning.runtime.precompile import warm_up
+from ipp_planner.planning.runtime.threads import one_blas_thread
 
 BOUND_SECONDS = 20.0
 METHOD_SHARE = 0.97  # of the time limit; the rest is for what follows the method
@@ -57,6 +58,7 @@ class Solution:
     covariance: Floats = field(repr=False)
 
 
+@one_blas_thread()
 def solve(
     problem: Problem,
     method: str | PlannerFunction = DEFAULT_METHOD,
@@ -119,6 +121,7 @@ def solve(
     return _solution(problem, plan, seconds)
 
 
+@one_blas_thread()
 def lower_bound(problem: Problem, *, time_limit: float = BOUND_SECONDS, cuts: bool = True) -> float:
     """A value that no feasible routes lie below. Without `cuts` it is that of the paper's relaxation."""
     share_stops(problem)
@@ -131,6 +134,7 @@ def evaluate(problem: Problem, paths: Sequence[Sequence[Hashable]], precise_node
     return problem.value(plan.paths, plan.precise_nodes)
 
 
+@one_blas_thread()
 def select_sensors(
     problem: Problem, paths: Sequence[Sequence[Hashable]], noise_stds: Sequence[float]
 ) -> list[Hashable]:

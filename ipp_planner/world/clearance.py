@@ -2,19 +2,19 @@
 
 import math
 
-import numba
 import numpy as np
 
 from ipp_planner.arrays import Floats, Mask
+from ipp_planner.jit import exact_jit, exact_subroutine
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_subroutine
 def _point_to_leg(x: float, y: float, ax: float, ay: float, dx: float, dy: float) -> float:
     along = min(max(((x - ax) * dx + (y - ay) * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
     return math.hypot(x - ax - along * dx, y - ay - along * dy)
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_subroutine
 def _cell_to_leg(column: int, row: int, ax: float, ay: float, bx: float, by: float) -> float:
     dx, dy, x, y = bx - ax, by - ay, column + 0.5, row + 0.5
     boxes_overlap = abs(x - (ax + bx) / 2) <= 0.5 + abs(dx) / 2 and abs(y - (ay + by) / 2) <= 0.5 + abs(dy) / 2
@@ -28,7 +28,7 @@ def _cell_to_leg(column: int, row: int, ax: float, ay: float, bx: float, by: flo
     return nearest
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_subroutine
 def leg_clearance(blocked: Mask, ax: float, ay: float, bx: float, by: float, cap: float) -> float:
     """How near the leg from a to b comes to a blocked cell, up to `cap`."""
     nearest = cap
@@ -46,7 +46,7 @@ def leg_clearance(blocked: Mask, ax: float, ay: float, bx: float, by: float, cap
     return nearest
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_jit
 def leg_clearances(blocked: Mask, starts: Floats, ends: Floats, cap: float) -> Floats:
     found = np.empty(len(starts))
     for leg in range(len(starts)):
@@ -54,7 +54,7 @@ def leg_clearances(blocked: Mask, starts: Floats, ends: Floats, cap: float) -> F
     return found
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_jit
 def clearance_field(blocked: Mask, per_cell: int, cap: float) -> Floats:
     """The clearance, up to `cap`, at (0.5 + i / per_cell, 0.5 + j / per_cell), indexed [j, i]."""
     rows, columns = blocked.shape

@@ -6,15 +6,15 @@ All lengths are in steps of the lattice.
 import heapq
 import math
 
-import numba
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.jit import exact_jit, exact_subroutine
 
 UNREACHED = np.iinfo(np.int32).max
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_subroutine
 def _can_step(clearance: Floats, radius: float, place: int, across: int, up: int) -> bool:
     """Along an axis, clearance is least at an end. A diagonal step dips, by Pythagoras no lower than this."""
     ends = min(clearance[place], clearance[place + across + up])
@@ -23,7 +23,7 @@ def _can_step(clearance: Floats, radius: float, place: int, across: int, up: int
     return min(clearance[place + across], clearance[place + up]) >= radius or ends * ends - 0.5 >= radius * radius
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_jit
 def spread(clearance: Floats, width: int, radius: float, seeds: Ints, steps: Ints, owner: Ints, queue: Ints) -> None:
     """Add `seeds`: `steps` and `owner` hold each place's distance to its nearest seed, and that seed."""
     first, last = 0, 0
@@ -41,7 +41,7 @@ def spread(clearance: Floats, width: int, radius: float, seeds: Ints, steps: Int
                     last += 1
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_jit
 def fill_gaps(
     clearance: Floats, width: int, radius: float, places: Ints, gap: float, steps: Ints, owner: Ints, queue: Ints
 ) -> None:
@@ -51,7 +51,7 @@ def fill_gaps(
             spread(clearance, width, radius, places[index : index + 1], steps, owner, queue)
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_jit
 def borders(clearance: Floats, width: int, radius: float, owner: Ints) -> Ints:
     """The pairs of seeds whose places touch, with repeats."""
     pairs = [(np.int64(0), np.int64(0)) for _ in range(0)]
@@ -67,11 +67,11 @@ def borders(clearance: Floats, width: int, radius: float, owner: Ints) -> Ints:
     return found
 
 
-@numba.njit(cache=True, nogil=True)
+@exact_jit
 def roomy_way(
     clearance: Floats, width: int, radius: float, preferred_clearance: float, owner: Ints, start: int, end: int
 ) -> Ints:
-    """A short way that shuns walls, within the places of its ends' owners."""
+    """A short path that keeps away from walls, within the places of its ends' owners."""
     costs, onward = {end: 0.0}, {end: end}
     heap = [(0.0, end)]
     while heap and heap[0][1] != start:

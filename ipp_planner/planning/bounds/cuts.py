@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_matrix, hstack
 
 from ipp_planner.arrays import Floats, Ints, Mask
+from ipp_planner.jit import jit, subroutine
 from ipp_planner.planning.bounds.flow_constraints import Program
-from ipp_planner.planning.runtime.jit import jit
 
 LEAST_VIOLATION = 0.01
 NESTED_CUTS = 10  # round one node, in one round
@@ -86,7 +86,7 @@ def _separate(
     return np.array(indptr), columns[:filled], values[:filled]
 
 
-@jit
+@subroutine
 def _search_back(
     edges: tuple[Ints, ...],
     capacity: Floats,
@@ -120,7 +120,7 @@ def _search_back(
     return -1, count
 
 
-@jit
+@subroutine
 def _push(
     edges: tuple[Ints, ...],
     capacity: Floats,

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
 from ipp_planner.arrays import Floats
+from ipp_planner.jit import jit
 from ipp_planner.planning.bounds.cuts import violated_cuts
 from ipp_planner.planning.bounds.flow_constraints import Program
 from ipp_planner.planning.runtime.deadline import Clock
-from ipp_planner.planning.runtime.jit import jit
-from ipp_planner.planning.runtime.sparse_rows import SparseRows, row_dot, sparse_rows
+from ipp_planner.planning.runtime.tables import SparseRows, row_dot, sparse_rows
 
 STEPS = 25  # between two tangents of the objective
 TANGENTS = 4  # in a round, which ends with a bound and new cuts

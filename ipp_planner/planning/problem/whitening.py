@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.jit import jit, subroutine
 from ipp_planner.planning.objectives.optimality import Objective, Trace
 from ipp_planner.planning.problem.problem import Problem
-from ipp_planner.planning.runtime.jit import jit
 
 NEGLIGIBLE = 1e-5  # an entry's share of a reading, in standard deviations of the noise
 SHARPEST = 1e5  # signal to noise, in variance. Beyond it low-rank updates lose their digits, and routes are alike
@@ -57,20 +57,20 @@ def weigher(objective: Objective) -> Callable[[Floats], Floats] | None:
 def whitened(raw: WhitenedSites, noise_variances: Floats, covariance: Floats) -> WhitenedSites:
     spreads = np.sqrt(np.abs(np.diag(covariance)))
     indptr, columns, values = np.zeros_like(raw.indptr), np.empty_like(raw.columns), np.empty_like(raw.values)
-    loudest = 0.0
+    peak = 0.0
     for site in range(len(noise_variances)):
         for entry in range(raw.indptr[site], raw.indptr[site + 1]):
-            loudest = max(loudest, abs(raw.values[entry]) * spreads[raw.columns[entry]] / noise_variances[site] ** 0.5)
+            peak = max(peak, abs(raw.values[entry]) * spreads[raw.columns[entry]] / noise_variances[site] ** 0.5)
     count = 0
     for site in range(len(noise_variances)):
         first, ceiling = count, 0.0
         for entry in range(raw.indptr[site], raw.indptr[site + 1]):
             value = raw.values[entry] / noise_variances[site] ** 0.5
             share = abs(value) * spreads[raw.columns[entry]]
-            if share > NEGLIGIBLE * min(loudest, 1.0):
+            if share > NEGLIGIBLE * min(peak, 1.0):
                 columns[count], values[count] = raw.columns[entry], value
                 count, ceiling = count + 1, ceiling + share
-        if ceiling**2 < NEGLIGIBLE / 10 * min(loudest, 1.0) ** 2:
+        if ceiling**2 < NEGLIGIBLE / 10 * min(peak, 1.0) ** 2:
             count = first
         indptr[site + 1] = count
         if ceiling**2 > SHARPEST:
@@ -80,7 +80,7 @@ def whitened(raw: WhitenedSites, noise_variances: Floats, covariance: Floats) ->
     return WhitenedSites(indptr, columns[:count], values[:count], raw.size)
 
 
-@jit
+@subroutine
 def quadratic_form(columns: Ints, values: Floats, matrix: Floats) -> float:
     """`a @ matrix @ a` for a sparse `a` and a symmetric matrix."""
     total = 0.0

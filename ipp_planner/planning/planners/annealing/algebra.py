@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.jit import jit, lean_subroutine, subroutine
 from ipp_planner.planning.problem.whitening import WhitenedSites
-from ipp_planner.planning.runtime.jit import jit, lean_jit
 
 REFUSED = 1e300
 SMALL = 40  # targets: so few that it does not pay to pick out those that a move touches
 
 
 class Window(NamedTuple):
-    """S and P at some of the targets, which is all that it takes to judge and to follow readings of those alone."""
+    """S and P at some of the targets, which is all that it takes to evaluate and apply readings of those alone."""
 
     covariance: Floats
     weighted: Floats  # P; empty for the log determinant
@@ -60,7 +60,7 @@ def absorb(window: Window, readings: WhitenedSites, sites: Ints, added: int) -> 
     return _condition(window.covariance, window.weighted, rows, added, REFUSED)
 
 
-@jit
+@subroutine
 def _condition(covariance: Floats, weighted: Floats, rows: Floats, added: int, most: float) -> float:
     """Take the rows in batches. The matrices follow each but the last, and that too if no change is too much."""
     change, batch = 0.0, _batch(len(covariance))
@@ -75,7 +75,7 @@ def _condition(covariance: Floats, weighted: Floats, rows: Floats, added: int, m
             drops = pulled @ vectors.T
         change -= _inner(inverse, drops) if len(weighted) else log_determinant
         if log_determinant == REFUSED or (first + batch >= added and change > most):
-            return REFUSED  # only removals are left, which can but raise it
+            return REFUSED  # only removals are left, which can only raise it
         if most == REFUSED or first + batch < len(rows):
             _symmetrise(inverse)  # or updates would amplify what rounding leaves asymmetric
             gain = inverse @ spread
@@ -87,12 +87,12 @@ def _condition(covariance: Floats, weighted: Floats, rows: Floats, added: int, m
     return change
 
 
-@lean_jit
+@lean_subroutine
 def _batch(width: int) -> int:
     return min(max(width // 3, 16), 96)
 
 
-@lean_jit
+@lean_subroutine
 def _invert(matrix: Floats, added: int) -> float:
     """Add the signs and invert in place, by Gauss and Jordan. Gives log|det|, or REFUSED if rounding broke a sign."""
     size, determinant, logarithm = len(matrix), 1.0, 0.0
@@ -117,7 +117,7 @@ def _invert(matrix: Floats, added: int) -> float:
     return logarithm + np.log(determinant)
 
 
-@lean_jit
+@lean_subroutine
 def _touched_slots(window: Window, readings: WhitenedSites, sites: Ints, local: Ints, touched: Ints) -> int:
     """List the slots that these sites read in `touched`, number them in `local`, and count them; -1 if any is out."""
     width = len(local)
@@ -138,7 +138,7 @@ def _touched_slots(window: Window, readings: WhitenedSites, sites: Ints, local: 
     return count
 
 
-@jit
+@subroutine
 def _rows(window: Window, readings: WhitenedSites, sites: Ints, local: Ints, width: int) -> Floats:
     rows = np.zeros((len(sites), width))
     for row in range(len(sites)):
@@ -148,7 +148,7 @@ def _rows(window: Window, readings: WhitenedSites, sites: Ints, local: Ints, wid
     return rows
 
 
-@jit
+@subroutine
 def _block(matrix: Floats, slots: Ints) -> Floats:
     block = np.empty((len(slots), len(slots)))
     for row in range(len(slots)):
@@ -157,7 +157,7 @@ def _block(matrix: Floats, slots: Ints) -> Floats:
     return block
 
 
-@lean_jit
+@lean_subroutine
 def _inner(one: Floats, other: Floats) -> float:
     total = 0.0
     for row in range(one.shape[0]):
@@ -166,14 +166,14 @@ def _inner(one: Floats, other: Floats) -> float:
     return total
 
 
-@lean_jit
+@lean_subroutine
 def _symmetrise(matrix: Floats) -> None:
     for row in range(len(matrix)):
         for column in range(row):
             matrix[row, column] = matrix[column, row] = (matrix[row, column] + matrix[column, row]) / 2
 
 
-@lean_jit
+@lean_subroutine
 def _subtract(matrix: Floats, other: Floats, factor: float) -> None:
     for row in range(matrix.shape[0]):
         for column in range(matrix.shape[1]):

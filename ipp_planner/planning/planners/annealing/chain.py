@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.planning.planners.annealing.draft import Proposal, Routes, node_at
 from ipp_planner.planning.planners.annealing.effort import Effort
 from ipp_planner.planning.planners.annealing.metropolis import AnnealingParams, metropolis
 from ipp_planner.planning.planners.annealing.model import AnnealingModel
 from ipp_planner.planning.planners.annealing.moves import DETOUR, EXCHANGE, MoveDistribution
+from ipp_planner.planning.planners.annealing.proposal import Proposal, Routes, node_at
 
 # Temperatures are in units of what one step of travel earns, so that one schedule serves every problem.
 HOT, COLD = 0.9, 0.015  # the first for a route of 100 steps
@@ -19,7 +19,7 @@ EXTENT_EXPONENT = 0.7  # a move is judged at a temperature that grows with its s
 COOLING, TURN_BACK = 0.93, 0.7  # shares of a cycle: where the last descent begins, and where it resumes from the best
 CYCLE_MOVES, MELTING_MOVES = 1500, 1000  # for each step of the routes: a whole cycle, and the least that may start hot
 FRUITLESS_CYCLES = 4
-GIVE = 0.08  # of a route's length: how far beyond its budget it strays while hot
+BUDGET_SLACK = 0.08  # of a route's length: how far it may exceed its budget at high temperature
 ADAPTATION = 0.1  # of the price of travel, in one move for each step of the routes
 # In the order of the kinds of move: shortcut, bend, detour, cut loop, reverse, relocate, exchange.
 ODDS = np.array([1.5, 5, 1.5, 0.5, 1, 0.7, 0.7])
@@ -34,26 +34,26 @@ class Chain:
     def __init__(self, model: AnnealingModel, paths: Sequence[Sequence[int]], seed: Sequence[int]) -> None:
         self._model, self._rng = model, np.random.default_rng(seed)
         self.routes = Routes.of(model.problem, paths)
-        self._best, self._draft = self.routes.copy(), Proposal.of(model.problem, self.routes, model.idle)
-        self._ledger = model.ledger(self.routes)
-        self._whole, value = model.posterior(model.read(self._ledger))
-        self._lures, best_rate = model.high_reward_edges(self._whole, model.read(self._ledger), self._rng)
-        self.rate = max(model.going_rate(self.routes, self._whole), 0.01 * best_rate)
-        self._ledger.scores[:] = value + self.rate * model.turning(self.routes), 1e300
+        self._best, self._proposal = self.routes.copy(), Proposal.of(model.problem, self.routes, model.idle)
+        self._visits = model.visit_counts(self.routes)
+        self._whole, value = model.posterior(model.read(self._visits))
+        self._rewarding, best_rate = model.high_reward_edges(self._whole, model.read(self._visits), self._rng)
+        self.rate = max(model.marginal_rate(self.routes, self._whole), 0.01 * best_rate)
+        self._visits.scores[:] = value + self.rate * model.turning(self.routes), 1e300
         if self._feasible():
-            self._ledger.scores[1] = self._ledger.scores[0]
+            self._visits.scores[1] = self._visits.scores[0]
         self._prices = np.full(len(paths), self.rate)
         affordable = self.routes.budgets.sum() / model.roads.step
         self._steps = max(min(affordable, 2 * self.routes.sizes.sum() + 50), self.routes.sizes.sum(), 4.0)
         self._everywhere = np.ones(model.problem.graph.size, bool)
         self._odds = ODDS.copy()
         self._odds[EXCHANGE] *= len(paths) > 1
-        self._stale = self._lure_age = 0
+        self._stale = self._rewards_age = 0
 
     @property
     def best_score(self) -> float:
         """The objective's change by the best feasible routes, plus the price of their turns."""
-        return float(self._ledger.scores[1])
+        return float(self._visits.scores[1])
 
     def best(self) -> list[list[int]] | None:
         """The best feasible routes so far."""
@@ -74,7 +74,7 @@ class Chain:
     def _cycle(self, effort: Effort, progress: Callable[[float], None] | None) -> None:
         part = effort.part(CYCLE_MOVES * self._steps, self._model.readings.size)
         step, length = self._model.roads.step, self._steps / len(self._prices)
-        # A short search has no time to cool, so it must not melt the routes.
+        # A short search has no time to cool, so it must start cold.
         warmth = min(part.expected_moves / self._steps / MELTING_MOVES, 1.0) ** 0.5
         hot = max(HOT * warmth * (length / 100) ** 0.5, COLD)
         adaptation = min(ADAPTATION / self._steps, 1e-3)
@@ -85,7 +85,7 @@ class Chain:
                 self._return_to_best()
                 may_turn_back = False
             heat = hot * (COLD / hot) ** ((done / COOLING) ** 2)
-            budget_slack = step * max(2.0, GIVE * length * (heat / HOT) ** 0.5)
+            budget_slack = step * max(2.0, BUDGET_SLACK * length * (heat / HOT) ** 0.5)
             params = AnnealingParams(
                 heat * self.rate * step, EXTENT_EXPONENT, self.rate, self._prices, budget_slack, adaptation, False
             )
@@ -111,43 +111,51 @@ class Chain:
             self._round(params, SQUEEZING_ODDS, 40 + int(self._steps / 8))
 
     def _round(self, params: AnnealingParams, odds: Floats, moves: int, windowed: bool = False) -> int:
-        model, ledger = self._model, self._ledger
-        before, width = model.read(ledger), model.readings.size
+        model, visits = self._model, self._visits
+        before, width = model.read(visits), model.readings.size
         local = windowed and self._rng.random() < WINDOWED_SHARE
         window, inside = self._whole, self._everywhere
         shortest, longest = 1.0, max(LONGEST_STRETCH * self._steps / len(self._prices), 8.0)
         if local:
-            agent = self._rng.integers(len(self._prices))
-            place = self._rng.integers(self.routes.sizes[agent] + 1)
+            agent = int(self._rng.integers(len(self._prices)))
+            place = int(self._rng.integers(self.routes.sizes[agent] + 1))
             window, inside = model.window_at(self._whole, node_at(model.roads, self.routes, agent, place))
             odds, longest = odds * (np.arange(len(odds)) != DETOUR), WINDOWED_STRETCH
         else:
-            if self._lure_age > 1000:
-                self._lures, self._lure_age = model.high_reward_edges(self._whole, before, self._rng)[0], 0
+            if self._rewards_age > 1000:
+                self._rewarding, self._rewards_age = (
+                    model.high_reward_edges(self._whole, before, self._rng)[0],
+                    0,
+                )
             shortest = 3.0 if windowed else 1.0  # the windows see to the small moves
         distribution = MoveDistribution(
-            np.cumsum(odds), inside, self._lures, float(shortest), float(longest), float(model.problem.turn_cost)
+            np.cumsum(odds),
+            inside,
+            self._rewarding,
+            float(shortest),
+            float(longest),
+            float(model.problem.turn_cost),
         )
         quota = ROUND_WORK * (3 if local else 1) + 8.0 * width**2
         seed = int(self._rng.integers(2**31))
-        state = model.roads, self.routes, self._best, self._draft, ledger
+        state = model.roads, self.routes, self._best, self._proposal, visits
         made = metropolis(*state, window, distribution, params, seed, moves, quota)
         if local:
-            model.catch_up(self._whole, before, model.read(ledger))
+            model.catch_up(self._whole, before, model.read(visits))
         self._stale += made
-        self._lure_age += made
+        self._rewards_age += made
         if self._stale > 5000 + 40 * width:
             self._refresh()
         return made
 
     def _refresh(self) -> None:
         """Start again from the prior, before the rounding of many updates adds up."""
-        self._whole, value = self._model.posterior(self._model.read(self._ledger))
-        self._ledger.scores[0], self._stale = value + self.rate * self._model.turning(self.routes), 0
+        self._whole, value = self._model.posterior(self._model.read(self._visits))
+        self._visits.scores[0], self._stale = value + self.rate * self._model.turning(self.routes), 0
 
     def _return_to_best(self) -> None:
         self.routes = self._best.copy()
-        self._ledger = self._model.ledger(self.routes)._replace(scores=self._ledger.scores)
+        self._visits = self._model.visit_counts(self.routes)._replace(scores=self._visits.scores)
         self._refresh()
 
     def _feasible(self) -> bool:

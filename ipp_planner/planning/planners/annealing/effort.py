@@ -6,7 +6,7 @@ import math
 
 from ipp_planner.planning.runtime.deadline import Clock
 
-MOVES_A_SECOND = 150_000  # a first guess. One that is far too high melts routes that there is no time to cool
+MOVES_A_SECOND = 150_000  # a first guess. One that is far too high starts too hot to cool in time
 HALF_SPEED_TARGETS = 200
 
 

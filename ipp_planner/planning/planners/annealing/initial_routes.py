@@ -46,7 +46,7 @@ def with_stops(problem: Problem, warm_start: Sequence[Sequence[int]]) -> Paths:
     if len(paths) != len(problem.agents) or not all(map(partial(_joins, problem), problem.agents, paths)):
         raise InputError(
             "The warm start is not a walk along the graph's edges from each agent's start to its goal. "
-            "Mend it, or leave it out.",
+            "Correct it, or leave it out.",
             warm_start=paths,
         )
     for stop in problem.must_visit:

@@ -1,4 +1,4 @@
-"""The inner loop: draw a move, price its length and its turns, judge its readings, and keep it or not."""
+"""The Metropolis loop: propose a move, price its length and turns, evaluate its readings, and accept or reject it."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.jit import jit, lean_subroutine
 from ipp_planner.planning.planners.annealing.algebra import REFUSED, Window, absorb, judge
-from ipp_planner.planning.planners.annealing.draft import Proposal, Routes, adopt, length_of, turns_of
 from ipp_planner.planning.planners.annealing.moves import MoveDistribution, propose
+from ipp_planner.planning.planners.annealing.proposal import Proposal, Routes, adopt, length_of, turns_of
 from ipp_planner.planning.planners.annealing.roads import Roads
 from ipp_planner.planning.problem.whitening import WhitenedSites
-from ipp_planner.planning.runtime.jit import jit, lean_jit
 
-FAR = 3.0  # gives: a leap to so far from the budget is seldom kept, and slow to judge
-LEAST_PRICE = 1e-4  # of the going rate: travel that gains nothing is never free
+FAR = 3.0  # budget slacks: a move that ends so far from the budget is seldom accepted, and slow to evaluate
+LEAST_PRICE = 1e-4  # of the marginal rate: travel that gains nothing is never free
 
 
 class VisitCounts(NamedTuple):
@@ -38,7 +38,7 @@ class AnnealingParams(NamedTuple):
     rate: float  # what a unit of travel is worth, for turns
     prices: Floats  # what it costs each agent at its budget
     budget_slack: float  # the excess at which that price doubles
-    adaptation: float  # of the prices, a move, towards routes that are within budget half of the time
+    adaptation: float  # of the prices at each move, towards routes that are within budget half of the time
     strict: bool  # whether to refuse what grows beyond the budget
 
 
@@ -48,7 +48,7 @@ def metropolis(
     routes: Routes,
     best: Routes,
     proposal: Proposal,
-    ledger: VisitCounts,
+    visits: VisitCounts,
     window: Window,
     distribution: MoveDistribution,
     params: AnnealingParams,
@@ -65,45 +65,45 @@ def metropolis(
         moves, work = moves + 1, work + 1000
         _adapt_prices(routes, params)
         propose(roads, routes, proposal, distribution)
-        if cursor.spoilt:
+        if cursor.invalid:
             continue
         travel, turning = _price(roads, routes, proposal, params, distribution.turn_cost)
         if travel == REFUSED:
             continue
-        added, count = _recount(roads, routes, proposal, ledger, 1.0, changed)
+        added, count = _recount(roads, routes, proposal, visits, 1.0, changed)
         heat = params.temperature * _extent(proposal) ** params.exponent
         most = -heat * np.log(1 - np.random.random()) - travel - turning
         change = 0.0 if count >= 0 else REFUSED
-        if count > 0 and len(ledger.fixed_gains):
+        if count > 0 and len(visits.fixed_gains):
             for index in range(count):
-                change += ledger.fixed_gains[changed[index]] * (-1 if index < added else 1)
+                change += visits.fixed_gains[changed[index]] * (-1 if index < added else 1)
         elif count > 0 and not added and most <= 0:
             change = REFUSED
         elif count > 0:
-            change, effort = judge(window, ledger.readings, changed[:count], added, most)
+            change, effort = judge(window, visits.readings, changed[:count], added, most)
             work += 1000 + effort
             if change <= most:
-                absorb(window, ledger.readings, changed[:count], added)
+                absorb(window, visits.readings, changed[:count], added)
                 work += width * width * (1 + count / 6)
         if change > most:
-            _recount(roads, routes, proposal, ledger, -1.0, changed)
+            _recount(roads, routes, proposal, visits, -1.0, changed)
             continue
         adopt(roads, routes, proposal)
-        ledger.scores[0] += change + turning
-        _keep_if_best(routes, best, ledger.scores, params.rate)
+        visits.scores[0] += change + turning
+        _keep_if_best(routes, best, visits.scores, params.rate)
     return moves
 
 
-@lean_jit
+@lean_subroutine
 def _extent(proposal: Proposal) -> float:
-    """The larger count of the edges that a draft brings in, and of those that it leaves out."""
+    """The larger count of the edges that a proposal brings in, and of those that it leaves out."""
     cursor, replaced = proposal.cursor[0], 0
     for splice in proposal.splices[: cursor.splices]:
         replaced += splice.last - splice.first
     return float(max(cursor.drawn, replaced - (cursor.size - cursor.drawn), 1))
 
 
-@lean_jit
+@lean_subroutine
 def _adapt_prices(routes: Routes, params: AnnealingParams) -> None:
     for agent in range(len(routes.sizes)):
         over = routes.lengths[agent] > routes.budgets[agent]
@@ -111,11 +111,11 @@ def _adapt_prices(routes: Routes, params: AnnealingParams) -> None:
         params.prices[agent] = min(max(price, LEAST_PRICE * params.rate), params.rate / LEAST_PRICE)
 
 
-@lean_jit
+@lean_subroutine
 def _price(
     roads: Roads, routes: Routes, proposal: Proposal, params: AnnealingParams, turn_cost: float
 ) -> tuple[float, float]:
-    """What the draft adds to the energy by its length, and by its turns."""
+    """What the proposal adds to the energy by its length, and by its turns."""
     travel = turning = 0.0
     for splice in proposal.splices[: proposal.cursor[0].splices]:
         route = routes.edges[splice.agent, : routes.sizes[splice.agent]]
@@ -138,31 +138,31 @@ def _price(
     return travel, turning * turn_cost * params.rate
 
 
-@lean_jit
+@lean_subroutine
 def _strain(excess: float) -> float:
     return np.exp(excess) if excess < 0 else 1 + excess + excess * excess / 2
 
 
-@lean_jit
+@lean_subroutine
 def _recount(
-    roads: Roads, routes: Routes, proposal: Proposal, ledger: VisitCounts, sign: float, changed: Ints
+    roads: Roads, routes: Routes, proposal: Proposal, visits: VisitCounts, sign: float, changed: Ints
 ) -> tuple[int, int]:
-    """Count the draft's passes in and the old ones out, or with `sign` -1 undo that.
+    """Count the proposal's passes in and the old ones out, or with `sign` -1 undo that.
 
     Lists the sites that come in, then those that go, and gives the number of the first and of all; the latter
     is negative if a must-visit node goes.
     """
-    readings, count, added, lost = ledger.readings, 0, 0, False
+    readings, count, added, lost = visits.readings, 0, 0, False
     for coming in (True, False):
         added, step = count, int(sign if coming else -sign)
         for splice in proposal.splices[: proposal.cursor[0].splices]:
             old = routes.edges[splice.agent, splice.first : splice.last]
             for edge in proposal.edges[splice.begin : splice.end] if coming else old:
                 node = roads.heads[edge]
-                for site in (ledger.of_edge[edge], ledger.of_node[node], ledger.stop_of_node[node]):
+                for site in (visits.of_edge[edge], visits.of_node[node], visits.stop_of_node[node]):
                     if site >= 0:
-                        ledger.counts[site] += step
-                        if sign > 0 and ledger.counts[site] == coming:
+                        visits.counts[site] += step
+                        if sign > 0 and visits.counts[site] == coming:
                             if site >= len(readings.indptr) - 1:
                                 lost |= not coming
                             elif readings.indptr[site] < readings.indptr[site + 1]:
@@ -171,7 +171,7 @@ def _recount(
     return added, -1 if lost else count
 
 
-@lean_jit
+@lean_subroutine
 def _keep_if_best(routes: Routes, best: Routes, scores: Floats, rate: float) -> None:
     saved = 0.0
     for agent in range(len(routes.sizes)):

@@ -1,21 +1,21 @@
-"""The changes that are tried on a route. Each draws a draft, and none touches the routes."""
+"""The annealer's moves. Each fills in a proposal, and none changes the routes."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
-from ipp_planner.planning.planners.annealing.draft import Proposal, Routes, drive_to, leave, node_at, rejoin, retrace
+from ipp_planner.jit import lean_subroutine
+from ipp_planner.planning.planners.annealing.proposal import Proposal, Routes, drive_to, leave, node_at, rejoin, retrace
 from ipp_planner.planning.planners.annealing.roads import Roads, least_cost
-from ipp_planner.planning.runtime.jit import lean_jit
 
 SHORTCUT, BEND, DETOUR, CUT_LOOP, REVERSE, RELOCATE, EXCHANGE = range(7)
-ANYWHERE = np.int64(-1)
-NEAR_SHORTEST = 0.45  # the share of moves whose ways are all but the shortest; the others wander
-STRAIGHTENED = 0.3  # the share whose ways avoid turns even where those are free
-ROOMY_SMALL, ROOMY_LARGE = 0.5, 0.9  # the shares of small and of large moves that draw idle edges anew
+ANYWHERE: Any = np.int64(-1)  # a literal would have its function compiled a second time
+NEAR_SHORTEST = 0.45  # the share of moves whose paths are nearly the shortest; the others are randomised
+STRAIGHTENED = 0.3  # the share whose paths avoid turns even where those are free
+WIDE_SMALL, WIDE_LARGE = 0.5, 0.9  # the shares of small and of large moves that also replan adjoining idle edges
 
 
 class MoveDistribution(NamedTuple):
@@ -29,11 +29,11 @@ class MoveDistribution(NamedTuple):
     turn_cost: float
 
 
-@lean_jit
+@lean_subroutine
 def propose(roads: Roads, routes: Routes, proposal: Proposal, distribution: MoveDistribution) -> None:
-    """Draw a move. The draft is spoilt if it cannot be driven."""
+    """Draw a move. The proposal is invalid if it cannot be driven."""
     cursor = proposal.cursor[0]
-    cursor.splices, cursor.size, cursor.drawn, cursor.spoilt = 0, 0, 0, False
+    cursor.splices, cursor.size, cursor.drawn, cursor.invalid = 0, 0, 0, False
     cursor.noise = 0.02 if np.random.random() < NEAR_SHORTEST else 0.5
     cursor.turning = (
         distribution.turn_cost if distribution.turn_cost or np.random.random() > STRAIGHTENED else 0.3 * roads.step
@@ -48,7 +48,7 @@ def propose(roads: Roads, routes: Routes, proposal: Proposal, distribution: Move
     while distribution.odds[kind] < draw:
         kind += 1
     span = distribution.shortest * (distribution.longest / distribution.shortest) ** (np.random.random() ** 2)
-    cursor.roomy = np.random.random() < (ROOMY_SMALL if kind <= BEND else ROOMY_LARGE)
+    cursor.wide = np.random.random() < (WIDE_SMALL if kind <= BEND else WIDE_LARGE)
     if kind == SHORTCUT:
         first, last = _stretch(routes, agent, place, span + 1)
         leave(roads, routes, proposal, agent, first)
@@ -77,7 +77,7 @@ def propose(roads: Roads, routes: Routes, proposal: Proposal, distribution: Move
         rejoin(roads, routes, proposal, min(last + _some(span), routes.sizes[agent]))
 
 
-@lean_jit
+@lean_subroutine
 def _bend(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int, span: float) -> None:
     """Lead a stretch through one or two nodes beside it."""
     first, last = _stretch(routes, agent, place, span)
@@ -89,18 +89,18 @@ def _bend(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: i
     rejoin(roads, routes, proposal, last)
 
 
-@lean_jit
-def _detour(roads: Roads, routes: Routes, proposal: Proposal, agent: int, lure: int, span: int) -> None:
+@lean_subroutine
+def _detour(roads: Roads, routes: Routes, proposal: Proposal, agent: int, edge: int, span: int) -> None:
     """Lead a stretch that passes near a rewarding edge through it."""
-    first, last = _stretch(routes, agent, _near(roads, routes, agent, roads.heads[lure], ANYWHERE), float(span))
+    first, last = _stretch(routes, agent, _near(roads, routes, agent, roads.heads[edge], ANYWHERE), float(span))
     leave(roads, routes, proposal, agent, first)
     if np.random.random() < 0.3:
-        drive_to(roads, proposal, roads.tails[lure])
-    drive_to(roads, proposal, roads.heads[lure])
+        drive_to(roads, proposal, roads.tails[edge])
+    drive_to(roads, proposal, roads.heads[edge])
     rejoin(roads, routes, proposal, last)
 
 
-@lean_jit
+@lean_subroutine
 def _relocate(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int, span: float) -> None:
     """Or-opt: drive a stretch, either way round, when the route passes near it at another time."""
     size = routes.sizes[agent]
@@ -124,10 +124,10 @@ def _relocate(roads: Roads, routes: Routes, proposal: Proposal, agent: int, plac
         retrace(roads, routes, proposal, agent, enter, depart)
         rejoin(roads, routes, proposal, resume)
     else:
-        proposal.cursor[0].spoilt = True
+        proposal.cursor[0].invalid = True
 
 
-@lean_jit
+@lean_subroutine
 def _exchange(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int, span: float) -> None:
     """Two agents swap what they drive between two places where they pass close by, or from one to their ends."""
     other = (agent + 1 + _below(len(routes.sizes) - 1)) % len(routes.sizes)
@@ -146,25 +146,25 @@ def _exchange(roads: Roads, routes: Routes, proposal: Proposal, agent: int, plac
         rejoin(roads, routes, proposal, min(last + _some(span), routes.sizes[taker]))
 
 
-@lean_jit
+@lean_subroutine
 def _below(count: int) -> int:
     return int(np.random.random() * count)
 
 
-@lean_jit
+@lean_subroutine
 def _some(most: float) -> int:
     """From 0 to about `most`, with every order of magnitude as likely."""
     return int((most + 2) ** np.random.random()) - 1
 
 
-@lean_jit
+@lean_subroutine
 def _stretch(routes: Routes, agent: int, place: int, span: float) -> tuple[int, int]:
     edges = int(span + np.random.random())
     first = place - _below(edges + 1)
     return max(first, 0), min(first + edges, routes.sizes[agent])
 
 
-@lean_jit
+@lean_subroutine
 def _stray(roads: Roads, origin: int, steps: int) -> int:
     """The end of a random walk that tends away from its origin."""
     node = origin
@@ -176,7 +176,7 @@ def _stray(roads: Roads, origin: int, steps: int) -> int:
     return node
 
 
-@lean_jit
+@lean_subroutine
 def _near(roads: Roads, routes: Routes, agent: int, node: int, own: int) -> int:
     """A place where the route passes near `node`: the best of a sample. Those just along from `own` do not count."""
     size = routes.sizes[agent]

@@ -1,4 +1,4 @@
-"""Short ways between nodes, by A* with landmarks: no table of all pairs, and a different way each time."""
+"""Short paths by randomised A* with landmarks: no table of all pairs, and a different path each time."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.planning.runtime.jit import headings, lean_jit, once_per_graph
+from ipp_planner.jit import lean_subroutine
+from ipp_planner.planning.runtime.tables import headings, once_per_graph
 from ipp_planner.world.graph import Graph
 
 POTENTIALS = 16  # one cache line of them for each node
@@ -73,7 +74,7 @@ def _landmark_potentials(graph: Graph, symmetric: bool) -> Floats:
     return np.ascontiguousarray(potentials.clip(-far, far), np.float32)
 
 
-@lean_jit
+@lean_subroutine
 def least_cost(roads: Roads, origin: int, goal: int) -> float:
     """A lower bound on the cost from one node to another."""
     bound = np.float32(0)
@@ -83,7 +84,7 @@ def least_cost(roads: Roads, origin: int, goal: int) -> float:
     return max(float(bound), np.sqrt(across * across + along * along))
 
 
-@lean_jit
+@lean_subroutine
 def turn(roads: Roads, before: int, after: int) -> float:
     """From 0 for straight on to 1 for right round."""
     across = roads.headings[after, 0] - roads.headings[before, 0]
@@ -91,11 +92,11 @@ def turn(roads: Roads, before: int, after: int) -> float:
     return np.sqrt(across * across + along * along) / 2
 
 
-@lean_jit
+@lean_subroutine
 def search(roads: Roads, frontier: Frontier, origin: int, goal: int, arrival: int, noise: float, turning: float) -> int:
-    """Fill `frontier.arrivals` back from `goal`. Gives the count of nodes settled, negated if it found no way.
+    """Fill `frontier.arrivals` back from `goal`. Gives the count of nodes settled, negated if it found no path.
 
-    Each edge seems dearer by a random share of up to `noise`, and by `turning` for each full turn, the first of
+    Each edge seems longer by a random share of up to `noise`, and by `turning` for each full turn, the first of
     them from the edge `arrival`.
     """
     marks, costs, arrivals = frontier.marks, frontier.costs, frontier.arrivals
@@ -128,13 +129,13 @@ def search(roads: Roads, frontier: Frontier, origin: int, goal: int, arrival: in
                 return -count
             for slot in range(size + 1, end + 1):
                 _sift_up(frontier, slot)
-            key, node = frontier.keys[1], _pop(frontier, end)
+            key, node = frontier.keys[1], _pop(frontier, int(end))
             size = end = end - 1
         count += 1
     return count
 
 
-@lean_jit
+@lean_subroutine
 def _sift_up(frontier: Frontier, slot: int) -> None:
     keys, queued = frontier.keys, frontier.queued
     key, node = keys[slot], queued[slot]
@@ -144,7 +145,7 @@ def _sift_up(frontier: Frontier, slot: int) -> None:
     keys[slot], queued[slot] = key, node
 
 
-@lean_jit
+@lean_subroutine
 def _pop(frontier: Frontier, size: int) -> int:
     keys, queued = frontier.keys, frontier.queued
     first, slot = queued[1], 1

@@ -13,7 +13,7 @@ from ipp_planner.planning.planners.aspo.rewards import Rewards, rewards_of
 from ipp_planner.planning.planners.aspo.value_table import ValueTable, layout_of
 from ipp_planner.planning.problem.problem import BUDGET_TOLERANCE, Options, Plan, Problem
 from ipp_planner.planning.routing.sequential_allocation import in_turn
-from ipp_planner.planning.runtime.jit import headings
+from ipp_planner.planning.runtime.tables import headings
 
 TRIFLE = 1e-5  # of the best reward: a step that collects less leaves the table as good as it was
 

@@ -9,7 +9,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.planning.runtime.jit import jit, once_per_graph
+from ipp_planner.jit import jit
+from ipp_planner.planning.runtime.tables import once_per_graph
 from ipp_planner.world.graph import Graph
 
 DEAD = np.float32(-1e30)  # the goal is out of reach from this entry
@@ -17,7 +18,7 @@ TICKS_PER_EDGE = 3  # of a typical edge, where costs differ
 MOST_TICKS = 256  # of any edge
 MOST_LANES = 24
 LANE_SPEEDUP = 10
-TOLL = 1e-6  # of the best reward, a step: of equal walks the shortest wins, and no number is denormal
+TOLL = 1e-6  # of the best reward, for each step: of equal walks the shortest wins, and no number is denormal
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ipp_planner.planning.problem.problem import Options, Plan, Problem
 from ipp_planner.planning.routing.sequential_allocation import in_turn
 from ipp_planner.planning.routing.walk import Walk
 from ipp_planner.planning.runtime.deadline import Clock
-from ipp_planner.planning.runtime.sparse_rows import SparseRows, sparse_rows
+from ipp_planner.planning.runtime.tables import SparseRows, sparse_rows
 
 DEFAULT_SIMULATIONS = 100_000
 LEAST_SIMULATIONS, MOST_SIMULATIONS = 24, 5_000  # for one decision

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
-from ipp_planner.planning.runtime.jit import jit
-from ipp_planner.planning.runtime.sparse_rows import SparseRows, row_dot
+from ipp_planner.jit import jit, subroutine
+from ipp_planner.planning.runtime.tables import SparseRows, row_dot
 
 SENSE = -1  # the action that uses the precise sensor; every other action is an edge
 TRACE, INFORMATION_TRACE, LOG_DETERMINANT = range(3)
@@ -18,7 +18,7 @@ DEPTH = 20
 DISCOUNT = 0.9  # for an edge of the mean cost
 EXPLORATION = 0.3  # as a share of the best return
 EXTENSIONS = 6
-NO_ROWS: Any = np.int64(0)  # a literal 0 would have the kernel compiled a second time
+NO_ROWS: Any = np.int64(0)  # a literal 0 would have the function compiled a second time
 RANDOM_SHARE = 0.1  # of a rollout's steps
 
 
@@ -113,7 +113,7 @@ def search(root: Root, simulations: int, seed: int, kept: Ints) -> Ints:
     return best[:best_length]
 
 
-@jit
+@subroutine
 def _most_promising(tree: Ints, totals: Floats, branch: int, exploration: float) -> int:
     best, best_score = tree[branch, FIRST], -1e300
     for child in range(tree[branch, FIRST], tree[branch, END]):
@@ -127,7 +127,7 @@ def _most_promising(tree: Ints, totals: Floats, branch: int, exploration: float)
     return best
 
 
-@jit
+@subroutine
 def _rollout_edge(root: Root, behind: int, node: int, left: float, root_gains: Floats, changes: Floats) -> int:
     """An edge drawn by the square of its gain at the root for its cost; SENSE where none can be afforded."""
     indptr, heads, costs = root.graph
@@ -151,7 +151,7 @@ def _rollout_edge(root: Root, behind: int, node: int, left: float, root_gains: F
     return chosen
 
 
-@jit
+@subroutine
 def _read(root: Root, site: int, noise_variance: float, changes: Floats, rank: int, row: int) -> float:
     """The gain of a reading where the covariance is the root's less `changes[:rank]` squared. It fills `row`."""
     covariance, spread = root.covariance, changes[row]
@@ -177,7 +177,7 @@ def _read(root: Root, site: int, noise_variance: float, changes: Floats, rank: i
     return max(drop, 0.0)
 
 
-@jit
+@subroutine
 def _add(total: Floats, factor: float, row: Floats) -> None:
     for i in range(len(total)):
         total[i] += factor * row[i]

@@ -1,24 +1,36 @@
-"""How the planners' hot loops are compiled, and how what they derive from a graph is remembered."""
+"""Graphs and sparse matrices in the forms that compiled loops take."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numba import njit
+from scipy.sparse import csr_matrix
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Ints
+from ipp_planner.jit import subroutine
 from ipp_planner.world.graph import Graph
 
 T = TypeVar("T")
+SparseRows: TypeAlias = tuple[Ints, Ints, Floats]
 
-# Kernels stand for "impossible" with large finite numbers, as fast arithmetic assumes that none is infinite.
-jit = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-# For kernels that allocate nothing: counting references to their many arrays would take longer than their work.
-lean_jit = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+
+def sparse_rows(matrix: Any) -> SparseRows:
+    """`(indptr, indices, data)`. Unsigned indices spare each look-up the test for a negative one."""
+    rows = csr_matrix(matrix, dtype=float)
+    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
+
+
+@subroutine
+def row_dot(matrix: SparseRows, row: int, vector: Floats) -> float:
+    indptr, indices, data = matrix
+    total = 0.0
+    for entry in range(indptr[row], indptr[row + 1]):
+        total += data[entry] * vector[indices[entry]]
+    return total
 
 
 def once_per_graph(build: Callable[[Graph], T]) -> Callable[[Graph], T]:

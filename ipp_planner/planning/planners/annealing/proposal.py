@@ -1,4 +1,4 @@
-"""Routes as rows of edges, and a draft of new stretches for them."""
+"""Routes as rows of edges, and a proposed move as new stretches to splice into them."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
+from ipp_planner.jit import lean_subroutine
 from ipp_planner.planning.planners.annealing.roads import Frontier, Roads, search, turn
 from ipp_planner.planning.problem.problem import Problem
-from ipp_planner.planning.runtime.jit import lean_jit
 
 
 class Routes(NamedTuple):
@@ -48,43 +48,43 @@ class Routes(NamedTuple):
         return [[start, *roads.heads[edges[:size]].tolist()] for start, edges, size in rows]
 
 
-# A splice replaces the places `first` to `last` of an agent's route with the draft's edges `begin` to `end`.
+# A splice replaces the places `first` to `last` of an agent's route with the proposal's edges `begin` to `end`.
 SPLICE = np.dtype([(name, np.int64) for name in ("agent", "first", "last", "begin", "end")])
-PEN = np.dtype(
+CURSOR = np.dtype(
     [(name, np.int64) for name in ("splices", "size", "node", "arrival", "drawn", "settled")]
-    + [("noise", float), ("turning", float), ("spoilt", bool), ("roomy", bool)],
+    + [("noise", float), ("turning", float), ("invalid", bool), ("wide", bool)],
     align=True,
 )
 
 
 class Proposal(NamedTuple):
-    """Up to two splices, for different agents. `pen[0]` says where the drawing has got to, and how ways are found."""
+    """Up to two splices, for different agents. `cursor[0]` has the proposal's end, and the path search's settings."""
 
     edges: Ints
     splices: np.ndarray
     cursor: np.ndarray
     frontier: Frontier
-    idle: Mask  # the edges that read next to nothing. A roomy pen draws them anew at each end of a stretch
+    idle: Mask  # the edges that read next to nothing. A wide move also replans those at each end of a stretch
 
     @staticmethod
     def of(problem: Problem, routes: Routes, idle: Mask) -> Proposal:
         edges = np.empty(2 * routes.edges.shape[1], np.int64)
-        return Proposal(edges, np.zeros(2, SPLICE), np.zeros(1, PEN), Frontier.of(problem.graph), idle)
+        return Proposal(edges, np.zeros(2, SPLICE), np.zeros(1, CURSOR), Frontier.of(problem.graph), idle)
 
 
-@lean_jit
+@lean_subroutine
 def node_at(roads: Roads, routes: Routes, agent: int, place: int) -> int:
     return roads.heads[routes.edges[agent, place - 1]] if place else routes.starts[agent]
 
 
-@lean_jit
+@lean_subroutine
 def _past_idle(routes: Routes, proposal: Proposal, agent: int, place: int, limit: int) -> int:
-    while proposal.cursor[0].roomy and place != limit and proposal.idle[routes.edges[agent, place - (limit < place)]]:
+    while proposal.cursor[0].wide and place != limit and proposal.idle[routes.edges[agent, place - (limit < place)]]:
         place += 1 if place < limit else -1
     return place
 
 
-@lean_jit
+@lean_subroutine
 def leave(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: int) -> None:
     """Begin a splice."""
     cursor = proposal.cursor[0]
@@ -94,18 +94,18 @@ def leave(roads: Roads, routes: Routes, proposal: Proposal, agent: int, place: i
     cursor.node, cursor.arrival = node_at(roads, routes, agent, place), routes.edges[agent, place - 1] if place else -1
 
 
-@lean_jit
+@lean_subroutine
 def drive_to(roads: Roads, proposal: Proposal, goal: int) -> None:
     cursor, arrivals = proposal.cursor[0], proposal.frontier.arrivals
-    if cursor.spoilt or cursor.node == goal:
+    if cursor.invalid or cursor.node == goal:
         return
     settled = search(roads, proposal.frontier, cursor.node, goal, cursor.arrival, cursor.noise, cursor.turning)
     cursor.settled += abs(settled)
     node, end = goal, cursor.size
     while settled > 0 and node != cursor.node:
         node, end = roads.tails[arrivals[node]], end + 1
-    cursor.spoilt = settled < 0 or end > len(proposal.edges)
-    if not cursor.spoilt:
+    cursor.invalid = settled < 0 or end > len(proposal.edges)
+    if not cursor.invalid:
         node = goal
         for slot in range(end - 1, cursor.size - 1, -1):
             proposal.edges[slot] = arrivals[node]
@@ -114,7 +114,7 @@ def drive_to(roads: Roads, proposal: Proposal, goal: int) -> None:
         cursor.size, cursor.node, cursor.arrival = end, goal, arrivals[goal]
 
 
-@lean_jit
+@lean_subroutine
 def retrace(roads: Roads, routes: Routes, proposal: Proposal, agent: int, first: int, last: int) -> None:
     """Drive to a route's place `first`, and along it, forwards or backwards, to `last`."""
     cursor = proposal.cursor[0]
@@ -124,8 +124,8 @@ def retrace(roads: Roads, routes: Routes, proposal: Proposal, agent: int, first:
     for offset in range(abs(last - first)):
         old = routes.edges[agent, first + offset if first < last else first - offset - 1]
         edge = old if first < last else roads.opposite[old]
-        cursor.spoilt |= cursor.size == len(proposal.edges)
-        if cursor.spoilt:
+        cursor.invalid |= cursor.size == len(proposal.edges)
+        if cursor.invalid:
             return
         if edge < 0:
             drive_to(roads, proposal, roads.tails[old])
@@ -134,7 +134,7 @@ def retrace(roads: Roads, routes: Routes, proposal: Proposal, agent: int, first:
             cursor.size, cursor.node, cursor.arrival = cursor.size + 1, roads.heads[edge], edge
 
 
-@lean_jit
+@lean_subroutine
 def rejoin(roads: Roads, routes: Routes, proposal: Proposal, place: int) -> None:
     """End the splice at this place of its route. A free end need not be driven to."""
     cursor = proposal.cursor[0]
@@ -144,11 +144,11 @@ def rejoin(roads: Roads, routes: Routes, proposal: Proposal, place: int) -> None
     if place < size or not routes.free_ends[splice.agent]:
         drive_to(roads, proposal, node_at(roads, routes, splice.agent, place))
     splice.last, splice.end = place, cursor.size
-    cursor.spoilt |= size + (splice.end - splice.begin) - (place - splice.first) > routes.edges.shape[1]
+    cursor.invalid |= size + (splice.end - splice.begin) - (place - splice.first) > routes.edges.shape[1]
     cursor.splices += 1
 
 
-@lean_jit
+@lean_subroutine
 def length_of(roads: Roads, edges: Ints) -> float:
     length = 0.0
     for edge in edges:
@@ -156,7 +156,7 @@ def length_of(roads: Roads, edges: Ints) -> float:
     return length
 
 
-@lean_jit
+@lean_subroutine
 def turns_of(roads: Roads, before: int, edges: Ints, after: int) -> float:
     """The turning along these edges, coming from the edge `before` and going on to `after`; -1 is no edge."""
     total = 0.0
@@ -168,9 +168,9 @@ def turns_of(roads: Roads, before: int, edges: Ints, after: int) -> float:
     return total
 
 
-@lean_jit
+@lean_subroutine
 def adopt(roads: Roads, routes: Routes, proposal: Proposal) -> None:
-    """Make the draft's splices part of the routes."""
+    """Make the proposal's splices part of the routes."""
     for splice in proposal.splices[: proposal.cursor[0].splices]:
         edges, size = routes.edges[splice.agent], routes.sizes[splice.agent]
         growth = (splice.end - splice.begin) - (splice.last - splice.first)
