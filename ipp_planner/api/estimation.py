@@ -99,7 +99,7 @@ def estimate_samples(
         field_unit=samples.unit or unit,
         crs=geo.crs if geo else None,
     )
-    field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline, True)
+    field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline)
     summary["dropped"] = dropped | ({"unusable row": samples.skipped} if samples.skipped else {})
     return Result(field_map, summary)
 

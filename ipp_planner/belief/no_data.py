@@ -20,16 +20,15 @@ Item = TypeVar("Item")
 NO_DATA, OUT_OF_RANGE = "no-data value", "outside the valid range"
 
 # Jumps are measured in usual steps between readings.
-SMOOTH, JUMP, LEAP = 2.0, 4.0, 12.0
+SMOOTH, JUMP, LEAP = 2.0, 4.0, 20.0
 LEAST_JUMP = 0.15  # of the readings' spread: below it, 0 more likely stands for "under the detection limit"
 LEAST_STEPS = 6  # fewer do not show how the readings usually vary
 MOST_SUSPECTS = 6
 MOST_HELD = 100_000
 MEMORY, PATIENCE = 400, 20  # a live stream: runs that it is judged by, and places that a doubtful run may cover
 
-_NINES = {
-    sign * round(10.0**whole - 10.0**-part, part) for whole in range(2, 9) for part in range(4) for sign in (1, -1)
-}
+_NINES = {round(10.0**whole - 10.0**-part, part) for whole in range(2, 8) for part in range(8 - whole)}
+_NINES |= {-nines for nines in _NINES}
 _TOPS = {top / 10**shift for top in (2**15 - 1, -(2**15), 1 - 2**15, 2**16 - 1) for shift in range(4)}
 _TOPS |= {2.0**31 - 1, -(2.0**31), 1 - 2.0**31, 2.0**32 - 1, -8888.0, -7777.0}
 _NEVER_MEANT = {value for value in _NINES | _TOPS if value <= -999 or value >= 9999}
@@ -118,10 +117,10 @@ def _judge(suspect: float, values: Floats) -> Mask:
         habit = len(starts) >= 3 and np.quantile(edges, 0.25 if len(starts) < 6 else 0.5) >= need * JUMP
     if habit:
         runs = (np.nanmax(jumps, axis=0) > SMOOTH) | (gap >= SMOOTH)
-    elif gap > 0 or suspect == 0:
-        runs = np.nanmin(large, axis=0) >= need * LEAP
-    else:
-        runs = np.zeros(len(starts), bool)
+    elif customary:
+        runs = (np.nanmin(large, axis=0) >= LEAP) & (gap > 0 or suspect == 0)
+    else:  # a coarse sensor repeats itself on any plateau, and a run with no way out may be one
+        runs = (large >= LEAP).all(axis=0) & (2 * len(levels) > len(others))
     return same & runs[np.searchsorted(starts, np.arange(len(values)), side="right") - 1]
 
 
@@ -168,7 +167,10 @@ class NoDataFilter(Generic[Item]):
             return [*released, item]
         self._held.append((self._count, item))
         self._places.add((math.floor(x / self._spacing), math.floor(y / self._spacing)))
-        return released + self._release() if len(self._places) >= PATIENCE or len(self._held) >= MOST_HELD else released
+        # A run at the very start has to wait for the readings after it as well.
+        patience = 2 * PATIENCE if early and not self._is_doubtful(value) else PATIENCE
+        overdue = len(self._places) >= patience or len(self._held) >= MOST_HELD
+        return released + self._release() if overdue else released
 
     def _is_doubtful(self, value: float) -> bool:
         if value == self._trusted:

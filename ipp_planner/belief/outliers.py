@@ -1,18 +1,19 @@
-"""Telling a sensor's glitch from a real hot spot."""
+"""Outlier rejection that tells a sensor's spike from a real hot spot."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable
+from collections import deque
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from statistics import fmean, median
 from typing import Generic, NamedTuple, TypeVar
 
 Item = TypeVar("Item")
 
+SPIKE = "spike"
 OVERFLOW = 1e30  # no sensor means such a value, in any unit
-WARM_UP = 10  # readings that wait until the stream's habits are known
+WARM_UP = 10  # readings that wait until the stream's usual step is known
 MEMORY = 500  # readings whose range counts as ordinary
 WILD_STEPS, WILD_RANGES = 20.0, 1.5  # a spike stands out from both neighbours by this many usual steps, and ranges
 RAISED_STEPS, RAISED_SHARE = 4.0, 0.02  # a neighbour confirms it by rising this many steps, and this share of it
@@ -53,7 +54,7 @@ class OutlierFilter(Generic[Item]):
 
     def _release(self, ended: bool) -> list[Item]:
         if not self._ordinary:
-            self._learn_habits([sample for sample, _ in self._held])
+            self._warm_up([sample for sample, _ in self._held])
         released = []
         while self._held:
             sample, item = self._held[0]
@@ -70,7 +71,7 @@ class OutlierFilter(Generic[Item]):
                 released.append(item)
         return released
 
-    def _learn_habits(self, samples: list[_Sample]) -> None:
+    def _warm_up(self, samples: list[_Sample]) -> None:
         """From the first readings, less the fifth of them that is furthest out."""
         middle = median(sample.value for sample in samples)
         limit = sorted(abs(sample.value - middle) for sample in samples)[-1 - len(samples) // 5]
@@ -106,11 +107,10 @@ class OutlierFilter(Generic[Item]):
         return height - raised > max(WILD_STEPS * self._usual_step * min(strides, 10), WILD_RANGES * span)
 
 
-def find_outliers(readings: Iterable[tuple[Hashable, float, float, float]]) -> set[int]:
-    """Of rows of stream, x, y and value, the indices that each stream's own gate drops."""
-    gates: defaultdict[Hashable, OutlierFilter[int]] = defaultdict(OutlierFilter)
-    held = set()
-    for index, (stream, x, y, value) in enumerate(readings):
+def find_outliers(readings: Iterable[Sequence[float]]) -> set[int]:
+    """Of one stream's rows of x, y and value, the indices that the filter drops."""
+    stream, held = OutlierFilter[int](), set()
+    for index, (x, y, value) in enumerate(readings):
         held.add(index)
-        held.difference_update(gates[stream].admit(x, y, value, index))
-    return held.difference(*(gate.flush() for gate in gates.values()))
+        held.difference_update(stream.admit(x, y, value, index))
+    return held.difference(stream.flush())

@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.belief.no_data import NO_DATA, OUT_OF_RANGE, fault_of, find_no_data, neighbour_order
-from ipp_planner.belief.outliers import find_outliers
+from ipp_planner.belief.outliers import SPIKE, find_outliers
 
 logger = logging.getLogger(__name__)
 
-STRAY, SPIKE = "stray position", "spike"
+STRAY = "stray position"
 KEEP_ALL = "Pass --keep-all if they are real."
 TRACK_STRIDE = 0.02  # rows are a track if they usually lie closer than this share of the survey's width
 LEAST_STRAY = 30.0  # metres: nearer than this, a fix may be merely noisy
@@ -84,7 +84,7 @@ def _screen_stream(positions: Floats, values: Floats, listed: bool, source: str,
     rows = np.flatnonzero(causes == "")
     # Scattered samples have no neighbours to confirm them, so none of theirs is a spike.
     readings = np.column_stack([positions, values])[rows].tolist() if track else []
-    if spikes := sorted(find_outliers(("", x, y, value) for x, y, value in readings)):
+    if spikes := _rare(values[rows], sorted(find_outliers(readings))):
         causes[rows[spikes]] = SPIKE
         logger.warning(
             "%s: left out %d lone wild values; the first, at x %.2f, y %.2f, is %.6g. %s",
@@ -97,6 +97,20 @@ def _screen_stream(positions: Floats, values: Floats, listed: bool, source: str,
             *(source, factor),
         )
     return causes
+
+
+def _rare(values: Floats, spikes: list[int]) -> list[int]:
+    """The spikes, less those that turn out to be ordinary: the field takes many such steps elsewhere, as ore does."""
+    others = np.delete(values, spikes)
+    steps = np.sort(abs(np.diff(others)))[::-1]
+    if len(steps) <= 10 * len(spikes):
+        return spikes
+    before = others[(np.array(spikes, int) - np.arange(len(spikes)) - 1).clip(0)]
+    return [
+        spike
+        for spike, level in zip(spikes, before, strict=True)
+        if abs(values[spike] - level) > 2 * steps[10 * len(spikes)]
+    ]
 
 
 def is_track(positions: Floats) -> bool:

@@ -71,7 +71,7 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         return [table, *write_routes(folder, routes, geo, *record.header.fence)]
     track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
-        (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.spikes))
+        (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.left_out))
         for index, r in enumerate(record.readings)
     ]
     return [

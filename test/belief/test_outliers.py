@@ -12,7 +12,7 @@ NOISE = 0.05 * np.random.RandomState(0).randn(200)
 
 
 def spikes_of(values):
-    return find_outliers(("", x, 0.0, value) for x, value in zip(ALONG, values, strict=False))
+    return find_outliers((x, 0.0, value) for x, value in zip(ALONG, values, strict=False))
 
 
 @given(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.no_data import find_no_data, neighbour_order
+from ipp_planner.belief.screening import describe_no_data, is_track
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.polygons import cells_shape, placed_shape
@@ -16,6 +19,8 @@ from ipp_planner.formats.samples.raster import Raster, is_raster, read_raster
 from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import reproject
+
+logger = logging.getLogger(__name__)
 
 
 class RasterTruth:
@@ -78,8 +83,12 @@ class TableTruth:
 
 
 def read_truth(path: Path, frame: Frame, value: str | None, x: str | None, y: str | None) -> RasterTruth | TableTruth:
-    """Both kinds have `extent`, points that span the data, and `area()`, the ground that it covers."""
+    """Both kinds have `extent`, points that span the data, and `area()`, the area that it covers."""
     if is_raster(path):
         return RasterTruth(read_raster(path, value), frame, path)
     samples = read_samples(path, value, x, y, frame=frame)
+    order = slice(None) if is_track(samples.positions) else neighbour_order(samples.positions)
+    if (suspects := find_no_data(samples.values[order])).any():  # they stay, as a truth may be meant to have faults
+        what = describe_no_data(samples.values[order][suspects])
+        logger.warning("%s: the truth has %s, which may stand for no data. If so, remove those rows.", path, what)
     return TableTruth(samples.positions, samples.values, path)

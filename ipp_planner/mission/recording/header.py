@@ -46,6 +46,7 @@ class Header:
     sorties: dict[str, int] = field(default_factory=dict)
     circles: list[tuple[float, float, float, bool]] = field(default_factory=list)
     hold_times: dict[str, dict[str, float]] = field(default_factory=dict)  # seconds, by robot and limited sensor
+    no_data_listed: list[str] = field(default_factory=list)  # sensors whose no-data values are not to be inferred
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -59,6 +60,7 @@ class Header:
             streaming={robot: sensor.name for robot, sensor in reversed(sensors) if sensor.streams},
             limited_sensors=sorted({sensor.name for _, sensor in sensors if not sensor.streams}),
             noise_stds=mission.noise_stds,
+            no_data_listed=mission.no_data_listed,
             prior=mission.field,
             field_name=mission.field_name,
             field_unit=mission.field_unit,

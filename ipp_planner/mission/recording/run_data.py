@@ -11,7 +11,8 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.outliers import find_outliers
+from ipp_planner.belief.no_data import NO_DATA, find_no_data, neighbour_order
+from ipp_planner.belief.outliers import SPIKE, find_outliers
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, SurveyRegion, TrackPoint
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.world.polyline import distances_along, length_of, points_at
@@ -36,11 +37,20 @@ class RunData:
         return reading.sensor or self.header.streaming.get(reading.robot, "")
 
     @cached_property
-    def spikes(self) -> set[int]:
-        """The indices of the readings that the live loop's gate drops."""
-        gated = [(index, r) for index, r in enumerate(self.readings) if r.sensor not in self.header.limited_sensors]
-        found = find_outliers(((r.robot, self.sensor_of(r)), r.x, r.y, r.value) for _, r in gated)
-        return {gated[index][0] for index in found}
+    def left_out(self) -> dict[int, str]:
+        """By index, why readings are not mapped: the live loop's checks, with hindsight."""
+        streams = defaultdict(list)
+        for index, reading in enumerate(self.readings):
+            streams[reading.robot, self.sensor_of(reading)].append((index, reading.x, reading.y, reading.value))
+        causes: dict[int, str] = {}
+        for (_, sensor), rows in streams.items():
+            table, streamed = np.array(rows), sensor not in self.header.limited_sensors
+            if sensor not in self.header.no_data_listed:
+                table = table if streamed else table[neighbour_order(table[:, 1:3])]
+                causes |= dict.fromkeys(table[find_no_data(table[:, 3]), 0].astype(int).tolist(), NO_DATA)
+            rows = [row for row in rows if streamed and row[0] not in causes]
+            causes |= {rows[spike][0]: SPIKE for spike in find_outliers(row[1:] for row in rows)}
+        return causes
 
     @cached_property
     def lines(self) -> dict[str, Floats]:
@@ -88,7 +98,7 @@ class RunData:
 
         Prior readings come at a distance below zero.
         """
-        kept = [index for index in range(len(self.readings)) if index not in self.spikes]
+        kept = [index for index in range(len(self.readings)) if index not in self.left_out]
         readings = [*(self.readings[index] for index in kept), *self.expected]
         rows = [*self.header.prior_readings, *((r.x, r.y, r.value, self.sensor_of(r)) for r in readings)]
         x, y, values, sensors = zip(*rows, strict=True) if rows else [()] * 4

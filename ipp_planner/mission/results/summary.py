@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ipp_planner.belief.field_model import INTERVAL_95
+from ipp_planner.belief.no_data import NO_DATA
+from ipp_planner.belief.screening import describe_no_data
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import BUSIEST_FIRST, State
 from ipp_planner.mission.recording.entries import Entry
@@ -21,6 +23,8 @@ from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_m
 from ipp_planner.mission.results.findings import MapQueries
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.polyline import length_of
+
+log = logging.getLogger(__name__)
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +45,10 @@ def summary_of(field_map: FieldMap) -> Summary:
     robots = {name: _robot(record, name) for name in names}
     typical_std = root_mean_square(field_map.std)
     dropped = sum((Counter(robot["dropped"]) for robot in robots.values()), Counter[str]())
+    if inferred := [record.readings[index].value for index, cause in record.left_out.items() if cause == NO_DATA]:
+        log.warning(
+            "The map leaves out %s as no-data. They stay in readings.csv.", describe_no_data(np.array(inferred))
+        )
     summary = {
         "format": FORMAT,
         "kind": header.kind,
@@ -81,8 +89,8 @@ def summary_of(field_map: FieldMap) -> Summary:
 
 def _robot(record: RunData, name: str) -> Summary:
     progress, distance = record.progress.get(name), record.distance(name)
-    spikes = sum(record.readings[index].robot == name for index in record.spikes)
-    dropped = {**(progress.dropped if progress else {}), "spike": spikes}
+    dropped = Counter(progress.dropped if progress else {})
+    dropped.update(cause for index, cause in record.left_out.items() if record.readings[index].robot == name)
     return {
         "state": str(progress.state if progress else State.DONE if name in record.routes else State.WAITING),
         "reason": progress.reason if progress else "",
