@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ipp_planner.api.estimation import estimate
     from ipp_planner.api.missions import plan, simulate
     from ipp_planner.api.result import Result
-    from ipp_planner.belief.kernels import Kernel
+    from ipp_planner.belief.kernels import Kernel, register_kernel
     from ipp_planner.formats.export.solution_plot import plot
     from ipp_planner.formats.mission.loader import load_mission
     from ipp_planner.formats.problem_file import load_problem
@@ -58,6 +58,7 @@ __all__ = [
     "make_problem",
     "plan",
     "plot",
+    "register_kernel",
     "register_objective",
     "register_planner",
     "select_sensors",
@@ -73,7 +74,7 @@ _MODULES = {
     "formats.mission.loader": ["load_mission"],
     "planning.objectives.table": ["register_objective"],
     "planning.planners.planner": ["register_planner"],
-    "belief.kernels": ["Kernel"],
+    "belief.kernels": ["Kernel", "register_kernel"],
     "formats.problem_file": ["load_problem"],
     "formats.export.solution_plot": ["plot"],
     "planning.objectives.adaptive": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance", "WeightedVariance"],

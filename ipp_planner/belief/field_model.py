@@ -89,6 +89,12 @@ class FieldModel:
     def process(self) -> GaussianProcess:
         return self.full or GaussianProcess(Covariance((self.kernel,)), self.mean, self.noise_stds)
 
+    @property
+    def feature_size(self) -> float:
+        """About how wide the field's hills are: the geometric mean of its length scales, weighted by their heights."""
+        lengths, stds = np.transpose([(kernel.length_scale, kernel.std) for kernel in self.process.covariance.scales])
+        return float(np.prod(lengths ** (stds / stds.sum())))
+
     def noise_std(self, sensor: str) -> float:
         """Never zero. A sensor that the model does not know is taken to be as bad as its worst."""
         worst = max(self.noise_stds.values(), default=USUAL_NOISE * self.kernel.std)

@@ -41,13 +41,13 @@ class Prediction:
     @property
     def lower(self) -> Floats:
         """With `upper`, the ends of the 95% interval."""
-        return self.at_score(-INTERVAL_95)
+        return self._at_score(-INTERVAL_95)
 
     @property
     def upper(self) -> Floats:
-        return self.at_score(INTERVAL_95)
+        return self._at_score(INTERVAL_95)
 
-    def at_score(self, score: Floats | float) -> Floats:
+    def _at_score(self, score: float) -> Floats:
         """The values that lie `score` standard deviations of the normal distribution above its mean."""
         normal = self.normal_mean + score * self.normal_std
         return self._bounded(normal if self.transform is None else self.transform.inverse(normal))

@@ -41,7 +41,8 @@ REAL_GROUND = _Trial(3.0, 1.1)  # two scales that no single kernel can stand in 
 FEWEST_BINS = 30  # for anything but one kernel
 TESTS = 250
 LEAST_SKEW, LEAST_SPAN = 1.0, 5.0  # for a transform: the readings' skewness, and the highest over the lowest
-SHIFTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # shares of the readings' mean
+SHIFTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 1e3)  # shares of the readings' mean; the last is no transform
+NEARLY = 0.9
 FEWEST_RESIDUALS, MOST_RESIDUALS, RESIDUAL_NEIGHBOURS = 500, 3000, 12
 
 
@@ -128,7 +129,8 @@ class _Selection:
         return GapTests(self._binned, 2 * self._gap * np.random.RandomState(0).rand(TESTS))
 
     def _transform(self, fit: Fit) -> LogTransform | None:
-        """For skewed readings: the shift that makes the residuals likeliest, with the fit's own kriging weights."""
+        """For skewed readings: the mildest that makes the residuals of the fit's own kriging weights NEARLY as much
+        likelier as the best does. One that is too strong trusts low readings too far, and overshoots the high ones."""
         values, terms = self._binned.values, self._search.likelihood.terms
         skew = np.mean(((values - values.mean()) / values.std()) ** 3)
         if not self._simple.non_negative or skew < LEAST_SKEW or values.max() < LEAST_SPAN * values.min():
@@ -141,7 +143,9 @@ class _Selection:
             jacobian = np.mean(np.log(transform.slope(terms.predicted.values)))
             return 0.5 * math.log(np.mean(errors**2 / variances)) - float(jacobian)
 
-        return min((LogTransform(float(share * values.mean()), float(values.max())) for share in SHIFTS), key=cost)
+        transforms = [LogTransform(float(share * values.mean()), float(values.max())) for share in SHIFTS]
+        gains = cost(transforms[-1]) - np.array([cost(transform) for transform in transforms[:-1]])
+        return transforms[np.flatnonzero(gains >= NEARLY * gains.max())[-1]] if gains.max() > 0 else None
 
     def _roughness(self, process: GaussianProcess, on_trial: bool) -> Roughness | None:
         extent, terms = self._search.extent, self._residual_terms

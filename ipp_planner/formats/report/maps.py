@@ -18,7 +18,6 @@ from scipy import ndimage
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.report.numbers import colour_bands, labelled, length, round_steps
 from ipp_planner.mission.results.field_map import FieldMap
-from ipp_planner.mission.results.findings import chance_above
 from ipp_planner.mission.results.output_grid import round_up
 from ipp_planner.mission.results.summary import Summary
 
@@ -30,7 +29,7 @@ UNREACHABLE = "#f6e3ee", "#c06a9c"  # hatched
 ROBOT_COLOURS = ("#ffffff", "#e69f00", "#56b4e9", "#cc79a7", "#f0e442", "#d55e00", "#009e73")
 SCALES = {
     "field": ("viridis", 0.1, 1.0),
-    "doubt": ("YlOrBr", 0.05, 0.9),
+    "uncertainty": ("YlOrBr", 0.05, 0.9),
     "error": ("RdBu_r", 0.05, 0.95),
     "chance": ("PuOr_r", 0.15, 0.8),
 }
@@ -51,10 +50,10 @@ class Panel:
 
 
 class Atlas:
-    """The maps share one view, north up and cropped to the ground. Page coordinates run right and down."""
+    """The maps share one view, north up and cropped to the survey area. Page coordinates run right and down."""
 
     def __init__(self, field_map: FieldMap, summary: Summary) -> None:
-        self._outcome, self._summary = field_map, summary
+        self._map, self._summary = field_map, summary
         lost = field_map.region.unreachable
         left_out = lost.grid.to_world(np.argwhere(lost.region)[:, ::-1] + 0.5)
         seen = np.concatenate([field_map.raster.points, left_out, *field_map.record.lines.values()])
@@ -70,25 +69,25 @@ class Atlas:
         columns, rows = (np.arange(round(side / self._pixel)) + 0.5 for side in size)
         pixels = self._top_left + np.stack(np.meshgrid(columns, -rows), axis=-1) * self._pixel
         self._backdrop = self._draw_backdrop(pixels)
-        self._ground = field_map.region.contains(pixels) & (self._backdrop < 2)
-        unreachable = field_map.region.is_unreachable(pixels) & ~self._ground & (self._backdrop < 2)
+        self._mapped = field_map.region.contains(pixels) & (self._backdrop < 2)
+        unreachable = field_map.region.is_unreachable(pixels) & ~self._mapped & (self._backdrop < 2)
         self.has_unreachable = bool(field_map.region.unreachable_area)
-        self._cells = ((pixels[self._ground] - field_map.raster.origin) / field_map.raster.cell - 0.5).T[::-1]
+        self._cells = ((pixels[self._mapped] - field_map.raster.origin) / field_map.raster.cell - 0.5).T[::-1]
         self._nearest = tuple(ndimage.distance_transform_edt(~field_map.raster.mask, None, False, True))
         self.has_walls = bool((self._backdrop >= 2).any())
         self.has_unsurveyed = (
-            np.count_nonzero((self._backdrop == 1) & ~self._ground & ~unreachable) > 0.02 * self._ground.sum()
+            np.count_nonzero((self._backdrop == 1) & ~self._mapped & ~unreachable) > 0.02 * self._mapped.sum()
         )
         stripes = np.indices(unreachable.shape).sum(axis=0) % 16 < 6
         self._backdrop[unreachable] = np.where(stripes, 5, 4)[unreachable]
 
     def panels(self) -> list[Panel]:
-        field_map, header = self._outcome, self._outcome.record.header
+        field_map, header = self._map, self._map.record.header
         unit, name, truth = header.field_unit, header.field_name, field_map.truth
         if header.kind == "plan":
             share = 100 * (field_map.std / field_map.model.kernel.std) ** 2
-            caption = "The share of the variance left. Darker ground stays less well known."
-            panels = [self._panel("Uncertainty after the survey", caption, "%", share, "doubt", (0, 100))]
+            caption = "The share of the variance left. Darker places stay less well known."
+            panels = [self._panel("Uncertainty after the survey", caption, "%", share, "uncertainty", (0, 100))]
             if len(field_map.binned):
                 panels += [
                     self._panel(f"Estimated {name}", "From earlier readings alone.", unit, field_map.mean, "field")
@@ -96,13 +95,13 @@ class Atlas:
             return panels
         both = field_map.mean if truth is None else np.concatenate([field_map.mean, truth])
         span = np.nanmin(both), np.nanmax(both)
-        caption = "One standard deviation. Darker ground is less well known."
+        caption = "One standard deviation. Darker places are less well known."
         panels = [
             self._panel(f"Estimated {name}", "The best estimate at each place.", unit, field_map.mean, "field", span),
-            self._panel("Uncertainty", caption, unit, field_map.std, "doubt", (0, field_map.std.max())),
+            self._panel("Uncertainty", caption, unit, field_map.std, "uncertainty", (0, field_map.std.max())),
         ]
         if above := self._summary.get("above"):
-            chance = 100 * chance_above(field_map, above["threshold"])
+            chance = 100 * field_map.prediction.chance_above(above["threshold"])
             title, caption = "Chance of exceeding the threshold", "Orange is above it, purple below, pale undecided."
             panels += [self._panel(title, caption, "%", chance, "chance", (0, 100), shows_track=False)]
         if truth is not None:
@@ -116,7 +115,7 @@ class Atlas:
 
     def overlay(self) -> dict[str, object]:
         """All that is drawn over a picture, in page coordinates."""
-        record, best = self._outcome.record, self._summary.get("best")
+        record, best = self._map.record, self._summary.get("best")
         colours = cycle(ROBOT_COLOURS if len(record.lines) == 1 else ROBOT_COLOURS[1:])
         names = [name for name in dict.fromkeys([*record.header.budgets, *record.lines]) if name in record.lines]
         readings, driven = record.evidence
@@ -139,7 +138,7 @@ class Atlas:
         return np.round((np.reshape(points, (-1, 2)) - self._top_left) * (self._scale, -self._scale), 1)
 
     def _track(self, name: str, colour: str) -> dict[str, object]:
-        line = self._on_page(self._outcome.record.lines[name])
+        line = self._on_page(self._map.record.lines[name])
         moved = np.r_[True, np.diff(np.round(line), axis=0).any(axis=1)]
         points = " ".join(f"{x:g},{y:g}" for x, y in [*line[moved], line[-1]])
         return {"name": name, "colour": colour, "points": points, "start": line[0].tolist()}
@@ -152,15 +151,15 @@ class Atlas:
         return [(at, label) for at, label in zip(places, labelled(marks), strict=True) if 28 < at < side - 28]
 
     def _draw_backdrop(self, pixels: Floats) -> np.ndarray:
-        """Indices of PAPER, UNSURVEYED, OBSTACLE and WALL, from the map that knows the most ground."""
+        """Indices of PAPER, UNSURVEYED, OBSTACLE and WALL, from the map that knows the most cells."""
         grid = max(
-            (survey_region.grid for survey_region in self._outcome.region.regions),
+            (survey_region.grid for survey_region in self._map.region.regions),
             key=lambda g: np.count_nonzero(g.cells >= 0),
         )
         # Walls are widened to a pixel, so that none of a large map falls between two.
         widened = ndimage.maximum_filter(grid.cells, math.ceil(self._pixel / grid.resolution))
         cells = replace(grid, cells=widened).at(pixels)
-        blocked = cells > self._outcome.record.header.free_up_to
+        blocked = cells > self._map.record.header.free_up_to
         bulky = ndimage.grey_opening(blocked, 17)
         rim = blocked & ~ndimage.minimum_filter(bulky, 7)
         return np.select([rim, blocked, cells >= 0], [3, 2, 1], 0).astype(np.uint8)
@@ -178,11 +177,11 @@ class Atlas:
         edges, labels = colour_bands(*(span or (values.min(), values.max())))
         name, first, last = SCALES[scale]
         colours = [to_hex(colour) for colour in colormaps[name](np.linspace(first, last, len(edges) - 1))]
-        # Cells off the ground take their nearest neighbour's value, so that interpolation reaches right to the walls.
-        bands = self._outcome.raster.image((values - edges[0]) / (edges[1] - edges[0]))[self._nearest]
+        # Cells outside the area take their nearest neighbour's value, so that interpolation reaches right to the walls.
+        bands = self._map.raster.image((values - edges[0]) / (edges[1] - edges[0]))[self._nearest]
         smooth = ndimage.map_coordinates(bands, self._cells, order=1, mode="nearest")
         indices = self._backdrop.copy()
-        indices[self._ground] = np.nan_to_num(6 + smooth.clip(0, len(colours) - 1), nan=1)
+        indices[self._mapped] = np.nan_to_num(6 + smooth.clip(0, len(colours) - 1), nan=1)
         picture, file = Image.fromarray(indices), io.BytesIO()
         palette = (PAPER, UNSURVEYED, OBSTACLE, WALL, *UNREACHABLE, *colours)
         picture.putpalette([round(255 * part) for colour in palette for part in to_rgb(colour)])

@@ -24,7 +24,9 @@ def objective_for(planning_model: PlanningModel, binned: Binned) -> Objective:
         return objective
     if isinstance(objective, WeightedVariance) and len(binned):
         return Trace(targets.weights(objective.checked_weights(posterior(planning_model, binned))))
-    return Trace(targets.weights())
+    # The real error is the variance that the kernel gives, times the roughness.
+    roughness = planning_model.model.variance_weights(targets.ground)
+    return Trace(targets.weights(roughness / (targets.shares @ roughness)))
 
 
 def posterior(planning_model: PlanningModel, binned: Binned) -> Posterior:
@@ -53,14 +55,14 @@ def candidate_peaks(planning_model: PlanningModel, binned: Binned, position: Flo
     if not isinstance(objective, Extremum) or len(binned) < 10:
         return []
     points, rise = planning_model.targets.ground, objective.prominence(posterior(planning_model, binned))
-    nearby = rise * (np.linalg.norm(points - position, axis=1) < planning_model.model.kernel.length_scale)
+    nearby = rise * (np.linalg.norm(points - position, axis=1) < planning_model.model.feature_size)
     tops = dict.fromkeys(int(peaks.argmax()) for peaks in (rise, nearby) if peaks.max() > LEAST_PROMINENCE)
     nodes = (_unsampled_peak(planning_model, binned, points[top], objective.sign) for top in tops)
     return [node for node in nodes if node is not None]
 
 
 def _unsampled_peak(planning_model: PlanningModel, binned: Binned, top: Floats, sign: int) -> int | None:
-    length_scale = planning_model.model.kernel.length_scale
+    length_scale = planning_model.model.feature_size
 
     def nearest(points: Floats, count: int, reach: float = length_scale) -> Ints:
         distances = np.linalg.norm(points - top, axis=1)

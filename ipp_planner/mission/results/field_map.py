@@ -5,46 +5,57 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.cross_validation import HeldOut, hold_out
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.hyperparameters import fit_hyperparameters
-from ipp_planner.belief.kriging import predict
+from ipp_planner.belief.kriging import Prediction, krige, predict
+from ipp_planner.belief.model_selection import fit_field_model
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
 
 Truth = Callable[[Floats], Floats]
 
-CELLS_ACROSS = 400  # pools are no wider than the extent over this
-CURVE_STEPS, CURVE_POINTS, CURVE_POOLS = 14, 500, 1200
+CELLS_ACROSS = 400  # bins are no wider than the extent over this
+CURVE_STEPS, CURVE_POINTS, CURVE_BINS = 14, 500, 600
 
 
 @dataclass(frozen=True, eq=False)
 class FieldMap:
-    """`mean`, `std` and `truth` belong to `raster.points`. `binned` has real readings only, but `std` counts on those
-    that a plan expects as well. `truth` is NaN where it is unknown."""
+    """`prediction` and `truth` belong to `raster.points`; `truth` is NaN where it is unknown. `binned` has the real
+    readings, and `expected` those that a plan will take, on which the uncertainty counts as well."""
 
     record: RunData
     region: MappedRegion
     raster: OutputGrid
     model: FieldModel
     binned: Binned
-    mean: Floats
-    std: Floats
+    prediction: Prediction
     truth: Floats | None
-    expected: Binned | None = None  # for a plan, the real readings and the expected ones together
+    expected: Binned | None = None
+
+    @property
+    def mean(self) -> Floats:
+        return self.prediction.mean
+
+    @property
+    def std(self) -> Floats:
+        return self.prediction.std
+
+    def krige(self, points: Floats) -> Prediction:
+        return krige(self.model, self.binned, points, self.expected)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        return _kriged(self.model, self.binned, self.expected, points)
+        return predict(self.model, self.binned, points, self.expected)
 
-
-def _kriged(model: FieldModel, binned: Binned, expected: Binned | None, points: Floats) -> tuple[Floats, Floats]:
-    mean, std = predict(model, binned, points)
-    return mean, std if expected is None else predict(model, expected, points)[1]
+    @cached_property
+    def held_out(self) -> HeldOut | None:
+        return None if self.record.routes else hold_out(self.model, self.binned, self.raster.points)
 
 
 def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
@@ -56,28 +67,29 @@ def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     raster = OutputGrid.over(region)
     extent = math.sqrt(raster.area)
     cell = min(header.reading_spacing / 2, extent / CELLS_ACROSS, (header.prior.length_scale or math.inf) / 8)
-    binned = evidence[np.arange(len(evidence) - len(record.expected))].capped(cell)
-    model = fit_hyperparameters(binned, header.prior, header.noise_stds, extent)
-    expected = evidence.capped(cell) if record.expected else None
-    mean, std = _kriged(model, binned, expected, raster.points)
+    real = np.arange(len(evidence)) < len(evidence) - len(record.expected)
+    binned, expected = evidence[real].capped(cell), evidence[~real].capped(cell) if record.expected else None
+    model = fit_field_model(binned, header.prior, header.noise_stds, extent)
+    prediction = krige(model, binned, raster.points, expected)
     true_values = None if truth is None else np.asarray(truth(raster.points), float)
     if true_values is not None and not np.isfinite(true_values).any():
         true_values = None
-    return FieldMap(record, region, raster, model, binned, mean, std, true_values, expected)
+    return FieldMap(record, region, raster, model, binned, prediction, true_values, expected)
 
 
 def learning_curve(field_map: FieldMap) -> Floats:
-    """Rows of distance driven by each robot, root-mean-square std and true error (or NaN), over the ground."""
+    """Rows of distance driven by each robot, root-mean-square std and true error (or NaN), over the survey area."""
     evidence, driven = field_map.record.evidence
     furthest = max([driven.max(initial=0), *map(field_map.record.distance, field_map.record.header.budgets)])
     if furthest <= 0:
         return np.empty((0, 3))
     sample = np.random.RandomState(0).permutation(len(field_map.mean))[:CURVE_POINTS]
     truth = np.full(len(field_map.mean), np.nan) if field_map.truth is None else field_map.truth
-    rows = []
+    real = np.arange(len(evidence)) < len(evidence) - len(field_map.record.expected)
+    rows, cell = [], field_map.model.process.covariance.scales[0].length_scale / 8
     for distance in furthest * np.linspace(0, 1, CURVE_STEPS + 1)[:-1]:
-        binned = evidence[driven < distance].capped(field_map.model.kernel.length_scale / 8, CURVE_POOLS)
-        mean, std = predict(field_map.model, binned, field_map.raster.points[sample])
+        binned, expected = (evidence[kind & (driven < distance)].capped(cell, CURVE_BINS) for kind in (real, ~real))
+        mean, std = predict(field_map.model, binned, field_map.raster.points[sample], expected)
         rows.append((distance, root_mean_square(std), root_mean_square(mean - truth[sample])))
     return np.array([*rows, (furthest, root_mean_square(field_map.std), root_mean_square(field_map.mean - truth))])
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
-from ipp_planner.arrays import Floats
 from ipp_planner.belief.kriging import correlations
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.world.geo import GeoFrame
@@ -40,7 +39,7 @@ def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
     """
     points, mean, std = field_map.raster.points, sign * field_map.mean, field_map.std
     best = int(np.argmax(mean))
-    radius = float(f"{max(field_map.model.kernel.length_scale / 2, 2 * field_map.raster.cell):.1g}")
+    radius = float(f"{max(field_map.model.feature_size / 2, 2 * field_map.raster.cell):.1g}")
     random = np.random.RandomState(0)
     chances = ndtr((mean - mean[best]) / np.maximum(np.hypot(std, std[best]), 1e-9 * field_map.model.kernel.std))
     # The cells that could beat it; of too many, a random choice that favours the likelier ones.
@@ -48,7 +47,8 @@ def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
     rivals = np.union1d(rivals[np.argsort(random.rand(len(rivals)) / np.sqrt(chances[rivals]))[:RIVALS]], [best])
     spectrum, modes = np.linalg.eigh(correlations(field_map.model, field_map.binned, points[rivals]))
     draws = random.randn(DRAWS, len(rivals)) @ (modes * np.sqrt(spectrum.clip(0))).T
-    winners = rivals[np.argmax(mean[rivals] + std[rivals] * draws, axis=1)]
+    normal = field_map.prediction[rivals]  # a transform keeps the order of the values
+    winners = rivals[np.argmax(sign * normal.normal_mean + normal.normal_std * draws, axis=1)]
     near = int(np.sum(np.linalg.norm(points[winners] - points[best], axis=1) <= radius))
     return {
         "x": float(points[best, 0]),
@@ -60,16 +60,12 @@ def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
     }
 
 
-def chance_above(field_map: FieldMap, threshold: float) -> Floats:
-    return ndtr((field_map.mean - threshold) / np.maximum(field_map.std, 1e-9 * field_map.model.kernel.std))
-
-
 def area_above(field_map: FieldMap, threshold: float) -> dict[str, float]:
     """Square metres that are likelier above than not, surely above, and not surely below.
 
-    `probability` is the expected share of the ground that the map puts on the right side of the threshold.
+    `probability` is the expected share of the area that the map puts on the right side of the threshold.
     """
-    chance, cell_area = chance_above(field_map, threshold), field_map.raster.cell**2
+    chance, cell_area = field_map.prediction.chance_above(threshold), field_map.raster.cell**2
     return {
         "threshold": threshold,
         "area": cell_area * int(np.sum(chance > 0.5)),
