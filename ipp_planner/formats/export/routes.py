@@ -1,40 +1,54 @@
-"""Routes as Nav2 waypoints and, where they are geographic, as GeoJSON, GPX and QGroundControl plans."""
+"""Routes as Nav2 waypoints and, where they are geographic, as GeoJSON, GPX and autopilot missions."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 import yaml
-from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats
+from ipp_planner.formats.export.autopilot import (
+    DEGREE_DECIMALS,
+    fence_items,
+    lat_lon,
+    mission_items,
+    mission_planner_file,
+    qgroundcontrol_plan,
+)
+from ipp_planner.formats.export.fence import Fence, fence_around
 from ipp_planner.mission.recording.entries import Route
 from ipp_planner.mission.recording.folder import replacing
-from ipp_planner.world.area import Area, geometry_library
+from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
-
-DEGREE_DECIMALS = 8  # about a millimetre
-# MAVLink's numbers.
-NAV_WAYPOINT, FRAME_RELATIVE_ALTITUDE, AUTOPILOT_ARDUPILOT, TYPE_GROUND_ROVER = 16, 3, 3, 10
 
 
 def write_routes(
-    folder: Path, routes: Sequence[Route], geo: GeoFrame | None, area: Area | None = None, keep_out: Area | None = None
+    folder: Path,
+    routes: Sequence[Route],
+    geo: GeoFrame | None,
+    area: Area | None = None,
+    keep_out: Area | None = None,
+    hold_times: Mapping[str, Mapping[str, float]] | None = None,
 ) -> list[Path]:
-    """Write every export that applies, and return their paths. `area` and `keep_out` become each plan's fence."""
+    """Write every export that applies, and return their paths. Each sortie is a mission of its own.
+
+    `area` and `keep_out` become each robot's fence. `hold_times` has seconds by robot and sensor.
+    """
     routes = [route for route in routes if route.waypoints]
-    texts = {f"route-{route.robot}.nav2.yaml": _nav2_waypoints(route) for route in routes}
+    sorties = {f"route-{name}": sortie for route in routes for name, sortie in _named_sorties(route).items()}
+    texts = {f"{stem}.nav2.yaml": _nav2_waypoints(sortie) for stem, sortie in sorties.items()}
     if geo is not None:
         texts["route.geojson"] = json.dumps(_geojson(routes, geo)) + "\n"
         texts["route.gpx"] = _gpx(routes, geo)
         for route in routes:
-            texts[f"route-{route.robot}.plan"] = json.dumps(_plan(route, geo, area, keep_out), indent=2) + "\n"
+            fence = fence_around(_points(route), area, keep_out, route.robot)
+            texts |= _autopilot_files(route, fence, geo, (hold_times or {}).get(route.robot, {}))
     for name, text in texts.items():
         with replacing(folder / name) as draft:
             draft.write_text(text, encoding="utf-8")
@@ -45,8 +59,20 @@ def _points(route: Route) -> Floats:
     return np.array([(waypoint.x, waypoint.y) for waypoint in route.waypoints], float)
 
 
-def _lat_lon(points: ArrayLike, geo: GeoFrame) -> list[list[float]]:
-    return np.column_stack(geo.to_degrees(points)).round(DEGREE_DECIMALS).tolist()
+def _named_sorties(route: Route) -> dict[str, Route]:
+    sorties = route.sorties
+    return {f"{route.robot}-{n}" if len(sorties) > 1 else route.robot: part for n, part in enumerate(sorties, 1)}
+
+
+def _autopilot_files(route: Route, fence: Fence, geo: GeoFrame, hold_times: Mapping[str, float]) -> dict[str, str]:
+    missions = {name: mission_items(part, geo, hold_times, name) for name, part in _named_sorties(route).items()}
+    texts = {}
+    for name, items in missions.items():
+        texts[f"route-{name}.plan"] = qgroundcontrol_plan(items, fence, geo)
+        texts[f"route-{name}.waypoints"] = mission_planner_file(items, home=items[0])
+    if zones := fence_items(fence, geo):
+        texts[f"fence-{route.robot}.waypoints"] = mission_planner_file(zones, home=next(iter(missions.values()))[0])
+    return texts
 
 
 def _nav2_waypoints(route: Route) -> str:
@@ -65,9 +91,10 @@ def _geojson(routes: Sequence[Route], geo: GeoFrame) -> dict[str, Any]:
         return {"type": "Feature", "properties": properties, "geometry": {"type": kind, "coordinates": coordinates}}
 
     features = []
-    for route in routes:
-        line = [place[::-1] for place in _lat_lon(_points(route), geo)]
-        features.append(feature("LineString", line if len(line) > 1 else line * 2, robot=route.robot))
+    for route in (sortie for whole in routes for sortie in whole.sorties):
+        line = [place[::-1] for place in lat_lon(_points(route), geo)]
+        sortie = route.waypoints[0].sortie
+        features.append(feature("LineString", line if len(line) > 1 else line * 2, robot=route.robot, sortie=sortie))
         for waypoint, place in zip(route.waypoints, line, strict=True):
             if waypoint.sensor:
                 features.append(feature("Point", place, robot=route.robot, sensor=waypoint.sensor))
@@ -76,65 +103,12 @@ def _geojson(routes: Sequence[Route], geo: GeoFrame) -> dict[str, Any]:
 
 def _gpx(routes: Sequence[Route], geo: GeoFrame) -> str:
     root = Element("gpx", version="1.1", creator="ipp_planner", xmlns="http://www.topografix.com/GPX/1/1")
-    for route in routes:
+    for name, route in (named for whole in routes for named in _named_sorties(whole).items()):
         element = SubElement(root, "rte")
-        SubElement(element, "name").text = route.robot
-        for waypoint, (lat, lon) in zip(route.waypoints, _lat_lon(_points(route), geo), strict=True):
+        SubElement(element, "name").text = name
+        for waypoint, (lat, lon) in zip(route.waypoints, lat_lon(_points(route), geo), strict=True):
             point = SubElement(element, "rtept", lat=f"{lat:.{DEGREE_DECIMALS}f}", lon=f"{lon:.{DEGREE_DECIMALS}f}")
             if waypoint.sensor:
                 SubElement(point, "name").text = waypoint.sensor
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
-
-
-def _plan(route: Route, geo: GeoFrame, area: Area | None, keep_out: Area | None) -> dict[str, Any]:
-    places = _lat_lon(_points(route), geo)
-    items = [
-        {
-            "type": "SimpleItem",
-            "command": NAV_WAYPOINT,
-            "frame": FRAME_RELATIVE_ALTITUDE,
-            "params": [0, 0, 0, None, *place, 0],
-            "autoContinue": True,
-            "doJumpId": number,
-        }
-        for number, place in enumerate(places, start=1)
-    ]
-    polygons = [
-        {"version": 1, "inclusion": inclusion, "polygon": _lat_lon(ring.coords[:-1], geo)}
-        for inclusion, ring in (_fence(route, area, keep_out) if area or keep_out else ())
-    ]
-    return {
-        "fileType": "Plan",
-        "version": 1,
-        "groundStation": "QGroundControl",
-        "mission": {
-            "version": 2,
-            "firmwareType": AUTOPILOT_ARDUPILOT,
-            "vehicleType": TYPE_GROUND_ROVER,
-            "globalPlanAltitudeMode": 1,
-            "cruiseSpeed": 1,
-            "hoverSpeed": 1,
-            "plannedHomePosition": [*places[0], 0],
-            "items": items,
-        },
-        "geoFence": {"version": 2, "circles": [], "polygons": polygons},
-        "rallyPoints": {"version": 2, "points": []},
-    }
-
-
-def _fence(route: Route, area: Area | None, keep_out: Area | None) -> list[tuple[bool, Any]]:
-    """Clockwise rings, each an inclusion or not, of the piece of ground that the route is on.
-
-    Other pieces are left out, as an autopilot wants the vehicle inside every inclusion at once.
-    """
-    shapely = geometry_library()
-    track = shapely.multipoints(_points(route))
-    forbidden = keep_out.shape if keep_out else shapely.Polygon()
-    everywhere = shapely.union(track.envelope, forbidden.envelope).envelope.buffer(1, join_style="mitre")
-    ground = area.shape if area else everywhere
-    piece = min(shapely.get_parts(ground.difference(forbidden)), key=track.distance)
-    rings = [(False, ring) for ring in piece.interiors]
-    if area or not piece.exterior.equals(everywhere.exterior):
-        rings.insert(0, (True, piece.exterior))
-    return [(inclusion, ring.reverse() if ring.is_ccw else ring) for inclusion, ring in rings]
