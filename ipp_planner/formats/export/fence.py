@@ -65,7 +65,9 @@ def _polygons(piece: Any, circles: list[Circle], has_outline: bool) -> list[Zone
         piece = filled.simplify(SEAM)
     covered = shapely.union_all([shapely.Polygon(piece.exterior), *(c.shape for c in circles if not c.inclusion)])
     within = shapely.intersection_all([c.shape for c in circles if c.inclusion])
-    is_round = within is not None and not within.is_empty and within.difference(covered).area < 2 * SEAM * covered.length
+    is_round = (
+        within is not None and not within.is_empty and within.difference(covered).area < 2 * SEAM * covered.length
+    )
     rings = [(True, piece.exterior)] if has_outline and not is_round else []
     rings += [(False, ring) for ring in piece.interiors]
     return [(inside, np.array(ring.coords[:-1])[:: 1 if ring.is_ccw == inside else -1]) for inside, ring in rings]

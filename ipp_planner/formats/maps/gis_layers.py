@@ -28,6 +28,7 @@ MAX_BYTES = 200 * MEGABYTE
 _SUFFIXES = {kind: suffix for suffix, kind in GIS_SUFFIXES.items()}
 _BINARY = (FileKind.SHAPEFILE, FileKind.GEOPACKAGE, FileKind.FLATGEOBUF)
 _SIDECARS = {FileKind.SHAPEFILE: (".shp", ".shx", ".dbf", ".prj", ".cpg"), FileKind.GEOPACKAGE: (".gpkg-wal",)}
+_GML_SHAPE = re.compile(r"(<gml:(MultiSurface|MultiPolygon|Surface|Polygon|LineString|Point)\b.*?</gml:\2>)", re.DOTALL)
 _HARMLESS = re.compile(
     r"Value '\s*<|Measured|Non closed ring|winding order|Several features with id|user_version|application_id"
 )
@@ -109,6 +110,10 @@ def _checked_text(path: Path) -> str:
         expat.ParserCreate().Parse(text, True)
     except expat.ExpatError as error:
         raise InputError(f"{path}: is damaged or cut short ({error}). Export it again.") from None
+    if not re.search(r"<(\w+:)?(featureM|m)ember", text) and (shapes := _GML_SHAPE.findall(text)):
+        # GDAL finds only features, but some programs put GML geometry straight into an XML of their own.
+        members = "".join(f"<gml:featureMember><f><g>{shape}</g></f></gml:featureMember>" for shape, _ in shapes)
+        return f'<gml:FeatureCollection xmlns:gml="http://www.opengis.net/gml">{members}</gml:FeatureCollection>'
     if root := re.search(r"<gpx\b[^>]*", text):
         # Extensions hold sensors' values. GDAL reads them only beside its own namespace, and only if not nested.
         namespace = ' xmlns:ogr="http://osgeo.org/gdal"' * ("xmlns:ogr" not in root[0])

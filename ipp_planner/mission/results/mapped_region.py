@@ -16,7 +16,7 @@ from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 BOUNDARY_CELLS = 3  # robots stay off the cells that a boundary cuts, which lie this near to the whole ones
 NARROWEST = 1.0  # metres: less is a corner or a gap beside a wall, which the map loses nothing by
-LEAST_SHARE = 0.001
+LEAST_SHARE, LARGE_SHARE = 0.001, 0.01  # of the survey area
 
 
 class MappedRegion:
@@ -59,10 +59,12 @@ class MappedRegion:
         """The cells of the survey area that are cut off from every robot, or too narrow for any."""
         grid, cells = self._grid, self._wanted & ~self._mapped
         if not self._is_all_polygon and cells.any():
-            # Beside a map's walls there are always some: keep the patches that have room in them.
+            # Beside a map's walls there are always some: keep the patches that are wide or large.
             patches, _ = ndimage.label(cells)
             roomy = ndimage.minimum_filter(cells, math.ceil(NARROWEST / grid.resolution), mode="constant")
-            cells = np.isin(patches, np.unique(patches[roomy]))
+            kept = np.bincount(patches.ravel()) > LARGE_SHARE * np.count_nonzero(self._wanted)
+            kept[patches[roomy]], kept[0] = True, False
+            cells = kept[patches]
         least = max(NARROWEST**2 / self._cell_area, LEAST_SHARE * np.count_nonzero(self._wanted))
         return SurveyRegion("", grid, cells & (np.count_nonzero(cells) > least))
 

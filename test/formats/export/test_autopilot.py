@@ -128,7 +128,9 @@ def planned(tmp_path_factory):
 
 def test_a_plan_has_the_users_circles_and_holds(planned):
     plan = json.loads((planned / "route-boat.plan").read_text())
-    assert [zone["circle"] for zone in plan["geoFence"]["circles"]] == [{"center": [48, 11], "radius": r} for r in (40, 5)]
+    assert [zone["circle"] for zone in plan["geoFence"]["circles"]] == [
+        {"center": [48, 11], "radius": r} for r in (40, 5)
+    ]
     assert [item["params"][0] for item in plan["mission"]["items"] if item["params"][0]] == [25, 25]
 
 

@@ -157,3 +157,10 @@ def test_bare_pairs_of_degrees_are_named_as_such(tmp_path):
         with pytest.raises(InputError, match=r"looks? like degrees"):
             load(tmp_path, **keys)
     assert load(tmp_path, keep_out=[[10, 5], [10.1, 5], [10, 5.1]]).keep_out.shape.area == pytest.approx(0.005)
+
+
+def test_gml_geometry_within_another_programs_xml_is_found(area_of):
+    corners = " ".join(f"{lat} {lon}" for lat, lon in lat_lon(FIELD.exterior))
+    ring = f"<gml:exterior><gml:LinearRing><gml:posList>{corners}</gml:posList></gml:LinearRing></gml:exterior>"
+    polygon = f'<gml:Polygon srsName="urn:ogc:def:crs:EPSG::4326">{ring}</gml:Polygon>'
+    assert area_of(f'<parcel xmlns:gml="http://www.opengis.net/gml/3.2">{polygon}</parcel>') == pytest.approx(6000)
