@@ -119,7 +119,7 @@ def planned(tmp_path_factory):
     ]
     (folder / "pond.plan").write_text(json.dumps({"geoFence": {"circles": circles}}))
     boat = {"start": {"lat": 48.0002, "lon": 11.0}, "budget": 120}
-    sensors = {"sonar": {}, "drill": {"uses": 2, "timeout": 25}}
+    sensors = {"sonar": {}, "drill": {"uses": 2}}
     mission = {"area": "pond.plan", "method": "greedy", "sensors": sensors, "robots": {"boat": boat}}
     (folder / "m.yaml").write_text(yaml.safe_dump(mission))
     assert main(["plan", str(folder / "m.yaml"), "-o", str(folder / "run")]) == 0
@@ -131,7 +131,7 @@ def test_a_plan_has_the_users_circles_and_holds(planned):
     assert [zone["circle"] for zone in plan["geoFence"]["circles"]] == [
         {"center": [48, 11], "radius": r} for r in (40, 5)
     ]
-    assert [item["params"][0] for item in plan["mission"]["items"] if item["params"][0]] == [25, 25]
+    assert [item["params"][0] for item in plan["mission"]["items"] if item["params"][0]] == [60, 60]
 
 
 def test_each_sortie_is_a_mission_of_its_own_within_one_fence(tmp_path):
@@ -161,6 +161,7 @@ def test_mavsdk_imports_both_files_and_uploads_the_mission(planned):
         client = MissionRaw(station.first_autopilot(20.0))
         plan = client.import_qgroundcontrol_mission(str(planned / "route-boat.plan"))
         rows = client.import_mission_planner_mission(str(planned / "route-boat.waypoints")).mission_items
+        zones = client.import_mission_planner_mission(str(planned / "fence-boat.waypoints")).mission_items
         client.upload_mission(plan.mission_items)
         uploaded = received.get(timeout=20).mission_items
 
@@ -171,4 +172,8 @@ def test_mavsdk_imports_both_files_and_uploads_the_mission(planned):
     expected = np.array([(16, item["params"][0], *np.multiply(item["params"][4:6], 1e7)) for item in written])
     assert essentials(uploaded) == pytest.approx(expected, abs=0.6, rel=0)
     assert essentials(rows[1:]) == pytest.approx(expected, abs=1.1, rel=0)
-    assert essentials(plan.geofence_items).tolist() == [[5003, 40, 48e7, 11e7], [5004, 5, 48e7, 11e7]]
+    assert (
+        essentials(zones[1:]).tolist()
+        == essentials(plan.geofence_items).tolist()
+        == [[5003, 40, 48e7, 11e7], [5004, 5, 48e7, 11e7]]
+    )
