@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TransformStamped, Vector3
 from nav_msgs import msg as nav
 from rclpy.qos import qos_profile_sensor_data
 from ros_network import Network
@@ -50,6 +51,13 @@ def write_mission(folder, robot=None, **keys):
 
 def field(x, y):
     return math.sin(x / 3) + math.cos(y / 2)
+
+
+def link(parent, child, time, x, y, yaw=0.0):
+    message = TransformStamped(header=header(parent, time), child_frame_id=child)
+    message.transform.translation = Vector3(x=float(x), y=float(y))
+    message.transform.rotation = pose_message(0, 0, yaw).orientation
+    return message
 
 
 def write_team(folder, names, budget=30, **keys):

@@ -17,7 +17,7 @@ from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.bringup.processes import chosen_robot
 from ipp_planner.nodes.common import mission_parameters
 from ipp_planner.nodes.common.node_utils import every, log_through, parameter, run, serve
-from ipp_planner.nodes.common.pose_source import base_frame
+from ipp_planner.nodes.common.pose_source import base_frame, transform_timeout
 from ipp_planner.nodes.common.sim_pacing import PaceSender
 from ipp_planner.nodes.survey.inputs import map_frame
 from ipp_planner.nodes.survey.live_survey import LiveSurvey
@@ -98,7 +98,8 @@ class PlannerNode(LifecycleNode):
 
     def _settings(self) -> tuple[str, bool, bool]:
         """Declares every parameter of the node's own, so that a manager can set them before it configures."""
-        for declare in (mission_parameters.mission_file, mission_parameters.output_folder, map_frame, base_frame):
+        frames = map_frame, base_frame, transform_timeout
+        for declare in (mission_parameters.mission_file, mission_parameters.output_folder, *frames):
             declare(self)
         return (
             parameter(self, "robot", "", "Which of the mission's robots this is. If empty, the only one."),

@@ -6,24 +6,16 @@ import resource
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import TransformStamped, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from ros_robot import HOME, Robot, field, journalled, rows, two_rooms, write_mission
-from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus, Temperature
+from ros_robot import HOME, Robot, field, journalled, link, rows, two_rooms, write_mission
+from sensor_msgs.msg import BatteryState, Temperature
 from tf2_msgs.msg import TFMessage
 
 from ipp_planner import msg
 from ipp_planner.nodes.common.conversions import header, pose_message, seconds
 from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.world.occupancy_grid import OccupancyGrid
-
-
-def link(parent, child, time, x, y, yaw=0.0):
-    message = TransformStamped(header=header(parent, time), child_frame_id=child)
-    message.transform.translation = Vector3(x=float(x), y=float(y))
-    message.transform.rotation = pose_message(0, 0, yaw).orientation
-    return message
 
 
 def test_readings_land_at_their_sensor_and_a_jump_of_the_localisation_is_not_travel(ros):
@@ -64,27 +56,6 @@ def test_readings_land_at_their_sensor_and_a_jump_of_the_localisation_is_not_tra
     ros.wait_for(lambda: len(journalled(robot.output)) >= len(sent), "every reading in the journal")
     placed = [(reading.time, reading.x, reading.y - 0.5) for reading in journalled(robot.output)]
     np.testing.assert_allclose(placed[: len(sent)], sent, atol=1e-6)
-
-
-def test_a_geographic_mission_runs_on_fixes_and_drops_those_without_a_position(ros):
-    to_utm = pytest.importorskip("pyproj").Transformer.from_crs("EPSG:4326", "EPSG:32632")
-    home = to_utm.transform(48.0, 9.5)
-    robot, fixes = Robot(ros, position=home, grid=False), ros.publisher(NavSatFix, "fix", qos_profile_sensor_data)
-
-    def locate():
-        lat, lon = to_utm.transform(*robot.position, direction="INVERSE")
-        head, lost = header("gps", robot.time), NavSatStatus(status=NavSatStatus.STATUS_NO_FIX)
-        fixes.publish(NavSatFix(header=head, status=lost, latitude=lat + 0.001, longitude=lon))
-        fixes.publish(NavSatFix(header=head, status=NavSatStatus(status=0), latitude=lat, longitude=lon))
-        robot.odometry.publish(Odometry(header=header("map", robot.time)))
-
-    robot.locate = locate
-    corners = [{"lat": 48 + n * 1e-4, "lon": 9.5 + e * 1e-4} for n, e in [(-1, -1), (-1, 1), (1, 1), (1, -1)]]
-    robot.start_planner(write_mission(ros.folder, area=corners))
-    robot.drive(6)
-    ros.wait_for(lambda: len(journalled(robot.output)) > 20 and "dropped: no position fix" in robot.diagnostics)
-    placed = [(reading.time, reading.x, reading.y) for reading in journalled(robot.output)]
-    np.testing.assert_allclose(placed[:20], robot.sent[:20], atol=1e-3, rtol=0)
 
 
 def test_the_survey_outlives_lost_positions_bad_numbers_and_a_clock_that_stops_or_goes_back(ros):

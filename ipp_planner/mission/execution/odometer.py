@@ -49,6 +49,10 @@ class Odometer:
         self._counted, self._strides, self._squares = (now, position, smooth), 0, 0.0
         return scale * step
 
+    def expect_shift(self) -> None:
+        """The next position will be shifted against the odometry, for a known reason."""
+        self._scale.mark = None
+
     def _woven(self) -> float:
         """The length of the strides within a step, less most of what noise adds; zero where noise drowns them."""
         square = self._squares / max(self._strides, 1) - 3 * self.noise**2
@@ -105,14 +109,14 @@ class _OdometryScale:
     """Wheels that slip, or are not the size they are said to be, misjudge every metre. The map's frame does not."""
 
     def __init__(self) -> None:
-        self._mark: tuple[Point, Point] | None = None
+        self.mark: tuple[Point, Point] | None = None
         self._ratios: deque[float] = deque(maxlen=25)
         self._scale = 1.0
 
     def update(self, position: Point, odometry: Point) -> float:
-        old_position, old_odometry = self._mark = self._mark or (position, odometry)
+        old_position, old_odometry = self.mark = self.mark or (position, odometry)
         if (stretch := math.dist(odometry, old_odometry)) >= SCALE_STRETCH:
-            self._mark = position, odometry
+            self.mark = position, odometry
             self._ratios.append(math.dist(position, old_position) / stretch)
             if len(self._ratios) >= 3:  # The median, as the map's frame jumps.
                 self._scale = min(max(median(self._ratios), 1 / SCALE_LIMIT), SCALE_LIMIT)

@@ -59,6 +59,7 @@ class SurveyState:
     spending: Spending = field(default_factory=Spending)
     past_sorties: list[tuple[float, float]] = field(default_factory=list)
     last_command: list[int] = field(default_factory=list)
+    robot_frame: dict[str, Any] = field(default_factory=dict)  # how the robot's own frame lies on Earth, if it has one
 
     @property
     def phase(self) -> Phase:
@@ -105,7 +106,7 @@ class SurveyState:
             "uses": dict(self.uses),
             "spending": dict(vars(self.spending)),
             "past_sorties": list(self.past_sorties),
-            **{name: getattr(self, name) for name in ("home", "dock", "position", "yaw", "time")},
+            **{name: getattr(self, name) for name in ("home", "dock", "position", "yaw", "time", "robot_frame")},
         }
 
     @classmethod
@@ -140,4 +141,5 @@ class SurveyState:
             spending=Spending(**stored.get("spending", {})),
             past_sorties=pairs("past_sorties"),
             last_command=list(stored.get("obeyed", ())),
+            robot_frame=dict(stored.get("robot_frame", {})),
         )

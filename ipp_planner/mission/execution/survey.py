@@ -60,6 +60,7 @@ class Survey:
         self.decision = Decision(State.WAITING, "", self.budget_tracker.budget_left)
         self.now = 0.0  # seconds that only ever grow, whatever the clock does
         self.geofence_violation: str | None = None
+        self.off_route = False  # whether the robot is being led by another path than the decision's
         self.sampling: Sensor | None = None  # the limited sensor that the robot holds for
         self._time, self._last_ran_at = 0.0, self.state.time
         self._stamp = -math.inf  # of the last pose of a sortie, or before the first
@@ -117,14 +118,35 @@ class Survey:
         if state.under_way:
             if first and state.position:
                 moved = self._unseen_travel(state.position, position, yaw, time - (self._last_ran_at or time))
-            self.budget_tracker.drove(moved, self.route_manager.follow(position, moved))
+            self.budget_tracker.drove(moved, None if self.off_route else self.route_manager.follow(position, moved))
             if moved:
                 self.entry_buffer.moved_to(self._stamp, position, state.sortie)
         elif not state.resting:
             self._settle_home(position)
-        if moved or first or self.geofence_violation:
+        jumped = math.dist(position, state.position or position) > GEOFENCE_TOLERANCE
+        if moved or jumped or first or self.geofence_violation:
             self.geofence_violation = geofence_violation(self.mission, position, GEOFENCE_TOLERANCE)
         state.position, state.yaw, self._pose_at, self._may_sample = position, yaw, self.now, not self.sampling
+        self._decide()
+
+    def lose_pose(self) -> None:
+        """The latest pose is not to be trusted: stand until the next."""
+        self._pose_at = min(self._pose_at, self.now - 2 * POSE_TIMEOUT)
+
+    def on_realignment(self) -> None:
+        """The next pose will be shifted, as the robot's frame has been placed anew. The path then starts from there."""
+        self._odometer.expect_shift()
+        self._published = self._published if self.off_route else (None, False, -1)
+
+    def rejoin_route(self) -> None:
+        """Plan on from where the other path has led."""
+        self.off_route = False
+        self.route_manager.cancel_route()
+        self._decide()
+
+    def move_home(self, home: Point) -> None:
+        self.state.home = home
+        self.route_manager.cancel_route()
         self._decide()
 
     def on_reading(self, time: float, position: Point, value: float, sensor: str = "") -> None:

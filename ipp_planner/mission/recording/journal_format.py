@@ -39,14 +39,18 @@ def upgrade(database: sqlite3.Connection) -> None:
     database.execute(f"PRAGMA user_version = {VERSION}")
 
 
+# An entry that comes again has been placed anew, as later fixes showed better where the robot was.
+_OR_MOVE = "ON CONFLICT (robot, session, sequence) DO UPDATE SET x = excluded.x, y = excluded.y"
+
+
 def store(database: sqlite3.Connection, entry: Entry) -> None:
     match entry:
         case Reading(robot, time, x, y, sensor, value, session, sequence):
             reading = robot, float(time), float(x), float(y), sensor, float(value), int(session), int(sequence)
-            database.execute("INSERT OR IGNORE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?)", reading)
+            database.execute(f"INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?) {_OR_MOVE}", reading)
         case TrackPoint(robot, time, x, y, session, sequence, sortie):
             point = robot, float(time), float(x), float(y), int(session), int(sequence), int(sortie)
-            database.execute("INSERT OR IGNORE INTO track VALUES (?, ?, ?, ?, ?, ?, ?)", point)
+            database.execute(f"INSERT INTO track VALUES (?, ?, ?, ?, ?, ?, ?) {_OR_MOVE}", point)
         case Route(robot, waypoints):
             _put(database, "route", robot, _json([astuple(point) for point in waypoints]))
         case Progress():

@@ -16,7 +16,7 @@ from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
 from ipp_planner.mission.replanning.replan import TeammateRoute
 from ipp_planner.mission.team import messages
 from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream
-from ipp_planner.mission.team.reading_store import ReadingStore
+from ipp_planner.mission.team.reading_store import ReadingStore, Shared
 from ipp_planner.mission.team.roster import HEARTBEAT, LOST_AFTER, SILENT_AFTER, Heartbeat, Roster, is_senior, namesake
 
 ALONE_AFTER = 120.0  # LOST_AFTER, for a robot that hears nobody: more likely it is itself out of range
@@ -40,6 +40,7 @@ class Member:
         self._heartbeat, self._reported_state = Heartbeat(self._wall), survey.decision.state
         self.roster = Roster(survey.mission.fingerprint, frame)
         self._store = ReadingStore(past)
+        self.shares = True  # Unset, its own entries are held back: teammates keep each as they first get it.
         self._for_journal: list[Entry] = []
         self._outbox: list[Message] = []
         self._sent = {Stream(self._name, survey.entry_buffer.session, is_track): 0 for is_track in (False, True)}
@@ -76,6 +77,9 @@ class Member:
         entries, self._for_journal = self._for_journal, []
         return entries
 
+    def amend(self, entries: Iterable[Shared]) -> None:
+        self._store.amend(entries)
+
     def outbox(self) -> list[Message]:
         """Hand over the messages to broadcast now."""
         survey, route_manager = self._survey, self._survey.route_manager
@@ -94,7 +98,7 @@ class Member:
                 or survey.state.phase not in AT_START
                 or not (route_manager.team and route_manager.team.refusal)
             ):
-                for stream, first in self._sent.items():
+                for stream, first in self._sent.items() if self.shares else ():
                     self._outbox += self._store.batches(self._sender(), stream, first)
                     self._sent[stream] = self._store.count(stream)
             if survey.survey_region is not self._survey_region:
@@ -114,7 +118,7 @@ class Member:
 
     def _answer(self, holdings: Iterable[Holding]) -> None:
         for holding in holdings:
-            if holding.peer == self._name:
+            if holding.peer == self._name and (self.shares or holding.stream not in self._sent):
                 self._outbox += self._store.batches(self._sender(), holding.stream, holding.count)
 
     def _obey(self, directive: Directive) -> None:

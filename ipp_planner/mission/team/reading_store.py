@@ -37,6 +37,13 @@ class ReadingStore:
                     fresh.append(held[-1])
         return fresh
 
+    def amend(self, entries: Iterable[Shared]) -> None:
+        """Replace entries that are held by their better placed selves."""
+        for entry in entries:
+            held = self._streams[Stream(entry.robot, entry.session, isinstance(entry, TrackPoint))]
+            if entry.sequence < len(held):
+                held[entry.sequence] = entry
+
     def count(self, stream: Stream) -> int:
         return len(self._streams.get(stream, ()))
 

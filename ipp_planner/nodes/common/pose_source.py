@@ -1,28 +1,39 @@
-"""Where the robot and its sensors are on the map, from odometry, `tf` or satellite fixes."""
+"""Where the robot and its sensors are in the frame that it steers by: from `tf`, else odometry, else fixes."""
 
 import logging
 import math
+import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import NavSatFix, NavSatStatus
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from ipp_planner.arrays import Point
-from ipp_planner.nodes.common.conversions import frame_name, seconds
+from ipp_planner.nodes.common.conversions import seconds
 from ipp_planner.nodes.common.node_utils import now, parameter
 from ipp_planner.nodes.common.subscriptions import KEPT, Listener
 from ipp_planner.world.geo import GeoFrame
-from ipp_planner.world.localization.transforms import Transform, TransformTree
+from ipp_planner.world.localization.fixes import FIX_TOPICS, FixGate, fix_fault, fix_variance
+from ipp_planner.world.localization.transforms import (
+    BASE_FRAMES,
+    TRANSFORM_TIMEOUT,
+    Transform,
+    TransformTree,
+    frame_name,
+)
 
 log = logging.getLogger(__name__)
 
 ODOMETRY, FIX = "<odometry>", "<fix>"  # frames of our own, which no tf can contradict
-ODOMETRY_SILENCE = 1.0  # seconds without odometry, after which tf alone gives the pose
+FIX_PATIENCE = 3.0  # seconds on the wall for which tf and odometry are awaited, before fixes alone give the pose
+FIX_SILENCE = 5.0  # seconds without a fix on one topic, after which the other is listened to
+FIX_CLOCK_ERROR = 2.0  # seconds between the stamps of a fix and the latest pose, beyond which their clocks differ
 COURSE_DISTANCE = 1.0  # metres between two fixes that give a heading
 
 
@@ -35,12 +46,30 @@ class Located(NamedTuple):
     odometry: Point | None
 
 
+class Fix(NamedTuple):
+    """`position` is in the mission's frame, and `frame` is the antenna's."""
+
+    stamp: float
+    frame: str
+    position: Point
+    variance: float
+
+
 def base_frame(node: Node) -> str:
     return parameter(node, "base_frame", "base_link", "The robot's frame, where odometry does not name it.")
 
 
+def transform_timeout(node: Node) -> float:
+    description = "Seconds by which a transform from the map's frame may lag the robot's pose before the robot stops."
+    return parameter(node, "transform_timeout", TRANSFORM_TIMEOUT, description)
+
+
 class PoseSource:
-    """Calls `on_pose` with each new pose in `map_frame`, and `on_bad` with the cause of each unusable message."""
+    """Calls `on_pose` with each new pose in `map_frame`, and `on_bad` with the cause of each unusable message.
+
+    A source that has given a pose is only ever replaced by a better one: if it falls silent, there is no pose.
+    While fixes are not that source, `on_fix` gets each one with the place of its antenna in `map_frame`.
+    """
 
     def __init__(
         self,
@@ -48,28 +77,37 @@ class PoseSource:
         on_pose: Callable[[Located], None],
         on_bad: Callable[[str], None] = lambda _cause: None,
         geo: GeoFrame | None = None,
+        on_fix: Callable[[Fix, Point], None] = lambda _fix, _antenna: None,
     ) -> None:
         self.map_frame = "map"
         self.tree = TransformTree()
-        self._node, self._on_pose, self._on_bad, self._geo = node, on_pose, on_bad, geo
-        self._base = base_frame(node)
-        self._source: str | None = None  # the frame that last gave a pose
-        self._body = self._base  # its name in tf
-        self._located_at = self._odometry_at = -math.inf
+        self.stale: tuple[str, str] | None = None
+        self._node, self._on_pose, self._on_bad, self._geo, self._pass_fix = node, on_pose, on_bad, geo, on_fix
+        self._base, self._timeout = base_frame(node), transform_timeout(node)
+        self._source: str | None = None  # the frame that gives the pose
+        self._body = self._odometry_body = self._base  # its name in tf
+        self._located_at = self._fixed_at = -math.inf
+        self._began_at = time.monotonic()
+        self._fix_gate, self._fix_topic = FixGate(), ""
+        self._unpaired: deque[Fix] = deque(maxlen=100)
         self._course: Transform | None = None
         self._unknown_frames: set[str] = set()
         self._odometry = Listener(node, Odometry, "odom", self._on_odometry)
         self._tf = Listener(node, TFMessage, "tf", partial(self._on_tf, static=False))
-        self._fix = Listener(node, NavSatFix, "fix", self._on_fix) if geo else None
+        self._fixes = [Listener(node, NavSatFix, name, partial(self._on_fix, name)) for name in FIX_TOPICS if geo]
         static = Listener(node, TFMessage, "tf_static", partial(self._on_tf, static=True), KEPT)
-        self.listeners = [static, self._tf, self._odometry, *filter(None, [self._fix])]
+        self.listeners = [static, self._tf, self._odometry, *self._fixes]
+
+    @property
+    def fix_topics(self) -> str:
+        return " or ".join(dict.fromkeys(listener.topic for listener in self._fixes))
 
     def catch_up(self) -> None:
         for listener in self.listeners:
             listener.catch_up()
 
     def span(self) -> tuple[float, float] | None:
-        """The first and last stamp at which the robot's position is known."""
+        """The first and last stamp of the robot's own motion."""
         moving = self._source and self.tree.moving_frame(self._source)
         return self.tree.span(moving) if moving else None
 
@@ -78,48 +116,34 @@ class PoseSource:
 
     def place(self, frame: str, stamp: float) -> Point | None:
         """Where a sensor's frame was at `stamp`. Any frame that is not mounted on the robot stands for the robot."""
-        robot = self.tree.lookup(self.map_frame, self._source, stamp) if self._source else None
-        if robot is None or self._source is None:
+        if self._source is None or self.tree.stale_link(self.map_frame, self._source, stamp, self._timeout):
             return None
-        if frame not in ("", self.map_frame, *self.tree.lineage(self._source), *self._fixed_frames()):
-            if mount := self.tree.lookup(self._body, frame, stamp):
+        if (robot := self.tree.lookup(self.map_frame, self._source, stamp)) is None:
+            return None
+        if frame not in (self.map_frame, *self.tree.lineage(self._source)[1:] * (self._source != self._body)):
+            if mount := self.tree.mount(self._body, frame, stamp):
                 robot = robot @ mount
             elif frame not in self._unknown_frames and len(self._unknown_frames) < 10:
                 self._unknown_frames.add(frame)
-                log.warning("No transform joins %s to %s, so its readings are placed at the robot.", frame, self._body)
+                log.warning("No transform joins %s to %s, so it is taken to be at the robot.", frame, self._body)
         return robot.x, robot.y
 
     def lack(self) -> str:
         """What is missing while there is no pose, with the topics to look at."""
-        if self._fix and self._uses_fixes():
-            return f"no position fix on {self._fix.topic}"
         odom, tf, chain = self._odometry.topic, self._tf.topic, self.tree.lineage(ODOMETRY)
+        if self.stale:
+            return f"the transform from '{self.stale[0]}' to '{self.stale[1]}' on {tf} is stale"
+        if self._source == FIX:
+            return f"no position fix on {self.fix_topics}"
+        if self._source not in (None, ODOMETRY):
+            return f"no pose on {tf}: the transform from '{self.map_frame}' to '{self._body}' is stale"
+        no_fix = f", and no position fix on {self.fix_topics}" if self._fixes and not self._source else ""
         if len(chain) > 1 and self.tree.lookup(self.map_frame, ODOMETRY) is None:
-            return f"{odom} is in frame '{chain[1]}', and {tf} has no transform from '{self.map_frame}' to it"
-        fix = f"{self._fix.topic} or " if self._fix else ""
-        return f"no pose on {fix}{odom}, nor from '{self.map_frame}' to '{self._base}' on {tf}"
-
-    def _fixed_frames(self) -> list[str]:
-        """The frames that the robot moves in."""
-        moving = self.tree.moving_frame(self._body)
-        return self.tree.lineage(moving)[1:] if moving else []
-
-    def _uses_fixes(self) -> bool:
-        # Beside a receiver, a frame called `map` is usually a local one, and not the mission's projection.
-        return self._fix is not None and (self._fix.heard or self._node.count_publishers(self._fix.topic) > 0)
+            return f"{odom} is in frame '{chain[1]}', and {tf} has no transform from '{self.map_frame}' to it{no_fix}"
+        return f"no pose on {odom}, nor from '{self.map_frame}' to '{self._base}' on {tf}{no_fix}"
 
     def _stamp(self, header: Header) -> float:
         return seconds(header.stamp) or now(self._node)
-
-    def _on_odometry(self, message: Odometry) -> None:
-        pose = Transform.of(message.pose.pose.position, message.pose.pose.orientation)
-        if pose is None:
-            self._on_bad("position not finite")
-        elif not self._uses_fixes():
-            stamp, frame = self._stamp(message.header), frame_name(message.header.frame_id) or self.map_frame
-            self.tree.add(frame, ODOMETRY, stamp, pose)
-            if self._announce(ODOMETRY, frame_name(message.child_frame_id) or self._base, stamp):
-                self._odometry_at = now(self._node)
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         stamps = {}
@@ -131,33 +155,76 @@ class PoseSource:
             child = frame_name(link.child_frame_id)
             stamps[child] = self._stamp(link.header)
             self.tree.add(frame_name(link.header.frame_id), child, stamps[child], transform, static)
-        moved = stamps.get(self.tree.moving_frame(self._base) or "")
-        if moved is not None and abs(now(self._node) - self._odometry_at) > ODOMETRY_SILENCE and not self._uses_fixes():
-            self._announce(self._base, self._base, moved)
+        body = self._tf_body()
+        if body and (moved := stamps.get(self.tree.moving_frame(body) or "")) is not None:
+            self._announce(body, body, moved)
 
-    def _on_fix(self, message: NavSatFix) -> None:
-        if message.status.status < NavSatStatus.STATUS_FIX or not (message.latitude or message.longitude):
-            return self._on_bad("no position fix")
-        if self._geo is None or not (abs(message.latitude) <= 90 and abs(message.longitude) <= 180):
-            return self._on_bad("position not finite")
-        x, y = (float(value) for value in self._geo.to_metres([message.latitude], [message.longitude])[0])
+    def _tf_body(self) -> str | None:
+        return self.tree.robot_frame(self.map_frame, (self._base, self._odometry_body, *BASE_FRAMES[1:]))
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self._odometry_body = frame_name(message.child_frame_id) or self._base
+        pose = Transform.of(message.pose.pose.position, message.pose.pose.orientation)
+        if pose is None:
+            self._on_bad("position not finite")
+        elif self._tf_body() is None:
+            stamp, frame = self._stamp(message.header), frame_name(message.header.frame_id) or self.map_frame
+            self.tree.add(frame, ODOMETRY, stamp, pose)
+            self._announce(ODOMETRY, self._odometry_body, stamp)
+
+    def _on_fix(self, topic: str, message: NavSatFix) -> None:
+        assert self._geo is not None
+        if fault := fix_fault(message):
+            return self._on_bad(fault)
+        x, y = self._geo.to_metres([message.latitude], [message.longitude])[0].tolist()
         if not math.isfinite(x + y):
             return self._on_bad("position not finite")
-        course = self._course = self._course or Transform(x, y)
-        if math.dist((x, y), course[:2]) >= COURSE_DISTANCE:
-            course = self._course = Transform.planar(x, y, math.atan2(y - course.y, x - course.x))
-        stamp = self._stamp(message.header)
-        self.tree.add(self.map_frame, FIX, stamp, course._replace(x=x, y=y))
-        self._announce(FIX, frame_name(message.header.frame_id) or self._base, stamp)
-        return None
+        if topic != self._fix_topic and abs(now(self._node) - self._fixed_at) < FIX_SILENCE:
+            return None
+        self._fix_topic, self._fixed_at = topic, now(self._node)
+        fix = Fix(self._stamp(message.header), frame_name(message.header.frame_id), (x, y), fix_variance(message))
+        if self._source in (None, FIX):
+            return self._locate_by(fix)
+        span = self.span()
+        if span and abs(fix.stamp - span[1]) > FIX_CLOCK_ERROR and not span[0] <= fix.stamp <= span[1]:
+            fix = fix._replace(stamp=span[1]) if self.is_fresh(0.5) else fix
+        self._unpaired.append(fix)
+        return self._pair_fixes()
 
-    def _announce(self, source: str, body: str, stamp: float) -> bool:
+    def _pair_fixes(self) -> None:
+        first, last = self.span() or (math.inf, -math.inf)
+        while self._unpaired and not last < self._unpaired[0].stamp <= last + FIX_CLOCK_ERROR:
+            fix = self._unpaired.popleft()
+            if first <= fix.stamp <= last and (antenna := self.place(fix.frame, fix.stamp)):
+                self._pass_fix(fix, antenna)
+
+    def _locate_by(self, fix: Fix) -> None:
+        if not self._fix_gate.accepts(fix.stamp, fix.position):
+            if self._fix_gate.has_begun:
+                self._on_bad("wild fix")
+            return
+        (x, y), course = fix.position, self._course or Transform(*fix.position)
+        if math.dist((x, y), course[:2]) >= COURSE_DISTANCE:
+            course = Transform.planar(x, y, math.atan2(y - course.y, x - course.x))
+        self._course = course
+        if self._source or time.monotonic() - self._began_at > FIX_PATIENCE:
+            self.tree.add(self.map_frame, FIX, fix.stamp, course._replace(x=x, y=y))
+            self._announce(FIX, fix.frame or self._base, fix.stamp)
+
+    def _announce(self, source: str, body: str, stamp: float) -> None:
         pose = self.tree.lookup(self.map_frame, source)
         moving = self.tree.moving_frame(source)
         if pose is None or moving is None:
-            return False
-        self._source, self._body, self._located_at = source, body, now(self._node)
+            return
+        if source != self._source:
+            topic = {ODOMETRY: self._odometry.topic, FIX: self._node.resolve_topic_name(self._fix_topic or "fix")}
+            log.info("The pose of %s in %s comes from %s.", body, self.map_frame, topic.get(source, self._tf.topic))
+        self._source, self._body = source, body
+        self.stale = self.tree.stale_link(self.map_frame, source, stamp, self._timeout)
+        if self.stale:
+            return
+        self._located_at = now(self._node)
         steady_frame = self.tree.lineage(moving)[1]
         steady = None if steady_frame == self.map_frame else self.tree.lookup(steady_frame, source)
         self._on_pose(Located(stamp, (pose.x, pose.y), pose.yaw, (steady.x, steady.y) if steady else None))
-        return True
+        self._pair_fixes()

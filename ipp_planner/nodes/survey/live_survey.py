@@ -74,7 +74,9 @@ class LiveSurvey:
     @property
     def figures(self) -> dict[str, object]:
         dropped = {f"dropped: {cause}": count for cause, count in self.survey.entry_buffer.dropped.items()}
-        return {"output": self.recorder.folder, "readings received": self._inputs.readings.count, **dropped}
+        frame = self._inputs.robot_frame
+        datum = {"datum of the robot's frame": frame.datum} if frame.is_local and frame.is_placed else {}
+        return {"output": self.recorder.folder, **datum, "readings received": self._inputs.readings.count, **dropped}
 
     @property
     def planned_until(self) -> float:
@@ -89,17 +91,22 @@ class LiveSurvey:
         if not (self._compiler.is_alive() or self._inputs.expects_map):
             self._jobs.advance(self._inputs.pose_stamp)
         if self._member and self._team:
-            self._member.roster.frame = self._inputs.known_frame
+            # Robots that place their own frames on Earth all work in the mission's, whatever theirs are called.
+            self._member.roster.frame = "" if self._may_be_local else self._inputs.known_frame
+            self._member.shares = self._inputs.robot_frame.is_settled
             self._team.send()
         self._record()
+        self._inputs.realign()
         if self._commitments() != self._committed_to:
             self._committed_to = self._commitments()
             self.recorder.secure()
+        self._pictures.alignment = self._inputs.alignment
         self._pictures.refresh(self.frame, lambda: {self.survey.robot.name: self.survey.decision.plan})
-        self._mask.refresh(self.frame, self._inputs.grid)
+        if self._inputs.robot_frame.is_placed:
+            self._mask.refresh(self.frame, self._inputs.grid, self._inputs.alignment)
         saved = self.recorder.finalize(self.survey.state.resting)
         self.survey.set_condition(Condition.SAVING, "" if saved else SAVING)
-        return self._explained(self.survey.decision)
+        return self._explained(self._inputs.robot_frame.decision())
 
     def close(self) -> None:
         self._inputs.readings.place(patience=0)
@@ -107,13 +114,20 @@ class LiveSurvey:
         for part in (self.recorder, self._jobs, self._pictures, self._mask):
             part.close()
 
+    @property
+    def _may_be_local(self) -> bool:
+        return self._inputs.robot_frame.is_local or not self._inputs.robot_frame.is_placed
+
     def _commitments(self) -> tuple[Phase, int]:
         """What must be on the disk before the robot hears of it: a change of phase, and each use of a sensor."""
         return self.survey.state.phase, sum(self.survey.state.uses.values())
 
     def _record(self) -> None:
         entries = (self._member or self.survey).drain()
-        self.recorder.add(entries)
+        moved = self._inputs.robot_frame.revise(entries)
+        self.recorder.add([*entries, *moved])
+        if self._member:
+            self._member.amend(moved)
         self._pictures.record(entries)
 
     def _explained(self, decision: Decision) -> Decision:

@@ -5,7 +5,7 @@ import logging
 import re
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,8 +14,10 @@ from rclpy.node import Node
 
 from ipp_planner import msg
 from ipp_planner.errors import InputError
+from ipp_planner.formats.samples.messages import OUT_OF_RANGE, choices, default_field, field_reader, first_element
 from ipp_planner.mission.config import Robot, Sensor
 from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.localization.robot_frame import RobotFrame
 from ipp_planner.nodes.common.conversions import frame_name, seconds
 from ipp_planner.nodes.common.node_utils import now
 from ipp_planner.nodes.common.pose_source import PoseSource
@@ -38,8 +40,8 @@ class _Unplaced(NamedTuple):
 class SensorInput:
     """Listens to `ipp/reading`, and to the topic of each of the robot's sensors that names one."""
 
-    def __init__(self, node: Node, robot: Robot, pose_source: PoseSource, survey: Survey) -> None:
-        self._node, self._pose_source, self._survey = node, pose_source, survey
+    def __init__(self, node: Node, robot: Robot, pose_source: PoseSource, frame: RobotFrame, survey: Survey) -> None:
+        self._node, self._pose_source, self._frame, self._survey = node, pose_source, frame, survey
         self._unplaced: deque[_Unplaced] = deque()
         self._untyped = [sensor for sensor in robot.sensors if sensor.topic and not sensor.type]
         self._problem = ""
@@ -74,14 +76,15 @@ class SensorInput:
             if stamp > last and time.monotonic() - arrival < patience:
                 return
             self._unplaced.popleft()
-            position = self._pose_source.place(frame, stamp) if first - REACH <= stamp <= last + REACH else None
-            if position:
+            in_reach = first - REACH <= stamp <= last + REACH
+            own = self._pose_source.place(frame, stamp) if in_reach else None
+            if position := own and self._frame.place(own):
                 self.count += 1
                 self._survey.on_reading(stamp, position, value, sensor)
             else:
                 self._survey.drop("no pose at the reading's stamp")
-            if first <= last:
-                self._problem = "" if position else _OTHER_CLOCK.format(stamp - last)
+            if self._pose_source.is_fresh(REACH):
+                self._problem = "" if in_reach else _OTHER_CLOCK.format(stamp - last)
 
     def _resolve(self, topic: str) -> str:
         try:
@@ -91,14 +94,18 @@ class SensorInput:
 
     def _listen(self, sensor: Sensor, type_name: str) -> None:
         kind = message_type(type_name, sensor)
-        read = field_reader(kind, sensor)
+        path = chosen_field(kind, sensor)
+        read = field_reader(_full_name(kind), path)
 
         def receive(message: Any) -> None:
-            self._hold(getattr(message, "header", None), read(message), sensor.name)
+            if (value := read(message)) is None:
+                self._survey.drop(OUT_OF_RANGE)
+            else:
+                self._hold(getattr(message, "header", None), value, sensor.name)
 
         listener = Listener(self._node, kind, sensor.topic or "", receive, LOSSLESS)
         self.listeners.append(listener)
-        log.info("Reading %s from %s (%s).", sensor.name, listener.topic, type_name)
+        log.info("Reading %s from %s (%s), field %s.", sensor.name, listener.topic, type_name, path)
 
     def _on_reading(self, message: msg.Reading) -> None:
         self._hold(message.header, message.value, message.sensor)
@@ -127,38 +134,30 @@ def message_type(name: str, sensor: Sensor) -> type:
         ) from error
 
 
-def field_reader(kind: type, sensor: Sensor) -> Callable[[Any], float]:
-    """Reads `temperature`, `magnetic_field.z` or `data[2]`; with no field named, the message's first number."""
-    blank = kind()
-    numbers = _numeric_fields(blank)
-    path = sensor.field or next((name for name in numbers if "[" not in name), "")
-    if re.sub(r"\[\d+]$", "[0]", path) not in numbers:
+def chosen_field(kind: type, sensor: Sensor) -> str:
+    """The one that the mission names, or else the obvious one."""
+    numbers, name = dict(_numbers(kind())), _full_name(kind)
+    path = sensor.field or default_field(name, numbers)
+    if first_element(path) not in choices(name, numbers):
         raise InputError(
-            f"sensors.{sensor.name}.field is '{path}', but the numbers in a {kind.__name__} are: "
-            f"{', '.join(numbers) or 'none'}. Name one of them.",
+            f"sensors.{sensor.name}.field is {repr(path) if path else 'missing'}, but the numbers in a "
+            f"{kind.__name__} are: {', '.join(choices(name, numbers)) or 'none'}. Name one of them.",
             field=path,
         )
-    steps = re.findall(r"\w+", path)
-
-    def read(value: Any) -> float:
-        try:
-            for step in steps:
-                value = value[int(step)] if step.isdigit() else getattr(value, step)
-        except IndexError:
-            return float("nan")
-        return float(value)
-
-    return read
+    return path
 
 
-def _numeric_fields(message: Any, prefix: str = "") -> list[str]:
-    names = []
+def _full_name(kind: type) -> str:
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+def _numbers(message: Any, prefix: str = "") -> Iterator[tuple[str, bool]]:
+    """Each numeric field, and whether it is real."""
     for name, kind in message.get_fields_and_field_types().items():
         value = getattr(message, name)
         if isinstance(value, Real):
-            names.append(prefix + name)
+            yield prefix + name, isinstance(value, float)
         elif re.match(r"(sequence<)?(float|double|u?int\d)", kind):
-            names.append(f"{prefix}{name}[0]")
+            yield f"{prefix}{name}[0]", "int" not in kind
         elif name not in ("header", "layout") and hasattr(value, "get_fields_and_field_types"):
-            names += _numeric_fields(value, f"{prefix}{name}.")
-    return names
+            yield from _numbers(value, f"{prefix}{name}.")

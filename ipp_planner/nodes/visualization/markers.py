@@ -21,6 +21,7 @@ from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.recording.entries import Entry, SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.nodes.common.conversions import grid_message
 from ipp_planner.nodes.common.subscriptions import LATCHED
+from ipp_planner.world.localization.alignment import Alignment
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 FIELD_CELLS = 10_000
@@ -56,6 +57,7 @@ class Displays:
         self._survey_region: SurveyRegion | None = None
         self._legend: list[Marker] = []
         self._scale = 0.05
+        self.alignment = Alignment()  # of the frame that is drawn in
 
     def record(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -83,8 +85,10 @@ class Displays:
         grid, inside = _coarse_region(self._survey_region)
         mean, std = predict(model, binned, grid.to_world(np.argwhere(inside)[:, ::-1] + 0.5))
         header = Header(frame_id=frame_id, stamp=self._clock.now().to_msg())
-        self._mean.publish(_shaded(header, grid, inside, mean, mean.min()))
-        self._std.publish(_shaded(header, grid, inside, std, 0.0))
+        origin = *self.alignment.point_to_robot(grid.origin[:2]), grid.origin[2] - self.alignment.yaw
+        drawn = OccupancyGrid(grid.cells, grid.resolution, origin)
+        self._mean.publish(_shaded(header, drawn, inside, mean, mean.min()))
+        self._std.publish(_shaded(header, drawn, inside, std, 0.0))
         x, y = grid.to_world((inside.shape[1] / 2, inside.shape[0] + 4)).tolist()
         # RViz draws spaces far too wide, so the text has none.
         text = f"blue..red\nmean:{mean.min():.4g}..{mean.max():.4g}\nstd:0..{std.max():.3g}"
@@ -103,9 +107,8 @@ class Displays:
             if len(points) > (kind == Marker.LINE_STRIP):
                 marker = self._marker(name, index, kind, points[0], size, (*colour, alpha))
                 # Points are drawn in single precision, too coarse for UTM unless they are relative.
-                marker.points = [
-                    PointMessage(x=x, y=y) for x, y in np.subtract(points, points[0], dtype=float).tolist()
-                ]
+                drawn = self.alignment.to_robot(points)
+                marker.points = [PointMessage(x=x, y=y) for x, y in (drawn - drawn[0]).tolist()]
                 markers.append(marker)
         for number, site in enumerate(sites):
             place = site.x, site.y + 8 * self._scale
@@ -120,7 +123,8 @@ class Displays:
     def _marker(self, name: str, number: int, kind: int, at: Point, size: float, rgba: Sequence[float]) -> Marker:
         side = size * self._scale
         marker = Marker(ns=name, id=number, type=kind, scale=Vector3(x=side, y=side, z=side))
-        marker.pose.position = PointMessage(x=float(at[0]), y=float(at[1]), z=self._scale)
+        x, y = self.alignment.point_to_robot(at)
+        marker.pose.position = PointMessage(x=float(x), y=float(y), z=self._scale)
         marker.color = ColorRGBA(r=rgba[0], g=rgba[1], b=rgba[2], a=rgba[3])
         return marker
 

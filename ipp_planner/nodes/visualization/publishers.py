@@ -15,7 +15,8 @@ from ipp_planner.nodes.common.conversions import grid_message, header
 from ipp_planner.nodes.common.node_utils import Cadence, now
 from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.nodes.visualization.markers import Displays
-from ipp_planner.world.occupancy_grid import OccupancyGrid
+from ipp_planner.world.localization.alignment import Alignment
+from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 
 
 class Pictures(Displays):
@@ -51,14 +52,16 @@ class KeepOutMask:
         self._painter = ThreadPoolExecutor(1)
         self._extent: object = None
 
-    def refresh(self, frame: str, grid: OccupancyGrid | None) -> None:
-        if (extent := (frame, grid and (grid.cells.shape, grid.resolution, grid.origin))) != self._extent:
+    def refresh(self, frame: str, grid: OccupancyGrid | None, alignment: Alignment) -> None:
+        """`grid` is the robot's map, in its own frame."""
+        if (extent := (frame, alignment, grid and (grid.cells.shape, grid.resolution, grid.origin))) != self._extent:
             self._extent = extent
-            self._painter.submit(self._publish, frame, grid)
+            self._painter.submit(self._publish, extent, frame, grid, alignment)
 
     def close(self) -> None:
         self._painter.shutdown(cancel_futures=True)
 
-    def _publish(self, frame: str, grid: OccupancyGrid | None) -> None:
-        if mask := allowed_mask(self._mission, grid):
+    def _publish(self, extent: object, frame: str, grid: OccupancyGrid | None, alignment: Alignment) -> None:
+        if extent is self._extent and (mask := allowed_mask(self._mission, grid and alignment.grid_to_mission(grid))):
+            mask = mask if alignment == Alignment() else alignment.grid_to_robot(mask, OCCUPIED)
             self._publisher.publish(grid_message(header(frame, now(self._node)), mask))
