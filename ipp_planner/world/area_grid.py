@@ -18,6 +18,7 @@ FINEST = 0.05  # metres
 CELLS_ACROSS = 12  # the least, over the area's mean width
 TURN_IF_SMALLER = 0.5  # the grid is turned if that saves this share of its cells
 LOST_SHARE = 0.005
+MOST_CORNERS = 8000  # more, as in the outline of a mask, would take many seconds to check for passages
 
 Layout = tuple[tuple[int, int], float, tuple[float, float, float]]  # shape, resolution and origin
 
@@ -61,6 +62,8 @@ def _keeps_passages(allowed: Any, radius: float, resolution: float) -> bool:
     """Whether a robot that also stays off the cells on the boundary still gets from each part to all of it."""
     shapely, margin = geometry_library(), radius + 1.5 * resolution
     outline, slack = allowed.simplify(resolution / 8), LOST_SHARE * allowed.area
+    if shapely.get_num_coordinates(outline) > MOST_CORNERS:
+        return True
     cores = shapely.get_parts(outline.buffer(-margin, quad_segs=2))
     tree = shapely.STRtree(shapely.point_on_surface(cores))
     lost = 0.0
