@@ -30,15 +30,18 @@ class HeadingRun:
         self._starts: list[Point] = []
         self._target: Point | None = None
         self._blocked: list[float] = []  # bearings
-        self._is_short = False
+        self._is_short = self._has_leg = False
         self._began_at, self._dwell = 0.0, 0
         self.gave_up = False
 
     def on_fix(self) -> None:
         self._dwell = max(self._dwell - 1, 0)
 
-    def way(self, position: Point, alignment: Alignment, fit: FrameFit) -> tuple[Point, ...]:
-        """The end of the present leg, then back by the legs so far. Empty while the robot is to stand."""
+    def way(self, position: Point, alignment: Alignment, fit: FrameFit) -> tuple[Point, ...] | None:
+        """The end of the present leg, then back by the legs so far.
+
+        Empty while the robot is to stand, and None while there is no leg to drive, so that its route has to do.
+        """
         survey, checker = self._survey, self._survey.model_updater.checker
         assert checker is not None
         here, clock = alignment.point_to_mission(position), survey.state.spending.driving_time
@@ -53,11 +56,16 @@ class HeadingRun:
                 self._target, self._dwell = None, DWELL_FIXES // 3
         if self._target is None and not self._dwell:
             driven = sum(map(math.dist, self._starts, [*self._starts[1:], position]))
-            if len(self._starts) < MOST_LEGS and driven < BUDGET_SHARE * survey.robot.budget:
-                self._target = self._next_target(checker, position, alignment, fit)
-            self._starts.append(position)
-            self._began_at, self.gave_up = clock, self._target is None
-        return (self._target, *reversed(self._starts)) if self._target else ()
+            self.gave_up = len(self._starts) >= MOST_LEGS or driven >= BUDGET_SHARE * survey.robot.budget
+            self._target = None if self.gave_up else self._next_target(checker, position, alignment, fit)
+            self._began_at, self._has_leg = clock, self._target is not None
+            if self._target:
+                self._starts.append(position)
+            else:
+                self._dwell = DWELL_FIXES // 3
+        if self._target:
+            return self._target, *reversed(self._starts)
+        return () if self._has_leg else None
 
     def _next_target(
         self, checker: CollisionChecker, position: Point, alignment: Alignment, fit: FrameFit

@@ -209,12 +209,14 @@ class RobotFrame:
         if not (estimator and estimator.fit and self._pose):
             return None
         needless = estimator.knows_yaw or (survey.state.heading_home and self._home.own) or not survey.state.under_way
-        if not (needless or self._run.gave_up) and survey.decision.path:
+        if not (needless or self._run.gave_up):
+            if not survey.decision.path:
+                return None
             way = self._run.way(self._pose[0], self.alignment, estimator.fit)
+        if way is not None:
             survey.off_route = True
-        if survey.off_route and (needless or self._run.gave_up):
+        elif survey.off_route:
             survey.rejoin_route()
-            return None
         return way
 
     def _to_robot(self, waypoints: tuple[Waypoint, ...]) -> tuple[Waypoint, ...]:
