@@ -23,6 +23,7 @@ from ipp_planner.formats.samples.positions import may_be_degrees
 from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate as estimate_field
+from ipp_planner.mission.results.lag import checked_delay, delayed, detect_lag
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 
@@ -43,18 +44,21 @@ def estimate(
     valid: ArrayLike | None = None,
     no_data: ArrayLike | None = None,
     keep_all: bool = False,
+    times: ArrayLike | None = None,
+    delay: float = 0.0,
 ) -> Result:
     """Map the field from `values` read at `positions`, rows of x and y in metres, in the order taken.
 
     `area` is the corners or the file of the area to map; by default, that around the readings. Readings with different
     `sensors` names get a noise level each. `crs` names the system of the positions and corners, east first.
     Readings outside `valid`, a pair, or among `no_data` are dropped. `keep_all` keeps what only looks wrong: inferred
-    no-data values, spikes and stray positions.
+    no-data values, spikes and stray positions. With `times`, in seconds, a sensor's lag is detected, and `delay`
+    corrects it.
     """
     try:
-        places, levels = _floats(positions), _floats(values)
+        places, levels, stamps = _floats(positions), _floats(values), None if times is None else _floats(times)
     except (TypeError, ValueError) as error:
-        raise InputError(f"positions and values must be numbers ({error}).") from None
+        raise InputError(f"positions, values and times must be numbers ({error}).") from None
     levels = levels[:, 0] if levels.ndim == 2 and levels.shape[1] == 1 else levels
     names = [""] * levels.size if sensors is None else [str(sensor) for sensor in sensors]
     if levels.ndim != 1 or places.shape != (len(levels), 2) or len(names) != len(levels):
@@ -62,6 +66,8 @@ def estimate(
             f"positions has the shape {places.shape} and values {levels.shape}. Give n rows of x and y, n values "
             "and, if any, n sensors."
         )
+    if stamps is not None and stamps.shape != levels.shape:
+        raise InputError(f"times has the shape {stamps.shape}. Give one time, in seconds, for each of the values.")
     usable = np.isfinite(places).all(axis=1) & (abs(levels) < LARGEST_VALUE)
     if not usable.any():
         raise InputError("There is no reading with a finite position and value. Give at least one.")
@@ -75,7 +81,10 @@ def estimate(
         )
     places = frame.place(places[usable], None, "positions")
     samples = Samples(positions=places, values=levels[usable], sensors=kept, name=name, geo=frame.geo, skipped=skipped)
-    return estimate_samples(samples, "readings", area, unit, keep_all, crs=frame.bare_crs, valid=valid, no_data=no_data)
+    samples = replace(samples, times=None if stamps is None else stamps[usable])
+    return estimate_samples(
+        samples, "readings", area, unit, keep_all, crs=frame.bare_crs, valid=valid, no_data=no_data, delay=delay
+    )
 
 
 def estimate_samples(
@@ -88,9 +97,15 @@ def estimate_samples(
     crs: str | None = None,
     valid: ArrayLike | None = None,
     no_data: ArrayLike | None = None,
+    delay: float = 0.0,
 ) -> Result:
     """What the function and the command share. `crs` is the system of an area that names none."""
-    samples, dropped = _screened(samples, title, valid, no_data, keep_all)
+    delay = checked_delay(delay)
+    logged, dropped = _screened(samples, title, valid, no_data, keep_all)
+    samples = _delayed(logged, title, delay)
+    if unplaced := len(logged.values) - len(samples.values):
+        log.warning("%s: left out %d readings, as the track does not show where they were taken.", title, unplaced)
+        dropped["no position at the delayed time"] = unplaced
     outline, geo = (None, samples.geo) if area is None else _read_area(area, samples, crs)
     header = Header(
         kind="estimate",
@@ -101,7 +116,33 @@ def estimate_samples(
     )
     field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline)
     summary["dropped"] = dropped | ({"unusable row": samples.skipped} if samples.skipped else {})
-    return Result(field_map, summary)
+    return Result(field_map, summary | {"delay": delay} | _lag(logged, title, delay))
+
+
+def _delayed(samples: Samples, title: str, delay: float) -> Samples:
+    """The readings at the places that they are of."""
+    if delay == samples.delay:
+        return samples
+    positions, known = delayed(samples.positions, samples.times, delay - samples.delay, title)
+    sensors = np.array(samples.sensors)[known].tolist()
+    return replace(samples, positions=positions[known], values=samples.values[known], sensors=sensors, times=None)
+
+
+def _lag(logged: Samples, title: str, delay: float) -> dict[str, object]:
+    lag = (
+        None
+        if logged.times is None
+        else detect_lag(logged.positions, logged.values, logged.times, delay - logged.delay)
+    )
+    if lag is None:
+        return {}
+    seconds = float(f"{logged.delay + lag.seconds:.3g}")
+    log.warning(
+        "%s: the readings lag their positions by about %g s, as from a slow sensor. Pass --delay %g: neighbouring "
+        "passes then disagree %.0f%% less.",
+        *(title, seconds, seconds, 100 * (1 - lag.misfit)),
+    )
+    return {"lag": {"seconds": seconds, "misfit": lag.misfit}}
 
 
 def _screened(

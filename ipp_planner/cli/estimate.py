@@ -11,6 +11,7 @@ from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.report.text import headline
 from ipp_planner.formats.samples.samples import read_points, read_samples
 from ipp_planner.mission.recording.folder import earlier_files
+from ipp_planner.mission.results.lag import checked_delay
 
 HELP = "Map a field, with its uncertainty and a cross-validated error, from logged readings."
 
@@ -34,6 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-data", type=numbers, nargs="+", action="extend", metavar="V", help="drop these values (default: inferred)"
     )
+    parser.add_argument(
+        "--delay", type=float, default=0.0, metavar="S", help="seconds by which a reading lags its place"
+    )
     parser.add_argument("--unit", default="", help="the values' unit, for the report; of mixed units, the one to map")
     parser.add_argument("--keep-all", action="store_true", help="keep inferred no-data values, spikes and stray fixes")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run's files in DIR")
@@ -52,9 +56,9 @@ def run(arguments: argparse.Namespace) -> None:
     folder = arguments.output
     _protect_inputs(arguments)
     frame, keep_all = Frame.in_system(arguments.crs) if arguments.crs else Frame(), arguments.keep_all
-    columns = arguments.x, arguments.y
+    columns, delay = (arguments.x, arguments.y), checked_delay(arguments.delay)
     samples = read_samples(
-        arguments.readings, arguments.value, *columns, frame=frame, strays=keep_all, unit=arguments.unit
+        arguments.readings, arguments.value, *columns, frame=frame, strays=keep_all, unit=arguments.unit, delay=delay
     )
     at = None if arguments.at is None else read_points(arguments.at, samples.geo, *columns, frame.bare_crs)
     print(f"Mapping {samples.name} from {len(samples.values):,} readings.", file=sys.stderr)
@@ -67,6 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
         crs=frame.bare_crs,
         valid=arguments.valid,
         no_data=arguments.no_data and [value for group in arguments.no_data for value in group],
+        delay=delay,
     )
     print(headline(result.summary), file=sys.stderr)
     print(result.save(folder, overwrite=arguments.overwrite, at=at))

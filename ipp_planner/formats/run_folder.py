@@ -82,8 +82,9 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
 
 def _write_field(folder: Path, field_map: FieldMap, geo: GeoFrame | None, at: Floats | None) -> list[Path]:
     raster, bands = field_map.raster, {"mean": field_map.mean, "std": field_map.std}
-    columns = (raster.points, *bands.values()) if at is None else (at, *field_map.predict(at))
-    files = [_write_table(folder / "field.csv", "x,y,mean,std", np.column_stack(columns).tolist(), geo)]
+    points, found = (raster.points, field_map.prediction) if at is None else (at, field_map.krige(at))
+    columns = points, found.mean, found.std, found.lower, found.upper
+    files = [_write_table(folder / "field.csv", "x,y,mean,std,lower,upper", np.column_stack(columns).tolist(), geo)]
     grid = OccupancyGrid(raster.mask.view(np.int8), raster.cell, (*raster.origin, 0.0))
     try:
         with replacing(folder / "field.tif") as draft:

@@ -39,7 +39,7 @@ class Samples:
     """Finite `values` at `positions` in metres. `name` is the values' title; `sensors` has "" where none is named.
 
     `times` are seconds on the log's own clock, NaN for a row that has none; None if the log has no times.
-    `unit` is the values', where a column names it.
+    `unit` is the values', where a column names it. `delay` is the sensor's lag that the positions allow for already.
     """
 
     positions: Floats
@@ -50,6 +50,7 @@ class Samples:
     sensors: Sequence[str]
     times: Floats | None = None
     unit: str = ""
+    delay: float = 0.0
 
 
 def read_samples(
@@ -62,17 +63,19 @@ def read_samples(
     likely: Sequence[str] = (),
     strays: bool = False,
     unit: str = "",
+    delay: float = 0.0,
 ) -> Samples:
     """With no `value`, the column is one of the `likely` titles, "value", or the only other one with numbers.
 
     Unless `strays` is set, a table's few rows that lie far from all the rest are skipped. Where the rows name several
-    units, `unit` chooses one.
+    units, `unit` chooses one. Only a bag, which has poses between its readings, takes the `delay` here.
     """
     path, frame = Path(path), frame or Frame()
     if is_bag(path):
-        log = read_bag(path, value, x, frame)
+        log = read_bag(path, value, x, frame, delay)
         positions = frame.place(log.places, log.crs, path) if log.crs else log.places
-        return Samples(positions, log.values, frame.geo, log.skipped, log.name, [""] * len(positions), log.times)
+        names = [""] * len(positions)
+        return Samples(positions, log.values, frame.geo, log.skipped, log.name, names, log.times, delay=delay)
     table = open_table(path, value, x, y)
     column = table.column(value) if value else _value_column(table, [*likely, "value"])
     if not (table.has_header or x):

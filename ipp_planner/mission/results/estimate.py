@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.cross_validation import cross_validate
 from ipp_planner.mission.recording.header import Header, stored_polygons
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, build_field_map
@@ -23,7 +22,4 @@ def estimate(
     readings = list(zip(*positions.T.tolist(), values.tolist(), sensors, strict=True))
     header = replace(header, reading_spacing=math.inf, prior_readings=readings, area=stored_polygons(area))
     field_map = build_field_map(RunData(header, [region_of(area)] if area else []))
-    summary = summary_of(field_map)
-    if check := cross_validate(field_map.model, field_map.binned, field_map.raster.points):
-        summary["cross_validation"] = check
-    return field_map, summary
+    return field_map, summary_of(field_map)

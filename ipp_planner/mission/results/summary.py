@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.belief.no_data import NO_DATA
 from ipp_planner.belief.screening import describe_no_data
 from ipp_planner.mission.config import Mission
@@ -21,6 +20,7 @@ from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import MapQueries
+from ipp_planner.mission.results.model_summary import checks, full_model, single_kernel
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.polyline import length_of
 
@@ -67,23 +67,15 @@ def summary_of(field_map: FieldMap) -> Summary:
             "average": float(field_map.mean.mean()),
             "highest": float(field_map.mean.max()),
             "typical_std": typical_std,
+            "std_range": np.quantile(field_map.std, (0.05, 0.95)).tolist(),
         },
-        "model": {
-            "kernel": model.kernel.type,
-            "length_scale": model.kernel.length_scale,
-            "std": model.kernel.std,
-            "mean": model.mean,
-            "noise_stds": dict(model.noise_stds),
-        },
+        "model": single_kernel(model),
+        "full_model": full_model(field_map),
         "readings_used": round(field_map.binned.counts.sum()),
         "dropped": dict(dropped),
         "robots": robots,
     }
-    if field_map.truth is not None and header.kind != "plan":
-        known = np.isfinite(field_map.truth)
-        errors = np.abs(field_map.mean - field_map.truth)[known]
-        coverage = float(np.mean(errors <= INTERVAL_95 * field_map.std[known]))
-        summary["truth"] = {"rmse": root_mean_square(errors), "coverage": coverage}
+    summary |= checks(field_map)
     return summary | (_findings(field_map) if len(field_map.binned) and not record.routes else {})
 
 

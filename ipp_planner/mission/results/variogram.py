@@ -1,0 +1,55 @@
+"""The readings' empirical variogram, beside the fitted model's."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.field_model import GaussianProcess
+
+MOST_BINS, LAGS, FEWEST_PAIRS = 1200, 16, 10
+TOLERANCE = math.radians(10)  # either side of a direction
+
+
+class Variogram(NamedTuple):
+    """Rows of distance and semivariance. `angle` is the direction, in radians from the x axis; None is all."""
+
+    angle: float | None
+    empirical: Floats
+    model: Floats
+
+
+def variograms(process: GaussianProcess, binned: Binned) -> list[Variogram]:
+    """One for all directions, or for an anisotropic field one along its features and one across.
+
+    They are of what the kernels describe: the transformed values, if there is a transform, less the trend.
+    """
+    binned, covariance = binned[np.random.RandomState(0).permutation(len(binned))[:MOST_BINS]], process.covariance
+    if len(binned) < FEWEST_PAIRS:
+        return []
+    values, positions = process.values(binned), binned.positions - binned.positions.mean(axis=0)
+    if covariance.slope_std:
+        values = values - positions @ np.linalg.lstsq(positions, values - values.mean(), rcond=None)[0]
+    first, second = np.triu_indices(len(binned), 1)
+    offsets, halves = positions[first] - positions[second], (values[first] - values[second]) ** 2 / 2
+    distances, reach = np.hypot(*offsets.T), math.hypot(*np.ptp(positions, axis=0)) / 2.5
+    nugget, anisotropy = process.sensor_variances(binned).mean(), covariance.anisotropy
+    found = []
+    for angle in [None] if anisotropy is None else [anisotropy.angle, anisotropy.angle + math.pi / 2]:
+        direction = np.array([math.cos(angle or 0), math.sin(angle or 0)])
+        pairs = distances < reach
+        if angle is not None:
+            pairs &= np.abs(offsets @ direction) >= math.cos(TOLERANCE) * distances
+        lags = (LAGS * (distances[pairs] / reach) ** 0.7).astype(int)  # finer near zero, where most happens
+        counts = np.bincount(lags)
+        sums = np.column_stack([np.bincount(lags, column[pairs]) for column in (distances, halves)])
+        if (enough := counts >= FEWEST_PAIRS).any():
+            along = reach * np.linspace(0, 1, 60) ** 2
+            stretch = 1.0 if anisotropy is None else np.linalg.norm(direction @ anisotropy.matrix)
+            model = nugget + covariance.std**2 - covariance.at_distance(stretch * along)
+            found.append(Variogram(angle, sums[enough] / counts[enough, None], np.column_stack([along, model])))
+    return found
