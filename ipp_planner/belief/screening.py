@@ -19,7 +19,7 @@ STRAY = "stray position"
 KEEP_ALL = "Pass --keep-all if they are real."
 TRACK_STRIDE = 0.02  # rows are a track if they usually lie closer than this share of the survey's width
 LEAST_STRAY = 30.0  # metres: nearer than this, a fix may be merely noisy
-UNIT_FACTORS = (1.8288, 2.54, 3.28084, 6.0, 10.0, 12.0, 25.4, 39.37, 100.0, 1000.0)  # between units of length, mostly
+UNIT_FACTORS = (2.54, 3.28084, 10.0, 25.4, 39.37, 100.0, 1000.0)  # between units of length, mostly
 
 
 def screen(

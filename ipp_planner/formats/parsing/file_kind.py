@@ -110,7 +110,7 @@ _TEXT_KINDS = (
     (r"FMT,\s*128,", FileKind.AUTOPILOT_LOG),
     (r"version https://git-lfs", FileKind.LFS_POINTER),
 )
-_SENTENCE = re.compile(r"\$(?:[A-Z]{2}[A-Z]{3}|P[A-Z]{3,6}),[^\n$]*,")
+_SENTENCE = re.compile(r"(?:\$[A-Z0-9]{2}[A-Z]{3}|\$P[A-Z]{3,6}|!AIVD[MO]),[^\n$]*,")
 
 
 def kind_of(path: Path) -> FileKind:

@@ -23,8 +23,10 @@ _PACKED = re.compile(r"([NSEW]?) ?(\d{4,5}[.,]\d+)[ ,]?([NSEW]?)")
 
 def as_cell(value: object) -> str:
     """A workbook's or a layer's value as text. A number cannot be mistaken for one with thousands separators."""
-    text = "" if value is None or value != value else str(value)
-    return text + "0" if not isinstance(value, str) and re.fullmatch(r"-?\d+\.\d{3}", text) else text
+    if value is None or isinstance(value, str):
+        return value or ""
+    text = "" if (text := str(value)) == "nan" else text
+    return text + "0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
 
 
 def tidy(cell: str) -> str:

@@ -43,7 +43,7 @@ def read_degrees(table: Table, axes: Axes) -> Floats:
             raise table.error(f"{place} is not on Earth: latitude and longitude are swapped. Swap the two back.")
         raise table.error(
             f"{place} is not on Earth. Give degrees, degrees times 1e7, or NMEA's ddmm.mmmm. "
-            "If these are projected coordinates, call them x and y, and name their system with --crs."
+            "If these are projected coordinates, name their system with --crs."
         )
     degrees[~valid] = np.nan
     return degrees

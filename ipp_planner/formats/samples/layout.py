@@ -15,6 +15,7 @@ from ipp_planner.formats.parsing import numerals
 from ipp_planner.formats.samples.columns import Axes, find_axes, length_unit
 
 HEADER_LINES = 200
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsheet's #DIV/0!
 
 
 class Layout(NamedTuple):
@@ -44,20 +45,23 @@ def find_layout(
         if axes := find_axes(titles, x, y):
             return Layout(separator, titles, [replace(axes[0], untitled=not header)], first, bool(header))
     elif not header and width <= 3 and not (x or y):
-        used = [index for index, cell in enumerate(split(lines[first], separator)) if cell.strip()]
-        if width > 1 and _is_coordinate(split(lines[first], separator)[used[0]]):
+        rows = [split(line, separator) for line in lines[first:]]
+        filled = Counter(index for row in rows for index, cell in enumerate(row) if _is_coordinate(cell))
+        used = sorted(index for index, count in filled.items() if 2 * count > max(filled.values()))
+        if len(used) == width > 1:
             titles = [f"column {number + 1}" if number in used else "" for number in range(used[-1] + 1)]
             return Layout(separator, titles, [Axes(used[0], used[1])], first, has_header=False)
     if header and len(header) > 1:
         wanted = f"columns {x or 'x'} and {y or 'y'}" if x or y else "one clear pair of position columns"
         raise error(
-            f"does not have {wanted}. Its columns are: {', '.join(cell.strip() for cell in header)[:600]}. "
+            f"does not have {wanted}. Its columns are: {', '.join(filter(None, map(str.strip, header)))[:600]}. "
             "Call two x and y (metres) or lat and lon, or name them with --x and --y."
         )
     if width > 1:
         raise error(
-            f"has no header, and {width} columns, which begin: {lines[first][:200]}. Give their numbers, counted from "
-            "1, as in --x 2 --y 1 --value 3 (x is the easting or longitude), or add a first line that names them."
+            f"has no header, and {width} columns, which begin: {' '.join(lines[first].split())[:200]}. "
+            "Give their numbers, counted from 1, as in --x 2 --y 1 --value 3 (x is the easting or longitude), "
+            "or add a first line that names them."
         )
     raise error("is text with no table of numbers. Give columns such as x,y,value.")
 
@@ -100,7 +104,7 @@ def _header_in(lines: Sequence[str], separator: str, width: int) -> list[str] | 
     """The last line that could title `width` columns. A comment is more likely a note, so it has to fit exactly."""
     for line in lines[::-1]:
         row = split(line.lstrip("#%"), separator)
-        if _count(row) == width or (_count(row) > width and not line.startswith(("#", "%"))):
+        if _count(row) == width or (_count(row) > width and not _COMMENT.match(line)):
             return row
     return None
 
@@ -116,7 +120,7 @@ def _numbers_in(lines: Sequence[str], separators: Sequence[str]) -> tuple[str, i
     best, found = (0.0, 0.0), (separators[0], 0, 0)
     # A comma may be a decimal mark, so any other separator that does as well is the one.
     for separator in sorted(separators, key=lambda separator: separator in ", "):
-        rows = {index: split(line, separator) for index, line in enumerate(lines) if line.lstrip()[:1] not in "#%"}
+        rows = {index: split(line, separator) for index, line in enumerate(lines) if not _COMMENT.match(line)}
         numbers = {index: sum(map(_is_coordinate, row)) for index, row in rows.items()}
         widths = {index: _count(row) for index, row in rows.items() if numbers[index] >= 2}
         if widths:

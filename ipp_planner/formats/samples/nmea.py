@@ -28,6 +28,7 @@ logger = logging.getLogger(__name__)
 LONGEST_GAP = 5.0  # seconds between two fixes, beyond which the way between them is not known
 _SENTENCE = re.compile(r"\$(?!P)[A-Z0-9]{2}([A-Z]{3}),[ -#%-)+-~]*(\*[0-9A-Fa-f]{2})?")
 _FIXES = ("GGA", "RMC", "GLL", "GNS")
+_NOT_MEASURED = (None, 0, 7, 8)  # GGA's qualities for no fix, one typed in, and a receiver's demonstration
 _DEPTHS = ("DPT", "DBS", "DBT", "DBK")
 _SOURCES = {"depth": _DEPTHS, "temperature": ("MTW",), "altitude": ("GGA", "GNS")}
 
@@ -49,9 +50,10 @@ def read_nmea(path: Path, value: str | None) -> Records:
     # A sounder often sends one depth in several sentences: take the best kind that is nearly always there.
     most = max((source[0] for source in sources), default=0)
     if not most:
+        listed = ", ".join(sorted(present)) or "all AIS or proprietary"
         offered = [name for name, kinds in _SOURCES.items() if present & set(kinds) and kinds != wanted]
         raise InputError(
-            f"{path}: is an NMEA log with no {name}. Its sentences are {', '.join(sorted(present)) or 'all damaged'}. "
+            f"{path}: is an NMEA log with no {name}. Its sentences are {listed}. "
             + suggestion(name, [*offered, "SENTENCE.field (as in RMC.spd_over_grnd)"]),
             path=path,
         )
@@ -139,7 +141,7 @@ def _fix(sentence: Any) -> tuple[float, float, float]:
     with suppress(AttributeError, TypeError):
         stamp = sentence.timestamp
         seconds = 3600 * stamp.hour + 60 * stamp.minute + stamp.second + stamp.microsecond / 1e6
-    lost = getattr(sentence, "gps_qual", 1) in (0, None) or getattr(sentence, "status", "A") == "V"
+    lost = getattr(sentence, "gps_qual", 1) in _NOT_MEASURED or getattr(sentence, "status", "A") == "V"
     lost = lost or set(getattr(sentence, "mode_indicator", "") or "A") == {"N"}
     with suppress(ValueError, AttributeError):
         if not lost and sentence.lat and sentence.lon and (sentence.longitude or sentence.latitude):

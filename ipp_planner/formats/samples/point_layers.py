@@ -13,8 +13,9 @@ import numpy as np
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import on_earth
 from ipp_planner.formats.maps.gis_layers import Layer
+from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.parsing.numerals import as_cell
-from ipp_planner.formats.parsing.text import read_text
+from ipp_planner.formats.parsing.text import decode_loosely, read_bytes, read_text
 from ipp_planner.formats.samples.columns import Axes, find_axes, matching
 from ipp_planner.formats.samples.table import MAX_BYTES, Records
 from ipp_planner.world.area import geometry_library
@@ -40,10 +41,17 @@ def point_table(path: Path, layers: list[Layer], value: str | None, x: str | Non
         raise InputError(
             f"{path}: holds no points{others and ', only ' + others}. Export a layer of points.", path=path
         )
+    if kind_of(path) == FileKind.GEOJSON:  # GDAL passes over a feature that is not well formed
+        stored = len(re.findall(r'"coordinates"\s*:', decode_loosely(read_bytes(path, MAX_BYTES))))
+        if (lost := stored - sum(shape is not None for shape in layers[0].geometries)) > 0 and not others:
+            logger.warning("%s: skipped %d features that are not valid GeoJSON.", path, lost)
     if others:
         logger.warning("%s: only its points are used, not its %s.", path, others)
     parts = [(layer, _columns(layer)) for layer in with_points]
     parts = [(layer, columns) for layer, columns in parts if value and matching(list(columns), value)] or parts
+    if len(parts) > 1 and (tracks := [part for part in parts if part[0].name == "track_points"]):
+        logger.warning("%s: its tracks are read, and not its waypoints or routes.", path)
+        parts = tracks
     if len({layer.crs for layer, _ in parts}) > 1:
         raise InputError(f"{path}: its layers of points have different coordinate systems. Export one of them alone.")
     if len(parts) > 1:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ logger = logging.getLogger(__name__)
 FURTHEST_PLACE = 1e9
 STRAY_METRES = 10_000
 GPS_SCATTER = 10
+LARGEST_NMEA = 18_000  # 180 degrees and 0 minutes
 WIDEST_DEGREES = 20  # of longitude: at its ends, a UTM zone's lengths are over 1% off
 
 
@@ -32,6 +34,8 @@ def read_positions(table: Table, frame: Frame, strays: bool) -> Floats:
     Unless `strays` is set, the few rows that lie very far from all the rest have none.
     """
     first, last = table.axes[0], table.axes[-1]
+    if first.degrees and not first.crs and _are_projected(table, first, frame.bare_crs):
+        first = last = replace(first, degrees=False)
     if last.degrees and (first.degrees or frame.geo):
         return _from_degrees(table, last, frame, strays)
     crs = first.crs or frame.bare_crs
@@ -79,6 +83,15 @@ def may_be_degrees(points: Floats, on_a_map: bool = False) -> bool:
     if 4 <= decimals <= 10:
         return bool(in_range and span > 0 and distance > max(0.5 * span, 1))
     return bool(in_range and 0 < span < 10 and distance > 3 * span and decimals > 0)
+
+
+def _are_projected(table: Table, axes: Axes, crs: str | None) -> bool:
+    """Surveyors often title a grid's northing and easting as latitude and longitude."""
+    if not crs or _system(crs).is_geographic:
+        return False
+    numbers = np.column_stack([table.numbers(column, strict=False) for column in (axes.east, axes.north)])
+    large = numbers[np.isfinite(numbers).all(axis=1) & (abs(numbers).max(axis=1) > LARGEST_NMEA)]
+    return 2 * len(large) > len(numbers) and _is_used_at(crs, reproject(np.median(large, axis=0), crs, DEGREES), 1)
 
 
 def _scales(table: Table, axes: Axes, crs: str | None) -> list[float]:

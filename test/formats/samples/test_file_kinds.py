@@ -40,6 +40,12 @@ def test_three_bare_columns_are_x_y_and_the_value(tmp_path, form, top):
         assert_is_the_log(read_samples(saved(tmp_path, top + text)), None)
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!"])
+def test_a_bad_first_cell_does_not_shift_bare_columns(tmp_path, cell):
+    samples = read_samples(saved(tmp_path, f"{cell},20,3\n10,20,4\n11,21,5"))
+    assert (samples.positions.tolist(), samples.skipped) == ([[10, 20], [11, 21]], 1)
+
+
 def test_other_bare_columns_go_by_number(tmp_path, caplog):
     rows = (f"{lat},{lon},{depth},17000000{2 * row:02}000,14.2\n" for row, (lon, lat, depth) in enumerate(ROWS))
     path = saved(tmp_path, "".join(rows))
@@ -122,9 +128,12 @@ def test_gpx_kml_and_wkt_points_are_logs(tmp_path, whole, each, value):
 def test_what_is_no_point_is_named_or_counted(tmp_path, caplog):
     shapes = [{"type": "Point", "coordinates": row[:2]} for row in ROWS[:2]]
     shapes += [None, {"type": "LineString", "coordinates": ROWS}]
-    features = [{"type": "Feature", "geometry": shape, "properties": {"depth": 1}} for shape in shapes]
+    features = [{"type": "Feature", "geometry": shape, "properties": {"depth": 1, "pings": [1, 2]}} for shape in shapes]
     samples = read_samples(saved(tmp_path, json.dumps({"type": "FeatureCollection", "features": features})))
     assert (len(samples.values), samples.skipped) == (2, 1) and "not its 1 LineString" in caplog.text
+    features[0]["type"] = "feature"
+    read_samples(saved(tmp_path, json.dumps({"type": "FeatureCollection", "features": features[:2]})))
+    assert "skipped 1 features" in caplog.text
     with pytest.raises(InputError, match="no points, only 1 LineString"):
         read_samples(saved(tmp_path, json.dumps(features[-1])))
 

@@ -112,6 +112,7 @@ def test_degrees_under_x_and_y_draw_a_warning_and_metres_do_not(saved, caplog, c
         (2264, "x (ft),y (ft)", 1),
         (2264, "x (m),y (m)", 1200 / 3937),
         (32119, "x (usft),y (usft)", 3937 / 1200),
+        (32617, "Longitude,Latitude", 1),
         (3857, "x,y", 1),
         (4326, "X,Y", 1),
     ],
