@@ -201,3 +201,16 @@ def test_a_restarted_robot_does_not_obey_an_old_command_again():
     robot.member = Member(robot.survey, past=past)
     run_for(simulation, 8)
     assert robot.survey.decision.state == State.PAUSED
+
+
+def test_readings_that_are_held_back_reach_the_team_as_they_were_last_placed():
+    simulation = team()
+    sender, receiver = (robot.member for robot in simulation.robots)
+    sender.shares = False
+    run_for(simulation, 10)
+    moved = [replace(reading, x=reading.x + 1) for reading in readings(sender.drain()) if reading.robot == "a"]
+    assert moved and not [reading for reading in readings(receiver.drain()) if reading.robot == "a"]
+    sender.amend(moved)
+    sender.shares = True
+    run_for(simulation, 3)
+    assert [reading for reading in readings(receiver.drain()) if reading.robot == "a"][: len(moved)] == moved

@@ -9,9 +9,10 @@ import pytest
 import shapely
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import qos_profile_sensor_data
-from ros_robot import Robot, journalled, link, rows, write_mission
+from ros_robot import HOME, Robot, journalled, link, rows, two_rooms, write_mission
 from sensor_msgs.msg import NavSatFix, NavSatStatus, Range
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 from ipp_planner.nodes.common.conversions import header, pose_message, read_grid, seconds
 from ipp_planner.nodes.common.subscriptions import LATCHED
@@ -170,3 +171,17 @@ def test_a_sonar_is_mapped_by_its_valid_ranges(ros):
     dropped = "dropped: outside min_range and max_range"
     ros.wait_for(lambda: robot.diagnostics.get(dropped) == str(3 * len(robot.sent)), "the invalid ranges to be counted")
     assert ros.wait_for(lambda: {reading.value for reading in journalled(robot.output)}) == {4.5}
+
+
+@pytest.mark.long
+def test_the_walls_of_the_robots_own_map_hold_within_a_gps_boundary(ros):
+    robot = FilteredRobot(ros, 0.6, 0.5)
+    markers = ros.record(MarkerArray, "ipp/markers", LATCHED)
+    robot.start_planner(write_mission(ros.folder, {"budget": 35}, area=AREA))
+    robot.wait_for("done")
+    assert (two_rooms().at(robot.track) == 0).all() and max(x for x, _ in robot.track) > 7
+    assert FIELD.contains(shapely.MultiPoint(list(robot.truth.values())))
+    assert math.dist(robot.position, HOME) <= 0.3 and 28 < robot.distance <= 35
+    ros.let_pass(1)
+    drawn = next(marker.pose.position for marker in markers[-1].markers if marker.ns == "robot")
+    assert math.dist((drawn.x, drawn.y), robot.position) < 0.3

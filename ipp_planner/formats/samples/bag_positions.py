@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
 from ipp_planner.formats.parsing.values import suggestion
 from ipp_planner.world.geo import GeoFrame
+from ipp_planner.world.localization.alignment import Alignment
 from ipp_planner.world.localization.fixes import FIX_TOPICS, believable, fix_fault, fix_variance
 from ipp_planner.world.localization.frame_estimator import FrameEstimator
-from ipp_planner.world.localization.frame_fit import FrameFit
 from ipp_planner.world.localization.transforms import (
     BASE_FRAMES,
     TRANSFORM_TIMEOUT,
@@ -38,7 +38,7 @@ Messages = Callable[[Sequence[str]], Iterator[tuple[tuple[float, float], Any]]]
 
 @dataclass(frozen=True, eq=False)
 class PoseLog:
-    """The poses of the frame `source` in `frame`, which is in metres of `geo` if that is set.
+    """The poses of `source` in `frame`. That is `geo`, or lies in it as each of `alignments` says from its stamp on.
 
     `times` has each pose's stamp and time of recording. `body` is the name that `tf` has for `source`.
     """
@@ -50,6 +50,8 @@ class PoseLog:
     body: str
     times: Floats
     geo: GeoFrame | None = None
+    alignments: Mapping[float, Alignment] = field(default_factory=dict)
+    warned_of: set[str] = field(default_factory=set)
 
     @property
     def is_localised(self) -> bool:
@@ -73,15 +75,18 @@ class PoseLog:
             unseen = stamp < tree.span(moving)[0] - 1e-6 or tree.age(moving, stamp) > 1e-6
             if unseen or tree.stale_link(self.frame, self.source, stamp, TRANSFORM_TIMEOUT):
                 continue
-            mount = (
-                Transform() if self.geo or frame in tree.lineage(self.source) else tree.mount(self.body, frame, stamp)
-            )
+            is_robot = self.source == OWN_FRAME or (self.source != self.body and frame in tree.lineage(self.source))
+            mount = Transform() if is_robot else tree.mount(self.body, frame, stamp)
             unknown |= set() if mount else {frame}
             robot = tree.lookup(self.frame, self.source, stamp) or Transform()
             places[index] = (robot @ (mount or Transform()))[:2]
-        for frame in sorted(unknown)[:3]:
+        for frame in sorted(unknown - self.warned_of)[:3]:
+            self.warned_of.add(frame)
             logger.warning("No transform joins %s to %s, so it is taken to be at the robot.", frame, self.body)
-        return places
+        placed = places.copy()
+        for since, alignment in self.alignments.items():
+            placed[stamps >= since] = alignment.to_mission(places[stamps >= since])
+        return placed
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,31 +128,30 @@ class BagPositions:
         topic = _only([log.topic for log in localised or logs])
         return next(log for log in logs if log.topic == topic)
 
-    def on_earth(self, poses: PoseLog, places: Floats, stamps: Floats) -> tuple[Floats, GeoFrame] | None:
-        """Places in the robot's own frame, carried onto the Earth; None if the bag's fixes cannot do that."""
+    def on_earth(self, poses: PoseLog) -> PoseLog:
+        """The poses as the bag's fixes place them. Where the two do not fit, the fixes alone."""
         if not self._topics(FIX) or (fixes := self._fixes(self._fix_topic())) is None:
-            return None
+            return poses
         times = poses.stamps_of(fixes.times)
         chosen = np.unique(times // FIX_SPACING, return_index=True)[1]
         antennas = poses.places([fixes.frame] * len(chosen), times[chosen])
         estimator, wild = FrameEstimator(fixes.geo.east_at(np.median(fixes.positions, axis=0))), 0
-        fits: dict[float, FrameFit] = {}
+        alignments: dict[float, Alignment] = {}
         for index, (x, y) in zip(chosen, antennas.tolist(), strict=True):
             if not math.isnan(x):
                 estimator.on_pose(times[index], (x, y))
                 wild += not estimator.on_fix(times[index], (x, y), fixes.positions[index], fixes.variances[index])
-                fits |= {estimator.since: estimator.fit} if estimator.fit else {}
-        if not fits:
+                alignments |= {estimator.since: estimator.fit.alignment} if estimator.fit else {}
+        placed = replace(poses, geo=fixes.geo, alignments=alignments)
+        misses = np.linalg.norm(placed.places([fixes.frame] * len(times), times) - fixes.positions, axis=1)
+        if not alignments or np.nanmedian(misses / (1 + 3 * np.sqrt(fixes.variances))) > 1:
             logger.warning(
-                "Too few fixes on %s to place %s on Earth, so x and y are its own.", fixes.topic, poses.frame
+                "The poses on %s do not fit the fixes on %s, so only those are used.", poses.topic, fixes.topic
             )
-            return None
+            return self._from_fixes(fixes.topic)
         if wild:
             logger.warning("Ignored %d wild fixes on %s.", wild, fixes.topic)
-        placed = np.full_like(places, np.nan)
-        for since, fit in fits.items():
-            placed[stamps >= since] = fit.alignment.to_mission(places[stamps >= since])
-        return placed, fixes.geo
+        return placed
 
     def _topics(self, kind: str) -> list[str]:
         robot = self._near.strip("/").split("/")[0]

@@ -8,16 +8,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 FIELD_STRENGTH = "magnetic_field"
-OBVIOUS_FIELDS = {
-    "sensor_msgs/msg/BatteryState": "voltage",
+SENSOR_FIELDS = {
     "sensor_msgs/msg/FluidPressure": "fluid_pressure",
     "sensor_msgs/msg/Illuminance": "illuminance",
     "sensor_msgs/msg/MagneticField": FIELD_STRENGTH,  # Each of its components changes as the robot turns.
-    "sensor_msgs/msg/NavSatFix": "altitude",
     "sensor_msgs/msg/Range": "range",
     "sensor_msgs/msg/RelativeHumidity": "relative_humidity",
     "sensor_msgs/msg/Temperature": "temperature",
 }
+OBVIOUS_FIELDS = SENSOR_FIELDS | {"sensor_msgs/msg/BatteryState": "voltage", "sensor_msgs/msg/NavSatFix": "altitude"}
 OUT_OF_RANGE = "outside min_range and max_range"
 
 

@@ -15,7 +15,14 @@ from ipp_planner.errors import InputError, IppError, MissingDependencyError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.parsing.values import suggestion
 from ipp_planner.formats.samples.bag_positions import POSES, BagPositions, stamp_of
-from ipp_planner.formats.samples.messages import OUT_OF_RANGE, choices, default_field, field_reader, first_element
+from ipp_planner.formats.samples.messages import (
+    OUT_OF_RANGE,
+    SENSOR_FIELDS,
+    choices,
+    default_field,
+    field_reader,
+    first_element,
+)
 from ipp_planner.optional import require
 from ipp_planner.world.geo import DEGREES
 from ipp_planner.world.localization.transforms import frame_name
@@ -51,7 +58,7 @@ def read_bag(path: Path, value: str | None, position: str | None, frame: Frame, 
     path = path.parent if path.name == "metadata.yaml" else path
     try:
         with highlevel.AnyReader([path], default_typestore=types) as reader:
-            return _Bag(path, reader).log(value or "value", position, frame, delay)
+            return _Bag(path, reader).log(value, position, frame, delay)
     except MissingDependencyError:
         raise
     except IppError as error:
@@ -69,10 +76,12 @@ class _Bag:
         self._path, self._reader = path, reader
         self._types = {link.topic: link.msgtype for link in reader.connections if link.msgcount}
 
-    def log(self, value: str, position: str | None, frame: Frame, delay: float) -> BagLog:
-        topic, field = self._reading_source(value)
+    def log(self, value: str | None, position: str | None, frame: Frame, delay: float) -> BagLog:
+        topic, field = self._reading_source(value or self._only_sensor() or "value")
         positions = BagPositions(self._types, self._messages, topic)
         poses = positions.best(position, gps=not frame.local)
+        if poses.is_localised and not (position or frame.local or (frame.geo and frame.geo.is_at_datum)):
+            poses = positions.on_earth(poses)
         read = field_reader(self._types[topic], field)
         rows = [(times, read(message), _frame_of(message)) for times, message in self._messages([topic])]
         times, values = np.array([row[0] for row in rows]), np.array([row[1] for row in rows], float)
@@ -86,8 +95,6 @@ class _Bag:
             )
         stamps = poses.stamps_of(times)
         places, geo = poses.places([row[2] for row in rows], stamps - delay), poses.geo
-        if poses.is_localised and not (position or frame.local or (frame.geo and frame.geo.is_at_datum)):
-            places, geo = positions.on_earth(poses, places, stamps - delay) or (places, None)
         valid = np.isfinite(places).all(axis=1) & np.isfinite(values)
         invalid_ranges = sum(row[1] is None for row in rows)
         lack = f"lack a number, or a position on {poses.topic} at their time"
@@ -105,6 +112,11 @@ class _Bag:
         for link, recorded, data in self._reader.messages(links) if links else ():
             message = self._reader.deserialize(data, link.msgtype)
             yield (stamp_of(message), recorded * 1e-9), message
+
+    def _only_sensor(self) -> str | None:
+        topics = [topic for topic, kind in self._types.items() if kind == _READING]
+        topics = topics or [topic for topic, kind in self._types.items() if kind in SENSOR_FIELDS]
+        return topics[0] if len(topics) == 1 else None
 
     def _reading_source(self, value: str) -> tuple[str, str]:
         kinds = sorted(self._types.items(), key=lambda item: item[1] in POSES)

@@ -31,7 +31,8 @@ from ipp_planner.world.localization.transforms import (
 log = logging.getLogger(__name__)
 
 ODOMETRY, FIX = "<odometry>", "<fix>"  # frames of our own, which no tf can contradict
-FIX_PATIENCE = 3.0  # seconds on the wall for which tf and odometry are awaited, before fixes alone give the pose
+# Wall seconds from the first fix until fixes alone give the pose. A robot with odometry may have a filter coming.
+FIX_PATIENCE, FILTER_PATIENCE = 2.0, 10.0
 FIX_SILENCE = 5.0  # seconds without a fix on one topic, after which the other is listened to
 FIX_CLOCK_ERROR = 2.0  # seconds between the stamps of a fix and the latest pose, beyond which their clocks differ
 COURSE_DISTANCE = 1.0  # metres between two fixes that give a heading
@@ -87,7 +88,7 @@ class PoseSource:
         self._source: str | None = None  # the frame that gives the pose
         self._body = self._odometry_body = self._base  # its name in tf
         self._located_at = self._fixed_at = -math.inf
-        self._began_at = time.monotonic()
+        self._first_fix_at = math.inf
         self._fix_gate, self._fix_topic = FixGate(), ""
         self._unpaired: deque[Fix] = deque(maxlen=100)
         self._course: Transform | None = None
@@ -137,7 +138,7 @@ class PoseSource:
             return f"no position fix on {self.fix_topics}"
         if self._source not in (None, ODOMETRY):
             return f"no pose on {tf}: the transform from '{self.map_frame}' to '{self._body}' is stale"
-        no_fix = f", and no position fix on {self.fix_topics}" if self._fixes and not self._source else ""
+        no_fix = f", and no position fix on {self.fix_topics}" if self._fixes and not self._fix_topic else ""
         if len(chain) > 1 and self.tree.lookup(self.map_frame, ODOMETRY) is None:
             return f"{odom} is in frame '{chain[1]}', and {tf} has no transform from '{self.map_frame}' to it{no_fix}"
         return f"no pose on {odom}, nor from '{self.map_frame}' to '{self._base}' on {tf}{no_fix}"
@@ -207,7 +208,9 @@ class PoseSource:
         if math.dist((x, y), course[:2]) >= COURSE_DISTANCE:
             course = Transform.planar(x, y, math.atan2(y - course.y, x - course.x))
         self._course = course
-        if self._source or time.monotonic() - self._began_at > FIX_PATIENCE:
+        self._first_fix_at = min(self._first_fix_at, time.monotonic())
+        patience = FILTER_PATIENCE if self._tf.heard or self._odometry.heard else FIX_PATIENCE
+        if self._source or time.monotonic() - self._first_fix_at > patience:
             self.tree.add(self.map_frame, FIX, fix.stamp, course._replace(x=x, y=y))
             self._announce(FIX, fix.frame or self._base, fix.stamp)
 

@@ -188,3 +188,10 @@ def test_standard_messages_are_read_as_their_definitions_say(tmp_path):
     ]
     with pytest.raises(InputError, match="several numbers"):
         read_samples(bag, "/scan")
+
+
+def test_poses_that_do_not_fit_the_fixes_are_left_out_and_a_lone_sensor_needs_no_name(tmp_path, caplog):
+    stuck = [transform("/tf", t, "map", "base_link", 0) for t in range(10, 50)]
+    bag = saved_bag(tmp_path, [*stuck, *(fix(t, 2 * (t - 10), 0) for t in range(10, 50)), temperature(30, 1)])
+    assert read_samples(bag).positions == pytest.approx(np.array([[537_040, 5_316_000]]), abs=1e-3)
+    assert "do not fit the fixes" in caplog.text
