@@ -142,7 +142,7 @@ def _edges(suspect: float, others: Floats, places: Ints, usual: float) -> tuple[
 class NoDataFilter(Generic[Item]):
     """Passes one live stream on in order, less what `find_no_data` sees in its latest readings.
 
-    Only a run of one value that was jumped to is held back, until it ends or has covered some ground.
+    Only a run of one value that was jumped to is held back, until it ends or has covered some distance.
     """
 
     def __init__(self, spacing: float) -> None:

@@ -59,10 +59,10 @@ def test_a_run_of_overflows_is_dropped():
 
 
 def test_readings_pass_in_order_and_at_once_unless_they_leap():
-    gate = OutlierFilter()
-    released = [gate.admit(x, 0, value, index) for index, (x, value) in enumerate(zip(ALONG, NOISE, strict=True))]
+    stream = OutlierFilter()
+    released = [stream.admit(x, 0, value, index) for index, (x, value) in enumerate(zip(ALONG, NOISE, strict=True))]
     assert released[9:] == [list(range(10)), *([index] for index in range(10, 200))]
-    assert [gate.admit(100, 0, 50, "leap"), gate.admit(100.5, 0, 0, "calm"), gate.dropped] == [[], ["calm"], 1]
+    assert [stream.admit(100, 0, 50, "leap"), stream.admit(100.5, 0, 0, "calm"), stream.dropped] == [[], ["calm"], 1]
 
 
 def test_too_few_readings_to_judge_all_pass():

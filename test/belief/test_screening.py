@@ -1,10 +1,16 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from fields import hill, lanes
+from hypothesis import given
+from hypothesis import strategies as st
 from shared_data import SHARED, needs_shared
 
 import ipp_planner as ipp
 from ipp_planner.belief.screening import find_strays, screen
+from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.raster import read_raster
 from ipp_planner.formats.samples.samples import read_samples
 
@@ -96,3 +102,29 @@ def test_a_real_flat_sea_stays(caplog):
     for rows in (slice(None), np.random.RandomState(0).permutation(len(cells))[:300]):
         values = heights[tuple(cells[rows].T)]
         assert (values == 0).mean() > 0.1 and screened(1.0 * cells[rows], values)[0].all() and not caplog.text
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("file", "value"),
+    [
+        ("coast/coast.asc", None),
+        ("olinda_dem/olinda_dem_utm25s.tif", None),
+        ("west_bijou/west_bijou_gully.asc", None),
+        ("walker_lake/walker_exhaustive.csv", "V"),
+    ],
+)
+def test_tracks_over_real_fields_lose_nothing(caplog, file, value):
+    truth, random = read_truth(FIELDS / file, Frame(), value, None, None), np.random.RandomState(0)
+    for steps in (30, 100, 300):
+        corners = random.uniform(truth.extent.min(axis=0), truth.extent.max(axis=0), (6, 2))
+        track = np.concatenate([np.linspace(start, end, steps) for start, end in pairwise(corners)])
+        assert screened(track, truth(track))[0].all() and not caplog.text
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([0, 1, 2, 50, 5000])] * 2, st.sampled_from([0, -999, 1e29, *range(12)]))))
+@pytest.mark.filterwarnings("error")
+def test_every_reading_of_any_log_is_kept_or_counted(rows):
+    table = np.array(rows, float).reshape(-1, 3)
+    kept, dropped = screened(table[:, :2], table[:, 2])
+    assert kept.sum() + sum(dropped.values()) == len(rows)

@@ -33,8 +33,8 @@ def read_yaml(path: Path) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         tabbed = "\t" in "".join(text.split("\n")[line : line + 1])
-        mend = "Use spaces, not tabs." if tabbed else "Check the indentation, colons, quotes and brackets up to there."
-        raise InputError(f"{path}: line {line + 1} is not valid YAML ({error.problem}). {mend}", path=path) from None
+        fix = "Use spaces, not tabs." if tabbed else "Check the indentation, colons, quotes and brackets up to there."
+        raise InputError(f"{path}: line {line + 1} is not valid YAML ({error.problem}). {fix}", path=path) from None
     except yaml.YAMLError:
         raise InputError(f"{path}: holds control characters. Save it as plain text in UTF-8.", path=path) from None
 

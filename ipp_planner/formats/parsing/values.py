@@ -20,7 +20,7 @@ _brief.maxlevel, _brief.maxstring = 2, 80
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
-    """The mend for a name that is not among `choices`."""
+    """The fix for a name that is not among `choices`."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower()[:100], by_lower_case, n=1)
     guess = f"Did you mean {by_lower_case[nearest[0]]}? " if nearest else ""

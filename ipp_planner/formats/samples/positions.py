@@ -82,7 +82,7 @@ def may_be_degrees(points: Floats, on_a_map: bool = False) -> bool:
     decimals = next((count for count in range(11) if np.allclose(points, points.round(count), 0, 1e-11)), 11)
     if 4 <= decimals <= 10:
         return bool(in_range and span > 0 and distance > max(0.5 * span, 1))
-    return bool(in_range and 0 < span < 10 and distance > 3 * span and decimals > 0)
+    return bool(in_range and span > 0 and distance > max(2 * span, 2) and decimals > 0)
 
 
 def _are_projected(table: Table, axes: Axes, crs: str | None) -> bool:

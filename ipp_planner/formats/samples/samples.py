@@ -171,12 +171,12 @@ def _in_one_unit(table: Table, column: int, values: Floats, valid: Mask, wanted:
         mixed = f"{table.path}: {table.titles[source]} mixes units, {unit} and {other}."
         if metres and own:
             values = np.where(cells == other, values * metres / own, values)
-            logger.warning("%s The %d rows in %s are converted to %s.", mixed, count, other, unit)
+            logger.warning("%s Rows in %s (%d) are converted to %s.", mixed, other, count, unit)
         else:
             valid = valid & (cells != other)
             logger.warning(
-                "%s The %d rows in %s are left out. Convert them, or map them alone with --unit %s.",
-                *(mixed, count, other, other),
+                "%s Rows in %s (%d) are left out. Convert them, or map them alone with --unit %s.",
+                *(mixed, other, count, other),
             )
     return values, valid, unit
 

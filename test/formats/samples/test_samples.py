@@ -198,7 +198,7 @@ def test_rows_in_a_second_unit_are_converted_or_left_out(saved, caplog):
         ([50, 60, 70], "cpm"),
         ([0.2], "usv"),
     ]
-    assert "mixes units, cpm and usv. The 1 rows in usv are left out" in caplog.text
+    assert "mixes units, cpm and usv. Rows in usv (1) are left out" in caplog.text
     path = saved("x,y,temp,temp_unit,depth,depth_unit\n0,0,9,C,2,m\n1,0,50,F,10,ft\n2,0,9,C,3,m")
     assert read_samples(path, "depth").values == pytest.approx([2, 3.048, 3])
 
