@@ -23,6 +23,7 @@ NO_DATA, OUT_OF_RANGE = "no-data value", "outside the valid range"
 SMOOTH, JUMP, LEAP = 2.0, 4.0, 20.0
 LEAST_JUMP = 0.15  # of the readings' spread: below it, 0 more likely stands for "under the detection limit"
 LEAST_STEPS = 6  # fewer do not show how the readings usually vary
+LEAST_FOR_GAP = 15  # fewer values leave gaps by chance
 MOST_SUSPECTS = 6
 MOST_HELD = 100_000
 MEMORY, PATIENCE = 400, 20  # a live stream: runs that it is judged by, and places that a doubtful run may cover
@@ -111,7 +112,7 @@ def _judge(suspect: float, values: Floats) -> Mask:
     if not customary and gap < JUMP:
         return np.zeros(len(values), bool)
     need = 1 if customary else 2
-    if customary and gap >= (SMOOTH if len(starts) > 1 else 2 * SMOOTH):
+    if customary and len(levels) >= LEAST_FOR_GAP and gap >= (SMOOTH if len(starts) > 1 else 2 * SMOOTH):
         habit = np.median(edges) >= 0.75 * JUMP
     else:
         habit = len(starts) >= 3 and np.quantile(edges, 0.25 if len(starts) < 6 else 0.5) >= need * JUMP
