@@ -68,7 +68,7 @@ def _ring(corners: Floats, source: object, geo: GeoFrame | None, is_obstacle: bo
     if len(corners) > MAX_CORNERS:
         raise TooLargeError(f"{source}: a polygon has more than {MAX_CORNERS:,} corners. Simplify it.")
     if len(corners) < 3 or not np.isfinite(corners).all() or not shapely.multipoints(corners).convex_hull.area:
-        raise InputError(f"{source}: a polygon encloses no ground. Give three or more corners, not on one line.")
+        raise InputError(f"{source}: a polygon encloses no area. Give three or more corners, not on one line.")
     drawn = shapely.Polygon(corners)
     if drawn.is_valid:
         return drawn

@@ -80,7 +80,7 @@ def read_area(value: Value, frame: Frame) -> Area:
         parts = [(key, part) for key, area in items for part in area.shape.geoms]
         shape = with_holes(parts, value.path, report_holes=False)
     if not shape.area:
-        raise value.error("leaves no ground to survey. Check its holes and exclusion zones.")
+        raise value.error("leaves nothing to survey. Check its holes and exclusion zones.")
     if frame.geo is None and look_like_degrees(geometry_library().get_coordinates(shape)):
         raise _degrees_as_metres(value, shape)
     return Area.from_shape(shape, _circles(items))

@@ -124,7 +124,7 @@ def test_a_ring_that_only_touches_itself_is_accepted(tmp_path):
     [
         ("a.csv", "x,y\n0,0\n2,2\n2,0\n0,2", "crosses itself"),
         ("a.csv", "x,y\n0,0\n9,5\n9,0\n0,2", "crosses itself"),
-        ("a.csv", "x,y\n0,0\n1,1\n2,2", "encloses no ground"),
+        ("a.csv", "x,y\n0,0\n1,1\n2,2", "encloses no area"),
         ("a.csv", "x,y\n0,0\n9,\n9,9\n0,9", "line 3"),
         ("a.geojson", {"type": "LineString", "coordinates": OUTLINE}, "no polygon"),
         ("a.geojson", {"type": "Polygon", "coordinates": OUTLINE}, r"coordinates\[0\]"),
