@@ -10,6 +10,7 @@ from scipy import ndimage
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
@@ -76,6 +77,11 @@ class Drive:
     @property
     def is_home(self):
         return self.decision.state == State.DONE and math.dist(self.rover.position, self.track[0]) <= 0.25
+
+    def restart(self, past=None):
+        """A new process, which knows only the journal."""
+        self.robot.survey = Survey(self.survey.mission, "rover", past=past or self.survey.drain())
+        return self
 
     def until(self, condition, each=lambda: None):
         for _ in range(3000):

@@ -4,35 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ipp_planner.api.result import Result
 from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.mission.budget_search import budget_curve, shortest_plan
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.limits import check_size
-from ipp_planner.mission.offline_plan import plan_offline
+from ipp_planner.mission.offline_plan import OfflinePlanner, entries_of
+from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.journal import Journal
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
-from ipp_planner.mission.results.summary import summary_of
+from ipp_planner.mission.results.forecasts import with_forecasts
+from ipp_planner.mission.results.summary import Summary, summary_of
+from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 
 MissionSource = Mission | Path | str | Mapping[str, Any]
 
 
-def plan(mission: MissionSource, *, progress: Callable[[float], None] | None = None) -> Result:
-    """Routes for every robot and sortie, within the mission's `plan_time`. `progress` gets the share that is done."""
+@one_blas_thread()
+def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[float], None] | None = None) -> Result:
+    """Routes for every robot and sortie, within the mission's `plan_time`. `progress` gets the share that is done.
+
+    With `forecast`, some quick plans follow, for the accuracy at half and double the budget.
+    """
     mission = _loaded(mission)
-    entries = plan_offline(mission, progress or _ignore)
-    field_map = _field_map(mission, "plan", entries)
-    return Result(field_map, summary_of(field_map), entries)
+    planner = OfflinePlanner(mission)
+    if mission.until:
+        sorties = shortest_plan(planner, mission.until, progress or _ignore)
+    else:
+        sorties = planner.plan(replace(planner.effort(), progress=progress))
+    curve = budget_curve(planner, sorties) if forecast else []
+    entries = entries_of(sorties)
+    return Result(*_mapped(replace(_header(mission, "plan"), budget_curve=curve), entries), entries)
 
 
+@one_blas_thread()
 def simulate(
     mission: MissionSource,
     *,
@@ -50,6 +65,7 @@ def simulate(
     mission, entries = _loaded(mission), []
     if output is not None:
         earlier_files(Path(output), "simulate", overwrite)
+    precompile()
     truth = truth or true_field(mission)
     simulation = Simulation(mission if timed else by_moves(mission), truth)
     simulation.set_out()  # first, so that a mission that cannot be driven replaces no earlier run
@@ -62,8 +78,7 @@ def simulate(
             if journal:
                 journal.append(batch)
             (progress or _ignore)(simulation.share_done)
-    field_map = _field_map(mission, "simulate", entries, truth)
-    summary = summary_of(field_map)
+    field_map, summary = _mapped(_header(mission, "simulate"), entries, truth)
     if output is not None:
         from ipp_planner.formats.run_folder import write_field_map  # matplotlib takes a while to load
 
@@ -77,9 +92,13 @@ def _loaded(mission: MissionSource) -> Mission:
     return mission
 
 
-def _field_map(mission: Mission, kind: str, entries: list[Entry], truth: Truth | None = None) -> FieldMap:
-    header = Header.of(mission, kind, [robot.name for robot in mission.robots])
-    return build_field_map(RunData(header, entries), truth)
+def _header(mission: Mission, kind: str) -> Header:
+    return Header.of(mission, kind, [robot.name for robot in mission.robots])
+
+
+def _mapped(header: Header, entries: list[Entry], truth: Truth | None = None) -> tuple[FieldMap, Summary]:
+    field_map = build_field_map(RunData(header, entries), truth)
+    return field_map, with_forecasts(field_map, summary_of(field_map))
 
 
 def _ignore(*_: object) -> None:

@@ -11,6 +11,7 @@ from ipp_planner.api.result import Result
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.formats.report.forecasts import until_sentence
 from ipp_planner.formats.report.text import square_metres
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.folder import earlier_files
@@ -44,4 +45,6 @@ def print_outcome(result: Result, report: Path) -> None:
         print(f"{name}: {robot['distance']:.1f} m of {robot['budget']:g} m{sorties}; {robot['reason']}")
     if lost := result.summary["unreachable_area"]:
         print(f"Area: {square_metres(result.summary['area'])}; {square_metres(lost)} more cannot be reached")
+    if accuracy := until_sentence(result.summary):
+        print(accuracy)
     print(f"Report: {report}")

@@ -22,6 +22,7 @@ from ipp_planner.mission.recording.folder import SUMMARY, replacing
 from ipp_planner.mission.recording.journal import JournalError, keep_truth, read_journal
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
+from ipp_planner.mission.results.forecasts import with_forecasts
 from ipp_planner.mission.results.summary import Summary, summary_of
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -38,7 +39,9 @@ def write_run(folder: Path | str, truth: Truth | None = None) -> Path:
     with _ONE_AT_A_TIME:
         header, entries, kept = read_journal(folder)
         field_map = build_field_map(RunData(header, entries), truth or (None if kept is None else _nearest(kept)))
-        return write_field_map(folder, field_map, summary_of(field_map), new_truth=truth is not None)
+        return write_field_map(
+            folder, field_map, with_forecasts(field_map, summary_of(field_map)), new_truth=truth is not None
+        )
 
 
 def write_field_map(

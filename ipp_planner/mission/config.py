@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from ipp_planner.arrays import Floats, Point
-from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.planning.objectives.objective import Objective
@@ -70,6 +71,18 @@ class Robot:
 
 
 @dataclass(frozen=True)
+class Until:
+    """The accuracy at which a survey ends: the mean posterior variance over the area, as a share of the prior's or
+    as its root in the field's unit. If both are given, both must hold."""
+
+    variance_left: float | None = None
+    std: float | None = None
+
+    def variance(self, model: FieldModel) -> float:
+        return min((self.variance_left or math.inf) * model.kernel.std**2, (self.std or math.inf) ** 2)
+
+
+@dataclass(frozen=True)
 class SimulationConfig:
     """The simulated world, which no planner sees. `truth` maps points to values; None draws from the prior.
 
@@ -104,6 +117,7 @@ class Mission:
     geo: GeoFrame | None = None
     objective: str = "variance"
     threshold: float | None = None
+    until: Until | None = None
     method: str = "aspo-refine"
     seed: int = 0
     free_up_to: int = 25

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import product
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ipp_planner.arrays import Point
+from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.geofence import drivable_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
@@ -15,89 +20,133 @@ from ipp_planner.mission.execution.preflight import offline_grid, offline_start,
 from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.recording.entries import Entry, Progress, Route
-from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
+from ipp_planner.mission.replanning.allocation import ROUNDS, plan_in_turns
+from ipp_planner.mission.replanning.replan import ReplanRequest
+from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import CollisionChecker
 
-TEAM_ROUNDS = 3
 MOVES_PER_REPLAN_MOVE = 200
+FORECAST_POINTS = 2000
 
 
-def plan_offline(mission: Mission, progress: Callable[[float], None] = lambda share: None) -> list[Entry]:
-    """Each robot plans in turn, given the others' routes, within `plan_time` in all."""
-    precompile()
-    grid, binned = drivable_grid(mission, offline_grid(mission)), MeasurementStore(mission).snapshot()
-    planning_models, model = [], None
-    for robot in mission.robots:
-        start = offline_start(robot)
-        reachable_region = ReachableRegion(
-            mission, robot, CollisionChecker(grid, robot.radius, mission.free_up_to), start, start
+@dataclass(frozen=True, eq=False)
+class Sortie:
+    planning_model: PlanningModel
+    route: TrackedRoute
+
+    @property
+    def cost(self) -> float:
+        costs = {sensor.name: sensor.cost for sensor in self.planning_model.robot.sensors}
+        return self.route.length + sum(costs[name] for name in self.route.sensors.values())
+
+
+class OfflinePlanner:
+    """Plans a mission at any share of its budget. `model` and `binned` replace its field and prior readings."""
+
+    def __init__(self, mission: Mission, model: FieldModel | None = None, binned: Binned | None = None) -> None:
+        precompile()
+        self.mission, self._binned = mission, MeasurementStore(mission).snapshot() if binned is None else binned
+        grid, self._models = drivable_grid(mission, offline_grid(mission)), []
+        for robot in mission.robots:
+            start, checker = offline_start(robot), CollisionChecker(grid, robot.radius, mission.free_up_to)
+            region = ReachableRegion(mission, robot, checker, start, start)
+            model = model or fit_model(mission, self._binned, region.area)
+            self._models.append(build_planning_model(region, model))
+
+    @cached_property
+    def forecast(self) -> VarianceForecast:
+        points, area = area_samples([each.reachable_region.survey_region for each in self._models], FORECAST_POINTS)
+        return VarianceForecast(self._models[0].model, self._binned, points, area, self.mission.reading_spacing)
+
+    def using(self, method: str) -> OfflinePlanner:
+        """The same roadmaps, for another method."""
+        other = copy.copy(self)
+        other.mission, other._models = replace(self.mission, method=method), []
+        for model in self._models:
+            region = copy.copy(model.reachable_region)
+            region.mission = other.mission
+            other._models.append(replace(model, reachable_region=region))
+        return other
+
+    def effort(self, share: float = 1.0) -> Options:
+        """This share of the mission's `plan_time`, or of its moves."""
+        mission = self.mission
+        if mission.replan_moves:
+            return Options(
+                iterations=math.ceil(share * MOVES_PER_REPLAN_MOVE * mission.replan_moves), seed=mission.seed
+            )
+        return Options(time_limit=share * mission.plan_time, seed=mission.seed)
+
+    def plan(
+        self, effort: Options, share: float = 1.0, start_from: Sequence[Sortie] = (), sortie_share: float = 1.0
+    ) -> list[Sortie]:
+        """Each robot spends this `share` of its whole budget, in as few equal sorties as hold it.
+
+        `sortie_share` shortens every sortie, and leaves their number as it is.
+        """
+        models, budgets = list[PlanningModel](), list[float]()
+        for model in self._models:
+            count = max(math.ceil(share * model.robot.sorties - 1e-9), 1)
+            # The route must still fit once its coordinates are rounded, or measured on the globe.
+            budget = sortie_share * share * model.robot.total_budget / count * (0.999 if self.mission.geo else 1 - 1e-6)
+            models, budgets = models + [model] * count, budgets + [budget] * count
+        warm = [sortie.planning_model for sortie in start_from] == models
+        requests = []
+        for index, (model, stops) in enumerate(zip(models, _shared_stops(self.mission, models), strict=True)):
+            preflight_check(model, model.home, stops)
+            earlier, uses = start_from[index].route.points if warm else None, uses_left(model.robot, {})
+            at_home = TrackedRoute(model.home)
+            requests.append(
+                ReplanRequest(model, self._binned, at_home, budgets[index], effort, earlier, uses, stops, strict=True)
+            )
+        return [*map(Sortie, models, plan_in_turns(requests, effort, 1 if warm else ROUNDS))]
+
+    def variance(self, sorties: Sequence[Sortie]) -> float:
+        """The mean posterior variance that they leave."""
+        return self.forecast.after(self.forecast.along(each.route, each.planning_model.robot) for each in sorties)
+
+
+def plan_offline(mission: Mission) -> list[Entry]:
+    """The routes for the whole budget, as a journal's entries."""
+    planner = OfflinePlanner(mission)
+    return entries_of(planner.plan(planner.effort()))
+
+
+def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
+    entries: list[Entry] = []
+    for model in dict.fromkeys(sortie.planning_model for sortie in sorties):
+        robot, own = model.robot, [sortie for sortie in sorties if sortie.planning_model is model]
+        waypoints = tuple(
+            replace(waypoint, sortie=number)
+            for number, sortie in enumerate(own, 1)
+            for waypoint in sortie.route.as_waypoints()
         )
-        model = model or fit_model(mission, binned, reachable_region.area)
-        planning_models.append(build_planning_model(reachable_region, model))
-    stops = _shared_stops(mission, planning_models)
-
-    routes: dict[PlanningModel, TrackedRoute] = {}
-    turns = [*product(range(TEAM_ROUNDS if len(planning_models) > 1 else 1), planning_models)]
-    for turn, (_, planning_model) in enumerate(turns):
-        robot, home = planning_model.robot, planning_model.home
-        preflight_check(planning_model, home, stops[planning_model])
-        options = Options(
-            time_limit=None if mission.replan_moves else mission.plan_time / len(turns),
-            iterations=mission.replan_moves and MOVES_PER_REPLAN_MOVE * mission.replan_moves // len(turns),
-            seed=mission.seed + turn,
-            progress=lambda share, turn=turn: progress((turn + share) / len(turns)),  # type: ignore[misc]
-        )
-        earlier = routes.pop(planning_model).points if planning_model in routes else None
-        teammate_routes = [TeammateRoute(route.points, *other.stream) for other, route in routes.items()]
-        # The route must still fit once its coordinates are rounded, or measured on the globe.
-        budget = robot.budget * (0.999 if mission.geo else 1 - 1e-6)
-        uses = uses_left(robot, {})
-        request = ReplanRequest(
-            planning_model,
-            binned,
-            TrackedRoute(home),
-            budget,
-            options,
-            earlier,
-            uses,
-            stops[planning_model],
-            teammate_routes,
-            strict=True,
-        )
-        routes[planning_model] = replan(request)
-    return [entry for planning_model in planning_models for entry in _entries(planning_model, routes[planning_model])]
+        figures = [(sortie.route.length, sortie.cost) for sortie in own]
+        distance, spent = map(sum, zip(*figures, strict=True))
+        planned = Progress(robot.name, "done", "planned", robot.total_budget, distance, spent, model.home)
+        entries += [model.reachable_region.survey_region, Route(robot.name, waypoints)]
+        entries.append(replace(planned, sorties=figures, sortie_limit=robot.sorties))
+    return entries
 
 
-def _shared_stops(mission: Mission, planning_models: list[PlanningModel]) -> dict[PlanningModel, list[Point]]:
-    """Each must-visit point goes to the robot that then has the least share of its budget bound."""
-    stops: dict[PlanningModel, list[Point]] = {planning_model: [] for planning_model in planning_models}
-    bound = dict.fromkeys(planning_models, 0.0)
+def _shared_stops(mission: Mission, models: list[PlanningModel]) -> list[list[Point]]:
+    """Each must-visit point goes to the sortie that then has the least share of its budget committed."""
+    stops: list[list[Point]] = [[] for _ in models]
+    committed = [0.0] * len(models)
 
-    def detour(planning_model: PlanningModel, point: Point) -> float:
-        reachable_region = planning_model.reachable_region
-        if point not in reachable_region.snapped_points:
-            return float("inf")
-        distances = planning_model.roadmap.graph.distances_from(planning_model.node_at(point))
-        passed = [
-            planning_model.node_at(stop)
-            for stop in (reachable_region.home, *stops[planning_model])
-            if stop in reachable_region.snapped_points
-        ]
-        return 2 * distances[passed].min(initial=float("inf")) / reachable_region.robot.budget
+    def detour(index: int, point: Point) -> float:
+        model = models[index]
+        reached = model.reachable_region.snapped_points
+        if point not in reached:
+            return math.inf
+        distances = model.roadmap.graph.distances_from(model.node_at(point))
+        passed = [model.node_at(stop) for stop in (model.home, *stops[index]) if stop in reached]
+        return 2 * distances[passed].min(initial=math.inf) / model.robot.budget
 
     for point in mission.must_visit:
-        planning_model = min(
-            planning_models, key=lambda planning_model: bound[planning_model] + detour(planning_model, point)
-        )
-        bound[planning_model] += detour(planning_model, point)
-        stops[planning_model].append(point)
+        totals = [committed[index] + detour(index, point) for index in range(len(models))]
+        best = totals.index(min(totals))
+        committed[best] = totals[best]
+        stops[best].append(point)
     return stops
-
-
-def _entries(planning_model: PlanningModel, route: TrackedRoute) -> list[Entry]:
-    robot = planning_model.robot
-    costs = {sensor.name: sensor.cost for sensor in robot.sensors}
-    spent = route.length + sum(costs[name] for name in route.sensors.values())
-    planned = Progress(robot.name, "done", "planned", robot.budget, route.length, spent, planning_model.home)
-    return [planning_model.reachable_region.survey_region, Route(robot.name, route.as_waypoints()), planned]

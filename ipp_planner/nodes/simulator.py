@@ -8,8 +8,10 @@ from pathlib import Path
 from geometry_msgs.msg import PoseWithCovariance
 from nav_msgs.msg import OccupancyGrid, Odometry
 from nav_msgs.msg import Path as PathMessage
+from rclpy.client import Client
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
 
 from ipp_planner import msg
 from ipp_planner.arrays import Floats
@@ -18,6 +20,7 @@ from ipp_planner.formats.run_folder import write_run
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.preflight import offline_grid
+from ipp_planner.mission.execution.state import ReturnReason
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.nodes.bringup.processes import robot_namespace
 from ipp_planner.nodes.common.conversions import grid_message, header, pose_message, seconds
@@ -50,6 +53,8 @@ class RoverTopics:
         self._readings = node.create_publisher(msg.Reading, f"{prefix}/ipp/reading", 100)
         grid = grid_message(header(FRAME, 0.0), offline_grid(mission))
         node.create_publisher(OccupancyGrid, f"{prefix}/map", LATCHED).publish(grid)
+        self._start: Client = node.create_client(Trigger, f"{prefix}/ipp/start")
+        self._starting = False
         self._orders = [
             Listener(node, PathMessage, f"{prefix}/ipp/path", self._on_path, [LATCHED]),
             Listener(node, msg.SensorMode, f"{prefix}/ipp/sensor_mode", self._on_mode, [LATCHED]),
@@ -83,6 +88,12 @@ class RoverTopics:
         if unheard or status.state != State.WAITING or status.reason.startswith(WORTH_WAITING_FOR):
             self._hopeful_at = seconds(status.header.stamp)
         self.status = status
+        # A simulated battery is charged at once. A robot that the operator has recalled stays docked.
+        charged = status.state == State.DOCKED and ReturnReason.RECALLED.text not in status.reason
+        if charged and not self._starting and self._start.service_is_ready():
+            self._start.call_async(Trigger.Request())
+            self._starting = True
+        self._starting &= charged
 
 
 class SimulatorNode(Node):

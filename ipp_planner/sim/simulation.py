@@ -35,6 +35,7 @@ class SimulatedRobot:
         self.rover = SimulatedRover(mission, robot, truth)
         self.survey = Survey(replace(mission, simulation=type(mission.simulation)()), robot.name)
         self.member = Member(self.survey) if in_team else None
+        self.restarts_itself = True  # as a simulated battery is charged at once
         self._revision = 0
 
     def step(self, time: float, seconds: float) -> None:
@@ -47,8 +48,8 @@ class SimulatedRobot:
 
     def think(self) -> None:
         survey = self.survey
-        if survey.decision.state == State.DOCKED and survey.docking.armed and survey.state.resting:
-            survey.start()  # a simulated battery is charged at once
+        if self.restarts_itself and survey.decision.state == State.DOCKED and survey.state.resting:
+            survey.start()
         while job := survey.next_job():
             job.run()
             survey.finish(job)

@@ -26,7 +26,7 @@ from ipp_planner.formats.parsing.documents import read_yaml
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.samples import read_samples
-from ipp_planner.mission.config import Mission, Robot, SimulationConfig
+from ipp_planner.mission.config import Mission, Robot, SimulationConfig, Until
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.area import Area
@@ -48,6 +48,8 @@ def load_mission(
     settings: dict[str, Any] = {"name": document.path.stem} | {name: top[name] for name in keys.SETTINGS if name in top}
     if OBJECTIVES[objective := settings.get("objective", "variance")].needs_threshold and "threshold" not in settings:
         raise document.child("threshold").wrong(f"the level that the objective `{objective}` is about")
+    if until := read_section(document.child("until"), keys.UNTIL):
+        settings["until"] = Until(**until)
     field = read_section(document.child("field"), keys.FIELD)
     labels = {f"field_{name}": field.pop(name) for name in ("name", "unit") if name in field}
     simulation = read_section(document.child("simulation"), keys.SIMULATION)

@@ -91,7 +91,7 @@ TOP = {
     "format": Key("The version of the file's format"),
     **SETTINGS,
     **PLACE,
-    **{name: Key("A section") for name in ("datum", "field", "sensors", "robots", "simulation")},
+    **{name: Key("A section") for name in ("datum", "until", "field", "sensors", "robots", "simulation")},
 }
 POINT = {
     "lat": Key("Degrees north", partial(Value.number, low=-90, high=90)),
@@ -107,6 +107,10 @@ FIELD = {
     "length_scale": Key("Metres over which the field stays alike", _positive),
     "std": Key("How far the field varies about its mean", _deviation),
     "mean": Key("The field's mean", _level),
+}
+UNTIL = {
+    "variance_left": Key("End once this share of the field's variance is left", partial(Value.positive, high=1)),
+    "std": Key("End once the map's typical standard deviation is this, in the field's unit", _deviation),
 }
 PRIOR_READINGS = {
     "file": Key("A table or bag of earlier readings", Value.existing_file),
@@ -151,6 +155,7 @@ SIMULATION = {
 _SECTIONS = {
     "at the top": TOP,
     "under field": FIELD,
+    "under until": UNTIL,
     "under a sensor": SENSOR,
     "under a robot": ROBOT,
     "under simulation": SIMULATION,
@@ -174,7 +179,7 @@ def read_section(section: Value, keys: Mapping[str, Key], required: tuple[str, .
 
 def scalar_keys(mission: Mission) -> dict[str, str]:
     """The dotted keys that can override this mission's file, each with its description."""
-    sections = {"": SETTINGS | PLACE, "datum.": DATUM, "field.": FIELD, "simulation.": SIMULATION}
+    sections = {"": SETTINGS | PLACE, "datum.": DATUM, "until.": UNTIL, "field.": FIELD, "simulation.": SIMULATION}
     for robot in mission.robots:
         sections[f"robots.{robot.name}."] = {name: key for name, key in ROBOT.items() if name != "sensors"}
         for sensor in robot.sensors:

@@ -6,7 +6,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ipp_planner.arrays import Floats
-from ipp_planner.formats.report import numbers, text
+from ipp_planner.formats.report import forecasts, numbers, text
 from ipp_planner.formats.report.maps import Atlas
 from ipp_planner.formats.report.numbers import labelled, round_steps
 from ipp_planner.mission.results.field_map import FieldMap, learning_curve
@@ -32,6 +32,7 @@ def render_report(field_map: FieldMap, summary: Summary) -> str:
         atlas=atlas,
         chart=_chart(field_map),
         say=text,
+        forecasts=forecasts,
         show=numbers,
     )
 

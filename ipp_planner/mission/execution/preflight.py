@@ -10,6 +10,7 @@ from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.geofence import mission_grid, swap_hint
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
+from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
@@ -56,3 +57,19 @@ def offline_start(robot: Robot) -> Point:
     if robot.start is None:
         raise InputError(f"robots.{robot.name}.start is missing, and no robot reports one. Add `start: [x, y]`.")
     return robot.start
+
+
+def tour_length(planning_model: PlanningModel, committed: TrackedRoute, stops: Sequence[Point]) -> float:
+    """Enough travel to drive `committed`, pass those stops that are in reach, and end at the goal."""
+    reached, graph = planning_model.reachable_region.snapped_points, planning_model.roadmap.graph
+    left = {planning_model.node_at(point) for point in stops if point in reached}
+    if not left:
+        return 0.0
+    here = int(planning_model.roadmap.nearest(committed.points[-1]))
+    length = committed.length + 4 * planning_model.roadmap.spacing  # for getting onto the roadmap and off it
+    while left:  # nearest neighbour first
+        distances = graph.distances_from(here)
+        here = min(left, key=distances.__getitem__)
+        left.remove(here)
+        length += distances[here]
+    return length + planning_model.distances_to(planning_model.goal)[here]

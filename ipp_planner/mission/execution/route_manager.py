@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,15 @@ from ipp_planner.errors import InfeasibleError, IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.model_updater import RETRY_AFTER, ModelUpdater
 from ipp_planner.mission.environment.planning_model import PlanningModel
+from ipp_planner.mission.execution.accuracy_control import AccuracyControl
 from ipp_planner.mission.execution.budget import BudgetTracker
 from ipp_planner.mission.execution.job import Job
-from ipp_planner.mission.execution.preflight import preflight_check, uses_left
+from ipp_planner.mission.execution.preflight import preflight_check, tour_length, uses_left
 from ipp_planner.mission.execution.return_home import ReturnPlanner
+from ipp_planner.mission.execution.sortie_schedule import SortieSchedule
 from ipp_planner.mission.execution.state import ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import Event
+from ipp_planner.mission.execution.status import CUT_SHORT
 from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
@@ -33,6 +37,8 @@ log = logging.getLogger(__name__)
 
 FIRST_PLAN_EFFORT, FIRST_PLAN_TIME = 8, 2.0  # a robot that has not set out can wait: replans' worth, and seconds
 UNUSED, FRESH_STARTS = 0.15, 3  # a share of the budget that is worth setting out again for, and how often
+TOP_UPS = 20  # how often it sets out again for an accuracy that it has not reached
+NEW_AIM = 1.25  # a route for a distance that differs by more than this is no use as a start
 RESCUE_MOVES = 600  # the effort after a plan that ran out of time with that share unused
 STRAYED = 1.5  # metres of cross-track error
 
@@ -56,11 +62,13 @@ class RouteManager:
         self._mission, self._robot, self._state = mission, robot, state
         self._budget, self._model_updater = budget, model_updater
         self._return = ReturnPlanner(mission, robot, budget)
+        self.schedule = SortieSchedule(robot)
+        self.accuracy = mission.until and AccuracyControl(mission.until)
         self.team: TeamConstraints | None = None
         self.route: TrackedRoute | None = None
         self.error: Exception | None = None
         self.plans = self._fresh_starts = 0
-        self.planning = self.replan_due = self._starved = False
+        self.planning = self.replan_due = self._starved = self._afresh = False
         self._earlier: Floats | None = np.array(state.route) if state.route else None
         self._model: PlanningModel | None = None
         self._blocked_on: PlanningModel | None = None
@@ -75,13 +83,17 @@ class RouteManager:
         return np.empty((0, 2)) if self._earlier is None else self._earlier
 
     def waypoints_ahead(self) -> tuple[Waypoint, ...]:
-        return TrackedRoute(ahead).as_waypoints() if len(ahead := self.ahead) else ()
+        """Of this sortie and the later ones."""
+        ahead = np.vstack([self.ahead, *(route.points for route in self.schedule.later)])
+        return TrackedRoute(ahead).as_waypoints() if len(ahead) else ()
 
     def cancel_route(self) -> None:
         self._earlier, self.route = self.ahead if self.route else self._earlier, None
 
     def end_sortie(self) -> None:
-        self.route, self._earlier, self.error, self._fresh_starts = None, None, None, 0
+        following = self.schedule.take_next()
+        self.route, self.error, self._fresh_starts = None, None, 0
+        self._earlier = following.points if following else None
 
     def on_new_map(self, checker: CollisionChecker, earlier: CollisionChecker | None) -> None:
         if self.route and earlier and checker.invalidates(self.ahead, earlier):
@@ -112,6 +124,9 @@ class RouteManager:
         surveying = state.under_way and not state.heading_home
         if surveying and left <= self._return.return_reserve(model, position, self.route):
             self.change_course(Event.TURN_HOME, ReturnReason(limit))
+        met = self.accuracy and self.accuracy.met and state.return_reason not in (ReturnReason.ACCURACY, *CUT_SHORT)
+        if met and (self._fresh_starts or not self._unvisited()):  # a point that a whole route left out is out of reach
+            self.change_course(Event.TURN_HOME, ReturnReason.ACCURACY)
         if state.heading_home and not self._is_on_way_home():
             home_first = state.return_reason in (ReturnReason.RECALLED, ReturnReason.PLANNER_FAULT)
             try:
@@ -136,8 +151,9 @@ class RouteManager:
         return self._plannable() < UNUSED * self._robot.budget
 
     def restart_if_unspent(self) -> bool:
-        """At a route's end: a plan that a busy processor cut short must not end the sortie."""
-        if self._state.heading_home or self._fresh_starts >= FRESH_STARTS or self._is_spent():
+        """At a route's end: a plan that a busy processor cut short, or that missed `until`, does not end the sortie."""
+        allowed = TOP_UPS if self.accuracy else FRESH_STARTS
+        if self._state.heading_home or self._fresh_starts >= allowed or self._is_spent():
             return False
         self._fresh_starts, self.route, self._earlier = self._fresh_starts + 1, None, None
         return True
@@ -180,11 +196,70 @@ class RouteManager:
             return self._state.under_way or self.team is None or self.team.may_begin
         return self.replan_due
 
-    def plan_job(self, position: Point, binned: Binned, moving: bool) -> Job[TrackedRoute] | None:
+    def next_job(self, position: Point, readings: Callable[[], Binned], moving: bool) -> Job[Any] | None:
+        """Hand out what is most urgent: a check of the accuracy, a replan, or a replan of a later sortie."""
+        model, route, state, accuracy = self._usable_model(), self.route, self._state, self.accuracy
+        if model is None or self.planning:
+            return None
+        team, budgets = self.team or TeamConstraints(), self._budgets(model)[1:]
+        if accuracy and (route or state.under_way) and accuracy.is_due(model, self._spent, route is not None):
+            own = [route.rest(), *self.schedule.later[: len(budgets)]] if route else []
+            return accuracy.job(model, readings(), self._spent, own, team.teammate_routes, self._on_new_aim)
+        if self.wants_plan() and not (accuracy and accuracy.busy and route is None):
+            return self._plan_job(model, position, readings(), moving)
+        if route and not state.heading_home and self.schedule.is_stale(self._spent, len(budgets)):
+            request = self._request(model, readings(), TrackedRoute(position), None)
+            return self.schedule.refresh_job(request, route.rest(), budgets, self._spent)
+        return None
+
+    def plan_job(self, position: Point, binned: Binned, moving: bool) -> Job[Any] | None:
+        return self.next_job(position, lambda: binned, moving)
+
+    @property
+    def _spent(self) -> float:
+        return self._budget.spent + sum(cost for _, cost in self._state.past_sorties)
+
+    def _budgets(self, model: PlanningModel) -> list[float]:
+        """The length of route to plan for this sortie, and for each later one."""
+        plannable = self._plannable()
+        wanted = self.accuracy.distance_left(model, self._spent) if self.accuracy else math.inf
+        later = self.schedule.budgets(self._state.sortie, wanted - plannable, self._budget.detour_ratio)
+        return [min(plannable, wanted), *later]
+
+    def _unvisited(self) -> list[Point]:
+        taken = self.team.taken if self.team else ()
+        return [point for point in self._mission.must_visit if point not in (*self._state.visited, *taken)]
+
+    def _on_new_aim(self, factor: float) -> None:
+        self.replan_due |= factor != 1
+        self._afresh |= max(factor, 1 / factor) > NEW_AIM
+
+    def _request(
+        self, model: PlanningModel, binned: Binned, committed: TrackedRoute, earlier: Floats | None
+    ) -> ReplanRequest:
+        budget, limit = self._budgets(model)[0], self._plannable()
+        if budget < limit:  # the accuracy alone may call for less than the must-visit points do
+            budget = min(max(budget, tour_length(model, committed, self._unvisited())), limit)
+        return ReplanRequest(
+            model,
+            binned,
+            committed,
+            budget,
+            self._options(),
+            earlier,
+            uses_left(self._robot, self._state.uses),
+            self._unvisited(),
+            self.team.teammate_routes if self.team else (),
+            strict=not self._state.under_way and self.team is None and self._robot.sorties == 1,
+            return_reserve=self._budget.return_reserve if budget > 0.8 * limit else 0.0,
+        )
+
+    def _plan_job(
+        self, model: PlanningModel, position: Point, binned: Binned, moving: bool
+    ) -> Job[list[TrackedRoute]] | None:
         """Keep the leg being driven, and enough beyond it that the answer comes before the robot gets there."""
-        model, route, state = self._usable_model(), self.route, self._state
-        assert model is not None
-        self.replan_due = False
+        route, state, afresh = self.route, self._state, self._afresh and self._mission.planner.improves_warm_start
+        self.replan_due = self._afresh = False
         committed, earlier = TrackedRoute(position), self._earlier if route is None else self.ahead
         if kept := route is not None and route.cross_track <= STRAYED and state.under_way:
             assert route is not None
@@ -192,29 +267,20 @@ class RouteManager:
             if anchor == len(route.points) - 1 and model.goal is not None:
                 return None
             committed, earlier = route.rest(anchor), route.points[anchor:]
-        team, first, alone = self.team or TeamConstraints(), not state.under_way, self.team is None
-        request = ReplanRequest(
-            model,
-            binned,
-            committed,
-            self._plannable(),
-            self._options(),
-            earlier,
-            uses_left(self._robot, state.uses),
-            [point for point in self._mission.must_visit if point not in (*state.visited, *team.taken)],
-            team.teammate_routes,
-            strict=first and alone and self._robot.sorties == 1,
-            return_reserve=self._budget.return_reserve,
-        )
+        request, later = self._request(model, binned, committed, None if afresh else earlier), self._budgets(model)[1:]
+        first, sortie, alone = not state.under_way, state.sortie, self.team is None
+        together = later and not kept and (first or not self.schedule.later)
+        planned = [*request.teammate_routes, *self.schedule.as_teammates(model, len(later))]
         began_at, uses, driven = route.along_track if route else 0.0, dict(state.uses), state.spending.distance
-        sortie = state.sortie
 
-        def work() -> TrackedRoute:
+        def work() -> list[TrackedRoute]:
             if first:
                 preflight_check(model, position, request.must_visit if alone and sortie == 1 else ())
-            return replan(request)
+            if together:
+                return self.schedule.plan_together(request, later)
+            return [replan(replace(request, teammate_routes=planned))]
 
-        def accept(outcome: TrackedRoute | Exception) -> None:
+        def accept(outcome: list[TrackedRoute] | Exception) -> None:
             self.planning, self.plans = False, self.plans + 1
             if state.sortie != sortie or state.resting:
                 return
@@ -224,11 +290,12 @@ class RouteManager:
             if isinstance(outcome, Exception):
                 self._on_failed_plan(outcome, position)
                 return
-            self._starved = request.budget - outcome.length > UNUSED * self._robot.budget + self._sensor_costs(outcome)
+            fresh, self.schedule.later = outcome[0], outcome[1:] or self.schedule.later[: len(later)]
+            self._starved = request.budget - fresh.length > UNUSED * self._robot.budget + self._sensor_costs(fresh)
             if self.route is not route or state.uses != uses:
                 self.replan_due = True
-            elif not kept or self._catch_up(outcome, began_at):
-                self._adopt(outcome, model, state.position or position)
+            elif not kept or self._catch_up(fresh, began_at):
+                self._adopt(fresh, model, state.position or position)
 
         self.planning = True
         return Job(work, accept)

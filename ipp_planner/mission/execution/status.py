@@ -37,6 +37,8 @@ def conditions_of(survey: Survey) -> dict[Condition, str]:
             found[Condition.OUTSIDE_GEOFENCE] = f"the robot is {violation}, at {place}: drive it back"
     if error := survey.model_updater.error or manager.error:
         found[Condition.STUCK if isinstance(error, StuckError) else Condition.FAULT] = str(error) or repr(error)
+    elif state.phase is Phase.IDLE and (refusal := survey.docking.refusal()):
+        found[Condition.STUCK] = refusal
     if survey.sampling:
         found[Condition.SAMPLING] = f"waiting for a reading from {survey.sampling.name}"
     if manager.route is None:

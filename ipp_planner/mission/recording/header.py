@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,9 @@ class Header:
     circles: list[tuple[float, float, float, bool]] = field(default_factory=list)
     hold_times: dict[str, dict[str, float]] = field(default_factory=dict)  # seconds, by robot and limited sensor
     no_data_listed: list[str] = field(default_factory=list)  # sensors whose no-data values are not to be inferred
+    radii: dict[str, float] = field(default_factory=dict)
+    until: dict[str, float | None] | None = None
+    budget_curve: list[dict[str, Any]] = field(default_factory=list)  # of a plan: as in its summary
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -74,6 +78,8 @@ class Header:
             prior_readings=[(r.x, r.y, r.value, r.sensor) for r in mission.prior_readings],
             area=stored_polygons(mission.area),
             keep_out=stored_polygons(mission.keep_out),
+            radii={robot.name: robot.radius for robot in mission.robots},
+            until=asdict(mission.until) if mission.until else None,
             sorties={robot.name: robot.sorties for robot in mission.robots},
             circles=[c for zone in (mission.area, mission.keep_out) if isinstance(zone, Area) for c in zone.circles],
             hold_times={r.name: {s.name: s.timeout for s in r.sensors if not s.streams} for r in mission.robots},

@@ -165,7 +165,7 @@ def _is_begun(database: sqlite3.Connection) -> bool:
 
 def _check_resumable(folder: Path, database: sqlite3.Connection, header: Header, even_if_done: bool) -> None:
     earlier = journal_format.load_header(database)
-    progresses = journal_format.load_progress(database)
+    progresses = list(journal_format.load_progress(database))
     states = {progress.state for progress in progresses if header.kind == "team" or progress.robot in header.budgets}
     extended = any(header.sorties.get(progress.robot, 1) > progress.sortie_limit for progress in progresses)
     fix = "Name another output folder, or move this one away"

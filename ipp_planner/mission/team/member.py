@@ -219,7 +219,7 @@ class Member:
             survey.robot.budget * max(survey.robot.sorties, len(survey.sorties)),
             sum(distance for distance, _ in survey.sorties),
             sum(spent for _, spent in survey.sorties),
-            tuple(corners[:: len(corners) // ROUTE_POINTS + 1]),
+            tuple(corners[:: len(corners) // (ROUTE_POINTS * (1 + len(route_manager.schedule.later))) + 1]),
             *(planning_model.stream if planning_model else (1.0, 1.0)),
             visited=tuple(survey.state.visited),
             claimed=() if ended else self._claims(),

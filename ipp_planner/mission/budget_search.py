@@ -1,0 +1,96 @@
+"""Accuracy against budget, ahead of time: the shortest plan that reaches `until`, and what other budgets would give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ipp_planner.errors import InfeasibleError, InputError
+from ipp_planner.mission.config import Until
+from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie
+from ipp_planner.mission.replanning.variance_forecast import USUAL_EXPONENT, distance_for, exponent_between
+
+TRIALS = (0.05, 0.05, 0.1, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1)  # shares of the effort
+AIM, ACCEPTED = 0.975, 0.99  # of the target variance: the map's own cells may give a little more than the samples
+WARM_WITHIN = 1.15  # a plan for a budget that differs by more is a poor start
+BASELINE, QUICK = "lawnmower", 0.05  # the effort of a plan that only serves a forecast
+SHARES = (0.5, 1.0, 2.0)
+LEAST_SHARE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    share: float
+    sorties: list[Sortie]
+    variance: float
+
+    @property
+    def point(self) -> tuple[float, float]:
+        return self.share, self.variance
+
+
+def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[float], None]) -> list[Sortie]:
+    """By the secant method on the budget. If nothing reaches the accuracy, the best plan for the whole budget."""
+    mission = planner.mission
+    if until.std is not None and mission.field.std is None and not mission.prior_readings:
+        raise InputError(
+            "until.std is in the field's unit, and nothing says how far the field varies. Give field.std and "
+            "field.length_scale, or prior_readings, or use until.variance_left."
+        )
+    target, trials, done = until.variance(planner.forecast.model), list[_Trial](), 0.0
+    share, too_small, exponent = 1.0, 0.0, USUAL_EXPONENT
+    for index, part in enumerate(TRIALS):
+        last = trials[-1] if trials else None
+        warm = last.sorties if last and index > 3 and abs(math.log(share / last.share)) < math.log(WARM_WITHIN) else ()
+        if last and last.share == 1 and last.variance > 1.3 * target:  # out of reach, so all effort goes to one plan
+            part = 1 - done
+        effort = planner.effort(part)
+        effort = replace(effort, seed=effort.seed + index, progress=lambda within: progress(done + part * within))  # noqa: B023
+        try:
+            sorties = planner.plan(effort, share, warm)
+        except InfeasibleError:  # the must-visit points need more
+            if last is None:
+                raise
+            too_small, share = share, math.sqrt(share * min(trial.share for trial in trials))
+        else:
+            trials.append(trial := _Trial(share, sorties, planner.variance(sorties)))
+            if last and abs(math.log(share / last.share)) > 0.08:
+                exponent = exponent_between(last.point, trial.point)
+            wanted = max(distance_for(AIM * target, trial.point, exponent), share / 10, LEAST_SHARE)
+            share = min(wanted if wanted > too_small else math.sqrt(too_small * share), 1.0)
+        if (done := done + part) > 1 - 1e-9:
+            break
+    if reaching := [trial for trial in trials if trial.variance <= ACCEPTED * target]:
+        return min(reaching, key=lambda trial: sum(sortie.cost for sortie in trial.sorties)).sorties
+    return min(trials, key=lambda trial: trial.variance).sorties
+
+
+def budget_curve(planner: OfflinePlanner, chosen: list[Sortie]) -> list[dict[str, float | None]]:
+    """For a half, one and two times each budget: the share of variance that the method leaves, and the lawnmower.
+
+    They are quick plans, but for the `chosen` one, where that uses the whole budget. None where no route fits.
+    """
+    mission, forecast = planner.mission, planner.forecast
+    total = sum(robot.total_budget for robot in mission.robots)
+    is_whole = not mission.until or sum(sortie.cost for sortie in chosen) > 0.95 * total
+    doubled = tuple(replace(robot, budget=SHARES[-1] * robot.budget) for robot in mission.robots)
+    roomy = OfflinePlanner(replace(mission, robots=doubled), forecast.model)
+
+    def left(method: str, share: float) -> float | None:
+        if is_whole and share == 1 and method == mission.method:
+            return planner.variance(chosen) / forecast.model.kernel.std**2
+        try:
+            sorties = roomy.using(method).plan(roomy.effort(QUICK), sortie_share=share / SHARES[-1])
+        except InfeasibleError:
+            return None
+        if any(sortie.cost > share / SHARES[-1] * sortie.planning_model.robot.budget for sortie in sorties):
+            return None
+        return planner.variance(sorties) / forecast.model.kernel.std**2
+
+    methods = dict.fromkeys((mission.method, BASELINE))
+    rows = [{method: left(method, share) for method in methods} for share in SHARES]
+    return [
+        {"budget": share * total, "variance_left": row[mission.method], BASELINE: row[BASELINE]}
+        for share, row in zip(SHARES, rows, strict=True)
+    ]

@@ -1,0 +1,92 @@
+"""The sorties after this one: their budgets, and routes for them that the current route leaves room for."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ipp_planner.mission.config import Robot
+from ipp_planner.mission.environment.planning_model import PlanningModel
+from ipp_planner.mission.execution.job import Job
+from ipp_planner.mission.execution.preflight import uses_left
+from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.replanning.allocation import plan_in_turns
+from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
+
+log = logging.getLogger(__name__)
+
+MOST_AHEAD = 11  # sorties beyond these are left out of the plan for now
+USABLE = 0.95  # of a sortie's budget, once the margins are kept
+REFRESH_EVERY = 0.1  # of the budget, driven between two replans of a later sortie
+
+
+class SortieSchedule:
+    """`later` has a route for each sortie to come, as far as they have been planned."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+        self.later: list[TrackedRoute] = []
+        self._refreshes, self._refreshed_at, self._busy = 0, 0.0, False
+
+    def budgets(self, sortie: int, wanted: float, detour_ratio: float) -> list[float]:
+        """For the sorties after this one: as few as drive the `wanted` distance, which may be infinite."""
+        full, left = USABLE * self._robot.budget / detour_ratio, min(self._robot.sorties - sortie, MOST_AHEAD)
+        count = left if wanted >= left * full else math.ceil(max(wanted, 0) / full)
+        return [min(wanted / count, full)] * count if count > 0 else []
+
+    def as_teammates(self, model: PlanningModel, count: int) -> list[TeammateRoute]:
+        return [TeammateRoute(route.points, *model.stream) for route in self.later[:count]]
+
+    def plan_together(self, request: ReplanRequest, budgets: Sequence[float]) -> list[TrackedRoute]:
+        """The routes of this sortie and the later ones, for a robot that stands and so can wait a little."""
+        effort, routes = request.options, len(budgets) + 1
+        effort = replace(
+            effort,
+            iterations=effort.iterations and effort.iterations * routes,
+            time_limit=effort.time_limit and effort.time_limit * min(routes, 3),
+        )
+        return plan_in_turns([request, *(self._request(request, *later) for later in enumerate(budgets))], effort)
+
+    def is_stale(self, spent: float, count: int) -> bool:
+        behind = len(self.later) < count or spent >= self._refreshed_at + REFRESH_EVERY * self._robot.budget
+        return count > 0 and behind and not self._busy
+
+    def refresh_job(
+        self, request: ReplanRequest, current: TrackedRoute, budgets: Sequence[float], spent: float
+    ) -> Job[TrackedRoute]:
+        """Replan one later sortie, in rotation, as the model and the current route change."""
+        self.later = later = self.later[: len(budgets)]
+        index = len(later) if len(later) < len(budgets) else self._refreshes % len(later)
+        self._refreshes, self._refreshed_at, self._busy = self._refreshes + 1, spent, True
+        others = [current, *later[:index], *later[index + 1 :]]
+        taken = [TeammateRoute(route.points, *request.planning_model.stream) for route in others]
+        request = self._request(request, index, budgets[index])
+        request = replace(request, teammate_routes=[*request.teammate_routes, *taken])
+
+        def accept(outcome: TrackedRoute | Exception) -> None:
+            self._busy = False
+            if isinstance(outcome, Exception):
+                log.info("A later sortie could not be planned yet: %s", outcome)
+                outcome = TrackedRoute(request.planning_model.home)
+            if self.later is later:
+                self.later = [*later[:index], outcome, *later[index + 1 :]]
+
+        return Job(lambda: replan(request), accept)
+
+    def take_next(self) -> TrackedRoute | None:
+        first, self.later = self.later[:1], self.later[1:]
+        return first[0] if first else None
+
+    def _request(self, current: ReplanRequest, index: int, budget: float) -> ReplanRequest:
+        model, later = current.planning_model, self.later
+        return replace(
+            current,
+            committed=TrackedRoute(model.home),
+            budget=budget,
+            earlier=later[index].points if index < len(later) else None,
+            uses_left=uses_left(self._robot, {}),
+            must_visit=(),
+            strict=False,
+        )

@@ -1,0 +1,81 @@
+"""What more driving would gain: one more sortie, and the budget that a missed `until` would need."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from ipp_planner.errors import IppError
+from ipp_planner.mission.config import Mission, Robot, Sensor, Until
+from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.replanning.variance_forecast import distance_for, exponent_between
+from ipp_planner.mission.results.field_map import FieldMap
+from ipp_planner.mission.results.summary import Summary
+
+log = logging.getLogger(__name__)
+
+NODES, MOVES = 900, 20  # the roadmap and the effort of the quick plan
+MET_WITHIN = 1.02  # of the variance: the final fit differs a little from the one that ended the survey
+FURTHEST = 100  # times the distance so far, beyond which a forecast means nothing
+
+
+def with_forecasts(field_map: FieldMap, summary: Summary) -> Summary:
+    """The summary with the keys `budget_curve`, `next_sortie` and `until`, where they apply."""
+    header, found = field_map.record.header, dict(summary)
+    driven = sum(robot["spent"] for robot in summary["robots"].values())
+    known = [(driven, summary["variance_left"])]
+    if header.budget_curve:
+        found["budget_curve"] = header.budget_curve
+        known += [(row["budget"], row["variance_left"]) for row in header.budget_curve[-1:] if row["variance_left"]]
+    at_rest = header.kind != "plan" and summary["state"] in (State.DOCKED, State.DONE) and summary["readings_used"]
+    if at_rest and (gain := _next_sortie(field_map, summary)):
+        found["next_sortie"] = gain
+        known.append((driven + gain["distance"], gain["variance_left"]))
+    if header.until:
+        target = Until(**header.until).variance(field_map.model) / field_map.model.kernel.std**2
+        found["until"] = {**header.until, "met": bool(known[0][1] <= MET_WITHIN * target)}
+        if not found["until"]["met"] and driven > 0:
+            needed = distance_for(target, known[-1], exponent_between(known[0], known[-1]))
+            found["until"]["budget_needed"] = max(needed, driven) if needed < FURTHEST * driven else None
+    return found
+
+
+def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
+    """By a quick plan for every robot that reads along its way, from where it first set out."""
+    from ipp_planner.mission.offline_plan import OfflinePlanner  # the compiled planner takes a while to load
+
+    record, header = field_map.record, field_map.record.header
+    robots = tuple(
+        Robot(
+            name,
+            figures["budget"] / header.sorties.get(name, 1),
+            tuple(record.lines[name][0].tolist()),
+            radius=header.radii.get(name, Robot.radius),
+            sensors=(Sensor(header.streaming[name]),),
+        )
+        for name, figures in summary["robots"].items()
+        if name in header.streaming and name in record.lines
+    )
+    if not (robots and record.survey_regions):
+        return None
+    mission = Mission(
+        robots,
+        map=record.survey_regions[0].grid,
+        free_up_to=header.free_up_to,
+        reading_spacing=header.reading_spacing,
+        roadmap_spacing=float(np.sqrt(summary["area"] / NODES)),
+        replan_moves=MOVES * len(robots),
+    )
+    try:
+        planner = OfflinePlanner(mission, field_map.model, field_map.binned)
+        sorties = planner.plan(planner.effort())
+    except IppError as error:
+        log.info("There is no forecast for one more sortie. %s", error)
+        return None
+    kept = min(planner.variance(sorties) / planner.variance([]), 1.0)
+    return {
+        "distance": sum(sortie.cost for sortie in sorties),
+        "variance_left": kept * summary["variance_left"],
+        "typical_std": kept**0.5 * summary["field"]["typical_std"],
+    }

@@ -1,0 +1,6 @@
+import csv
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
