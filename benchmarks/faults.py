@@ -27,7 +27,7 @@ DOOR_WIDTH, DOOR_AHEAD = 4.0, 2.5  # metres
 
 
 @dataclass(frozen=True)
-class FieldMap:
+class Ending:
     """All as the simulator knows it. `cut_off` is whether a door left home out of the budget's reach."""
 
     seed: int
@@ -40,7 +40,7 @@ class FieldMap:
     cut_off: bool
 
 
-def troubled_mission(place: Place, seed: int) -> FieldMap:
+def troubled_mission(place: Place, seed: int) -> Ending:
     random = np.random.default_rng(seed)
     world = SimulationConfig(None, seed, 1.0, random.uniform(0, 0.2), random.uniform(0, 0.03), dropped_readings=0.05)
     mission = place.mission(random.uniform(1.5, 3), length_scale=0.25, seed=seed, simulation=world, replan_moves=50)
@@ -69,7 +69,7 @@ def troubled_mission(place: Place, seed: int) -> FieldMap:
         if survey.decision.state in (State.DONE, State.FAILED):
             break
     ended = seed, survey.decision.state, survey.decision.reason
-    return FieldMap(*ended, rover.distance / budget, math.dist(rover.position, place.start), clearance, doors, cut_off)
+    return Ending(*ended, rover.distance / budget, math.dist(rover.position, place.start), clearance, doors, cut_off)
 
 
 def _door_closed(grid: OccupancyGrid, robot: SimulatedRobot, home: Point) -> OccupancyGrid | None:
@@ -115,7 +115,7 @@ def run(full: bool, folder: Path) -> list[Table]:
         counts.add("home within the budget", place.name, len(home))
         counts.add("cut off by a door, and said so", place.name, len(stopped))
         counts.add("anything else", place.name, len(outcomes) - len(home) - len(stopped))
-        nearest.add("radius 0.25 m", place.name, min(field_map.clearance for field_map in outcomes))
-        for field_map in home:
-            used.add("home within the budget", place.name, field_map.used)
+        nearest.add("radius 0.25 m", place.name, min(ending.clearance for ending in outcomes))
+        for ending in home:
+            used.add("home within the budget", place.name, ending.used)
     return [counts, used, nearest]

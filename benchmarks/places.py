@@ -72,11 +72,25 @@ def variance_left(mission: Mission, entries: Iterable[Entry]) -> float:
     for entry in entries:
         if isinstance(entry, SurveyRegion):
             cells = np.argwhere(entry.region)[:, ::-1] + 0.5
-            checker = entry.grid.to_world(np.random.default_rng(0).permutation(cells)[:4000])
+            area = entry.grid.to_world(np.random.default_rng(0).permutation(cells)[:4000])
         elif isinstance(entry, Route):
             read.append(points_every(np.array([(w.x, w.y) for w in entry.waypoints]), mission.reading_spacing))
         elif isinstance(entry, Reading):
             read.append(np.array([(entry.x, entry.y)]))
-    points, kernel = np.vstack(read), Kernel(mission.field.kernel, mission.field.length_scale)
+    return _variance_at(area, mission, np.vstack(read))
+
+
+def exact_variance(place: Place, mission: Mission, points: Floats) -> float:
+    """The same, after readings at these points. The reachable area is found here, without the planner's code."""
+    reach = mission.robots[0].radius / place.grid.resolution
+    fits = ndimage.label(ndimage.distance_transform_edt(np.pad(place.grid.free(0), 1))[1:-1, 1:-1] > reach + 0.5)[0]
+    column, row = place.grid.to_cells(place.start).astype(int)
+    swept = (ndimage.distance_transform_edt(fits != fits[row, column]) <= reach + 1) & place.grid.free(0)
+    cells = np.random.default_rng(0).permutation(np.argwhere(swept)[:, ::-1] + 0.5)[:8000]
+    return _variance_at(place.grid.to_world(cells), mission, points)
+
+
+def _variance_at(area: Floats, mission: Mission, points: Floats) -> float:
+    kernel = Kernel(mission.field.kernel, mission.field.length_scale)
     factor = cholesky(kernel(points, points) + NOISE**2 * np.eye(len(points)), lower=True)
-    return 1 - float((solve_triangular(factor, kernel(points, checker), lower=True) ** 2).sum(axis=0).mean())
+    return 1 - float((solve_triangular(factor, kernel(points, area), lower=True) ** 2).sum(axis=0).mean())
