@@ -22,6 +22,7 @@ BENCHMARKS = [
     "three_agents",
     "table1",
     "belief",
+    "real_fields",
     "missions",
     "learning",
     "adaptive",

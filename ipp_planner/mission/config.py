@@ -24,6 +24,7 @@ class Sensor:
     """`timeout` is how long the robot holds for a reading; `topic`, `type` and `field` name a ROS source.
 
     Readings outside `valid` or among `no_data` are dropped. With `no_data` left out, such values are inferred.
+    A reading is of the place where the sensor was `delay` seconds before its stamp.
     """
 
     name: str = "sensor"
@@ -36,6 +37,7 @@ class Sensor:
     field: str | None = None
     valid: tuple[float, float] | None = None
     no_data: tuple[float, ...] | None = None
+    delay: float = 0.0
 
     @property
     def streams(self) -> bool:

@@ -29,6 +29,7 @@ from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, par
 from ipp_planner.nodes.common.sim_pacing import SimulationPacer
 from ipp_planner.nodes.common.subscriptions import LATCHED, Listener
 from ipp_planner.sim.rover import SimulatedRover
+from ipp_planner.sim.sensors import DelayLine
 from ipp_planner.sim.truth import true_field
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ class RoverTopics:
     def __init__(self, node: Node, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats]) -> None:
         self.name, self.status = robot.name, msg.Status(budget_left=float(robot.budget))
         self._hopeful_at = 0.0
-        self._body = SimulatedRover(mission, robot, truth)
+        self._body, self._delay_line = SimulatedRover(mission, robot, truth), DelayLine(robot)
         self.prefix = prefix = robot_namespace(mission, robot, node.get_namespace())
         self._odometry = node.create_publisher(Odometry, f"{prefix}/odom", 10)
         self._readings = node.create_publisher(msg.Reading, f"{prefix}/ipp/reading", 100)
@@ -69,9 +70,9 @@ class RoverTopics:
     def drive_until(self, clock: float) -> None:
         for listener in self._orders:
             listener.catch_up()
-        if clock - seconds(self.status.header.stamp) <= PLANNER_SILENCE and self.status.state:
-            for sensor, value in self._body.step(STEP):
-                self._readings.publish(msg.Reading(header=header("base_link", clock), value=value, sensor=sensor))
+        drives = clock - seconds(self.status.header.stamp) <= PLANNER_SILENCE and self.status.state
+        for stamp, (sensor, value) in self._delay_line.due(clock, self._body.step(STEP) if drives else ()):
+            self._readings.publish(msg.Reading(header=header("base_link", stamp), value=value, sensor=sensor))
 
     def report(self, clock: float) -> None:
         pose = PoseWithCovariance(pose=pose_message(*self._body.sensed_position(), self._body.yaw))

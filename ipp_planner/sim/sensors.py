@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,20 @@ class SimulatedSensors:
         if sensor.streams and self._mission.simulation.noise_std is not None:
             noise = self._mission.simulation.noise_std
         return float(self._truth(np.array([position]))[0] + noise * self._random.standard_normal())
+
+
+class DelayLine:
+    """Holds each sample back by its sensor's `delay`, for a planner that will allow for that."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._delays = {sensor.name: sensor.delay for sensor in robot.sensors}
+        self._held: list[tuple[float, Sample]] = []
+
+    def due(self, time: float, samples: Iterable[Sample]) -> list[tuple[float, Sample]]:
+        """Take the samples of this moment, and give those whose time has come, each with its stamp."""
+        held = [*self._held, *((time + self._delays[sample.sensor], sample) for sample in samples)]
+        self._held = [entry for entry in held if entry[0] > time]
+        return [entry for entry in held if entry[0] <= time]
 
 
 def _spread(mission: Mission, truth: Callable[[Floats], Floats]) -> float:

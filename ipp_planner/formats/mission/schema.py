@@ -121,6 +121,7 @@ SENSOR = {
     "noise_std": Key("The standard deviation of a reading's error", _deviation),
     "valid": Key("The lowest and the highest valid reading; others are dropped", read_valid),
     "no_data": Key("The values that stand for no reading: a number or a list; inferred if left out", read_no_data),
+    "delay": Key("Seconds by which a reading lags the place that it is of", partial(Value.number, low=0, high=3600)),
     "uses": Key("How often each robot may use it", partial(Value.integer, high=1e6)),
     "cost": Key("Metres of budget that one use costs", _not_negative),
     "timeout": Key("Seconds that the robot holds for its reading", _positive),

@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.report import forecasts, numbers, text
+from ipp_planner.formats.report.diagnostics import diagnostics
 from ipp_planner.formats.report.maps import Atlas
 from ipp_planner.formats.report.numbers import labelled, round_steps
 from ipp_planner.mission.results.field_map import FieldMap, learning_curve
@@ -31,6 +32,7 @@ def render_report(field_map: FieldMap, summary: Summary) -> str:
         frame=GeoFrame(header.crs).name if header.crs else None,
         atlas=atlas,
         chart=_chart(field_map),
+        diagnostics=diagnostics(field_map),
         say=text,
         forecasts=forecasts,
         show=numbers,

@@ -1,0 +1,88 @@
+"""The report's two checks of the model, as kriging users expect them: the variogram, and held-out predictions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.formats.report.numbers import labelled, length, percent, round_steps
+from ipp_planner.mission.results.field_map import FieldMap
+from ipp_planner.mission.results.variogram import variograms
+
+WIDTH, HEIGHT = 440, 250
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#59626e"
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows of x and y, drawn as dots of this `size`, or with size 0 as a line."""
+
+    label: str
+    colour: str
+    points: Floats
+    size: float = 0.0
+
+
+def diagnostics(field_map: FieldMap) -> list[dict[str, object]]:
+    """The plots in page coordinates; none without enough readings."""
+    plots = [] if field_map.held_out is None else [_variogram(field_map), _held_out(field_map)]
+    return [plot for plot in plots if plot]
+
+
+def _variogram(field_map: FieldMap) -> dict[str, object] | None:
+    process, unit = field_map.model.process, field_map.record.header.field_unit
+    series = []
+    for found, colour in zip(variograms(process, field_map.binned), (BLUE, ORANGE), strict=False):
+        where = "" if found.angle is None else f" at {round(math.degrees(found.angle)) % 180}°"
+        series += [Series(f"readings{where}", colour, found.empirical, 7), Series(f"model{where}", colour, found.model)]
+    if not series:
+        return None
+    what = "logarithms" if process.transform else f"readings, in ({unit})²" if unit else "readings"
+    note = f"Half the mean squared difference of two {what}{', less the trend' * bool(process.covariance.slope_std)}."
+    note += " The fit counts short distances most, as the map does."
+    reach, top = np.concatenate([each.points for each in series]).max(axis=0)
+    return _plot("Variogram", note, "Metres apart", series, round_steps(0, reach, 7), round_steps(0, top, 6))
+
+
+def _held_out(field_map: FieldMap) -> dict[str, object]:
+    held_out, unit = field_map.held_out, field_map.record.header.field_unit
+    assert held_out is not None
+    pairs = np.column_stack([held_out.values, held_out.predicted.mean])
+    steps = round_steps(pairs.min(), pairs.max(), 6)
+    series = [
+        Series("exact", GREY, np.column_stack([steps, steps])),
+        Series(
+            f"within the 95% interval ({percent(float(held_out.covered.mean()))})", BLUE, pairs[held_out.covered], 4
+        ),
+        Series("outside it", ORANGE, pairs[~held_out.covered], 5),
+    ]
+    note = (
+        f"Each reading is predicted (upwards) without those in a disc around it, about {length(held_out.block)} wide."
+    )
+    return _plot("Held-out predictions", note, f"Reading{f', in {unit}' * bool(unit)}", series, steps, steps)
+
+
+def _plot(title: str, note: str, axis: str, series: list[Series], across: Floats, up: Floats) -> dict[str, object]:
+    def x_of(values: Floats) -> list[float]:
+        return np.round((values - across[0]) / np.ptp(across) * WIDTH, 1).tolist()
+
+    def y_of(values: Floats) -> list[float]:
+        return np.round((up[-1] - values) / np.ptp(up) * HEIGHT, 1).tolist()
+
+    def path(each: Series) -> str:
+        places = [f"{x} {y}" for x, y in zip(x_of(each.points[:, 0]), y_of(each.points[:, 1]), strict=True)]
+        return "".join(f"M{place}h0" for place in places) if each.size else "M" + "L".join(places)
+
+    return {
+        "title": title,
+        "note": note,
+        "axis": axis,
+        "width": WIDTH,
+        "height": HEIGHT,
+        "across": list(zip(x_of(across), labelled(across), strict=True)),
+        "up": list(zip(y_of(up), labelled(up), strict=True)),
+        "series": [(each, path(each)) for each in series],
+    }
