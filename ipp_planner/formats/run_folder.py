@@ -71,7 +71,7 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         routes = list(record.routes.values())
         stops = [(route.robot, w.x, w.y, w.sensor, w.sortie) for route in routes for w in route.waypoints]
         table = _write_table(folder / "route.csv", "robot,x,y,sensor,sortie", stops, geo)
-        return [table, *write_routes(folder, routes, geo, *record.header.fence)]
+        return [table, *write_routes(folder, routes, geo, *record.header.fence, record.header.hold_times)]
     track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
         (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.left_out))

@@ -27,6 +27,7 @@ from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.config import Mission, Robot, SimulationConfig, Until
+from ipp_planner.mission.environment.geofence import swap_hint
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.area import Area
@@ -70,9 +71,9 @@ def load_mission(
     prior = _prior_readings(top["prior_readings"], frame, robots, likely, unit) if "prior_readings" in top else ()
 
     if place := area or grid:
-        _warn_if_apart(document, place, "keep_out", _corners(keep_out) if keep_out else [])
-        _warn_if_apart(document, place, "simulation.truth", truth.extent if truth else [])
-        _warn_if_apart(document, place, "prior_readings", [(reading.x, reading.y) for reading in prior])
+        _warn_if_apart(document, place, frame, "keep_out", _corners(keep_out) if keep_out else [])
+        _warn_if_apart(document, place, frame, "simulation.truth", truth.extent if truth else [])
+        _warn_if_apart(document, place, frame, "prior_readings", [(reading.x, reading.y) for reading in prior])
     mission = Mission(
         robots,
         map=grid,
@@ -164,12 +165,13 @@ def _corners(place: Area | OccupancyGrid) -> ArrayLike:
     return place.to_world([(0, 0), (width, 0), (width, height), (0, height)])
 
 
-def _warn_if_apart(document: Value, place: Area | OccupancyGrid, key: str, points: ArrayLike) -> None:
+def _warn_if_apart(document: Value, place: Area | OccupancyGrid, frame: Frame, key: str, points: ArrayLike) -> None:
     here, there = np.asarray(_corners(place)), np.asarray(points)
     if len(there) and ((there.min(axis=0) > here.max(axis=0)) | (there.max(axis=0) < here.min(axis=0))).any():
+        hint = swap_hint(place if isinstance(place, Area) else None, there.mean(axis=0), frame.geo)
         logger.warning(
-            "%s: %s lies wholly outside the ground to survey, near (%.0f, %.0f). Check that both use one frame.",
-            *(document.path, key, *there.mean(axis=0)),
+            "%s: %s lies wholly outside the survey area, near (%.0f, %.0f). %s",
+            *(document.path, key, *there.mean(axis=0), hint or "Check that both use one frame."),
         )
 
 

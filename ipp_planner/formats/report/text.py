@@ -98,8 +98,7 @@ def cautions(summary: Summary) -> list[str]:
 
 
 def square_metres(size: float) -> str:
-    """To three figures, as it is counted in cells."""
-    return f"{float(f'{size:.3g}'):,.0f} m²"
+    return f"{number(size)} m²"
 
 
 def much_is_out_of_reach(summary: Summary) -> bool:

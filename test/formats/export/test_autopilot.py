@@ -119,7 +119,7 @@ def planned(tmp_path_factory):
     ]
     (folder / "pond.plan").write_text(json.dumps({"geoFence": {"circles": circles}}))
     boat = {"start": {"lat": 48.0002, "lon": 11.0}, "budget": 120}
-    sensors = {"sonar": {}, "drill": {"uses": 2}}
+    sensors = {"sonar": {}, "drill": {"uses": 2, "timeout": 25}}
     mission = {"area": "pond.plan", "method": "greedy", "sensors": sensors, "robots": {"boat": boat}}
     (folder / "m.yaml").write_text(yaml.safe_dump(mission))
     assert main(["plan", str(folder / "m.yaml"), "-o", str(folder / "run")]) == 0
@@ -131,7 +131,7 @@ def test_a_plan_has_the_users_circles_and_holds(planned):
     assert [zone["circle"] for zone in plan["geoFence"]["circles"]] == [
         {"center": [48, 11], "radius": r} for r in (40, 5)
     ]
-    assert [item["params"][0] for item in plan["mission"]["items"] if item["params"][0]] == [60, 60]
+    assert [item["params"][0] for item in plan["mission"]["items"] if item["params"][0]] == [25, 25]
 
 
 def test_each_sortie_is_a_mission_of_its_own_within_one_fence(tmp_path):

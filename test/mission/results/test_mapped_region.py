@@ -106,7 +106,7 @@ def test_a_closed_room_of_a_map_is_out_of_reach_and_its_corners_are_not():
     assert ipp.plan(shut).summary["unreachable_area"] == pytest.approx(40)
 
 
-def test_swapped_latitude_and_longitude_are_named(tmp_path):
+def test_swapped_latitude_and_longitude_are_named(tmp_path, caplog):
     field = box(0, 0, 100, 60)
     (tmp_path / "right.geojson").write_text(geojson(field))
     swapped = shapely.transform(in_degrees(field), lambda rows: rows[:, ::-1])
@@ -116,6 +116,8 @@ def test_swapped_latitude_and_longitude_are_named(tmp_path):
     for name, point, keys in (("swapped", start, {}), ("right", wrong, {}), ("right", start, {"must_visit": [wrong]})):
         with pytest.raises(ipp.InfeasibleError, match="Latitude and longitude are swapped"):
             ipp.plan(survey(str(tmp_path / f"{name}.geojson"), point, **keys))
+    ipp.load_mission(survey(str(tmp_path / "right.geojson"), start, keep_out=str(tmp_path / "swapped.geojson")))
+    assert "Latitude and longitude are swapped" in caplog.text
 
 
 @pytest.mark.parametrize(
