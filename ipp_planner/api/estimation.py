@@ -24,6 +24,7 @@ from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate as estimate_field
 from ipp_planner.mission.results.lag import checked_delay, delayed, detect_lag
+from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 
@@ -87,6 +88,7 @@ def estimate(
     )
 
 
+@one_blas_thread()
 def estimate_samples(
     samples: Samples,
     title: str,

@@ -41,6 +41,11 @@ class FreeSpace:
         row, column = np.divmod(places, self.width)
         return self.checker.grid.to_world(np.stack([column, row], axis=-1) / self._per_cell + self._corner)
 
+    def place_at(self, points: ArrayLike) -> Ints:
+        """The nearest place to each point, safe or not."""
+        cells = np.rint((self.checker.grid.to_cells(points) - self._corner) * self._per_cell)
+        return cells.clip(0, (self.width - 1, self.height - 1)).astype(np.int64) @ (1, self.width)
+
     def landing(self, point: ArrayLike, among: Mask | None = None) -> int | None:
         """The nearest safe place that a robot at `point` can drive straight to."""
         centre = (self.checker.grid.to_cells(point) - self._corner) * self._per_cell

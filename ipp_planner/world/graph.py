@@ -68,11 +68,13 @@ class Graph:
         """The cheapest cost from each node to `goal`; zeros where any end will do."""
         return np.zeros(self.size) if goal is None else dijkstra(self._backwards, indices=goal)
 
-    def shortest_path(self, start: int, goal: int | None) -> list[int]:
-        """A cheapest path with both its ends, or an empty list where there is none."""
+    def shortest_path(self, start: int, goal: int | None, near: float = np.inf) -> list[int]:
+        """A cheapest path with both its ends, or an empty list where there is none. One within `near` is found fast."""
         if goal is None:
             return [start]
-        distances, onward = dijkstra(self._backwards, indices=goal, return_predecessors=True)
+        distances, onward = dijkstra(self._backwards, indices=goal, return_predecessors=True, limit=near)
+        if np.isinf(distances[start]) and near < np.inf:
+            return self.shortest_path(start, goal)
         path = [start] if np.isfinite(distances[start]) else []
         while path and path[-1] != goal:
             path.append(int(onward[path[-1]]))

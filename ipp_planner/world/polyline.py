@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Mask
 
 
 def distances_along(points: ArrayLike) -> Floats:
@@ -23,3 +23,19 @@ def points_at(points: Floats, distances: ArrayLike) -> Floats:
 def points_every(points: Floats, spacing: float) -> Floats:
     """The middle of each stretch of length `spacing`."""
     return points_at(points, np.arange(spacing / 2, length_of(points), spacing)) if len(points) else points
+
+
+def subdivided(points: Floats, longest: float) -> Floats:
+    """The same line through the same points, and as many more as leave no leg over `longest` and none empty."""
+    steps = np.diff(points, axis=0)
+    counts = np.ceil(np.linalg.norm(steps, axis=1) / longest * (1 - 1e-9)).astype(np.int64)
+    leg = np.repeat(np.arange(len(counts)), counts)
+    shares = (np.arange(len(leg)) - (counts.cumsum() - counts)[leg]) / counts[leg]
+    return np.vstack([points[leg] + shares[:, None] * steps[leg], points[-1:]])
+
+
+def without_straight_points(points: Floats, kept: Mask) -> Floats:
+    """The same line through its corners, its ends and the points that are `kept`. No leg may be empty."""
+    steps = np.diff(points, axis=0)
+    turns = np.linalg.norm(np.diff(steps / np.linalg.norm(steps, axis=1)[:, None], axis=0), axis=1)
+    return points[kept | np.r_[True, turns > 1e-7, True][: len(points)]]

@@ -1,4 +1,4 @@
-"""A graph of safe straight legs: a lattice on open ground, and a way through every door."""
+"""A graph of safe straight legs: a lattice in open space, and a way through every door."""
 
 from __future__ import annotations
 
@@ -45,6 +45,11 @@ class Roadmap:
 
     def nearest(self, points: ArrayLike) -> Ints:
         return self._tree.query(points)[1]
+
+    def node_serving(self, points: Floats) -> Ints:
+        """The nearest node by way of free space, and so never one behind a wall."""
+        owners = self.owner[self.space.place_at(points)]
+        return np.where(owners >= 0, np.searchsorted(self.seeds, owners), self.nearest(points))
 
     def way_onto(self, point: ArrayLike, onward: Floats) -> tuple[Floats, int] | None:
         """The safe polyline from `point` to a node, and that node, with the least length plus `onward` cost."""
@@ -95,7 +100,7 @@ def build_roadmap(space: FreeSpace, wanted: Mask, spacing: float, pins: Sequence
             positions[np.searchsorted(seeds, place)] = point
 
     legs = nx.empty_graph(len(seeds))
-    pairs = _visible_pairs(checker, positions, spacing)
+    pairs = visible_pairs(checker, positions, spacing)
     lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
     legs.add_weighted_edges_from(zip(*pairs.T.tolist(), lengths.tolist(), strict=True))
     positions, shortcuts = _add_doors(legs, positions, space, seeds, owner, spacing)
@@ -125,7 +130,8 @@ def _seeds(space: FreeSpace, wanted: Mask, stride: int, pinned: list[int]) -> tu
     return np.flatnonzero(steps == 0), owner
 
 
-def _visible_pairs(checker: CollisionChecker, positions: Floats, spacing: float) -> Ints:
+def visible_pairs(checker: CollisionChecker, positions: Floats, spacing: float) -> Ints:
+    """The pairs of nearby nodes that a safe leg joins."""
     tree = KDTree(positions)
     pairs = tree.query_pairs(LONGEST_LEG * spacing, output_type="ndarray")
     a, b = positions[pairs.T]

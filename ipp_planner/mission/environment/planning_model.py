@@ -1,4 +1,4 @@
-"""What planning needs of a map and a field model: a roadmap, targets, and the reading along each edge."""
+"""What planning needs of a map and a field model: a roadmap, prediction points, and the reading along each edge."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Point
+from ipp_planner.arrays import Floats, Mask, Point
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.prediction_points import PredictionPoints
@@ -18,6 +18,8 @@ from ipp_planner.errors import TooLargeError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError
 from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
+from ipp_planner.world.graph import Graph
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import length_of
 from ipp_planner.world.roadmap import Roadmap, build_roadmap
 
@@ -62,7 +64,21 @@ class PlanningModel:
         if not self.has_blocked_nodes:
             return full
         distances = np.linalg.norm(full.positions[:, None] - self.avoided, axis=2).min(axis=1)
-        return full.without(np.setdiff1d(np.flatnonzero(distances < max(0.5, 0.6 * full.spacing)), self._ends))
+        return full.without(np.setdiff1d(np.flatnonzero(distances < self.blocked_radius), self._ends))
+
+    @property
+    def blocked_radius(self) -> float:
+        return max(0.5, 0.6 * self.full_roadmap.spacing)
+
+    @property
+    def longest_leg(self) -> float:
+        """Between two waypoints, and so between two replans."""
+        return 4 * self.full_roadmap.spacing
+
+    def in_area(self, points: Floats) -> Mask:
+        """Which points lie in the part of the map that the robot can reach."""
+        area = self.reachable_region.survey_region
+        return OccupancyGrid(area.region.view(np.int8), area.grid.resolution, area.grid.origin).at(points) == 1
 
     @cached_property
     def _ends(self) -> list[int]:
@@ -108,7 +124,7 @@ class PlanningModel:
         return np.vstack([onto[0], self.roadmap.positions[nodes], self.way_off(end)])
 
     def shortcut(self, way: Floats) -> Floats:
-        """Close round corners, unless that might lead over a place that is shunned."""
+        """Close round corners, unless that might lead over a blocked place."""
         return way if self.has_blocked_nodes else self.reachable_region.checker.shortcut(way)
 
     @cached_property
@@ -132,18 +148,10 @@ class PlanningModel:
 
     @cached_property
     def sites(self) -> MeasurementModel:
-        """The readings along each edge, as one at its middle."""
-        graph, points = self.roadmap.graph, self.roadmap.positions
-        pairs = np.minimum(graph.tails, graph.heads) * graph.size + np.maximum(graph.tails, graph.heads)
-        _, edges, of_edge = np.unique(pairs, return_index=True, return_inverse=True)
-        noise, spacing = self.stream
-        # What the targets miss is much the same over half their spacing, so it averages out no faster.
-        per_metre = noise * spacing + self.targets.residual_variance * max(spacing, self.targets.spacing / 2)
-        vectors = self.targets.vectors((points[graph.tails[edges]] + points[graph.heads[edges]]) / 2)
-        return MeasurementModel(vectors, per_metre / graph.costs[edges], np.full(graph.size, NO_SITE), of_edge)
+        return edge_readings(self.roadmap.graph, self.targets, *self.stream)
 
     def avoiding(self, places: Sequence[Point], position: Point) -> PlanningModel:
-        """The chart that shuns these places, unless they cut `position` off from the goal."""
+        """The model that avoids these places, unless they cut `position` off from the goal."""
         planning_model = replace(self, avoided=tuple(places), has_blocked_nodes=bool(places))
         cut_off = places and math.isinf(planning_model.distance_between(position, self.reachable_region.goal))
         return replace(planning_model, has_blocked_nodes=False) if cut_off else planning_model
@@ -165,17 +173,39 @@ def build_planning_model(
         raise StuckError(
             f"Robot {reachable_region.robot.name} has no room to move: it can reach only "
             f"{reachable_region.area:.2g} m² with a "
-            f"radius of {reachable_region.robot.radius} m. Start it on open ground, or lower the radius."
+            f"radius of {reachable_region.robot.radius} m. Start it in free space, or lower the radius."
         )
-    targets = _targets(reachable_region, model.kernel)
-    coarsened = targets.spacing > 2 * TARGET_SPACING * length_scale
-    if coarsened and not earlier:
+    targets, mission = _targets(reachable_region, model.kernel), reachable_region.mission
+    detail = targets.spacing
+    if mission.planner.improves_warm_start:  # which goes on in tiles, with three points from one pass to the next
+        detail = min(detail, reachable_region.area / sum(robot.total_budget for robot in mission.robots) / 3)
+    if detail > 2 * TARGET_SPACING * length_scale and not earlier:
         log.warning(
-            "A length scale of %.3g m is short for %.0f m² of ground, so routes are planned on targets %.3g m apart. "
+            "A length scale of %.3g m is short for an area of %.0f m², so routes are planned on points %.3g m apart. "
             "The map keeps its full detail. Survey a smaller area for a closer fit.",
-            *(length_scale, reachable_region.area, targets.spacing),
+            *(length_scale, reachable_region.area, detail),
         )
     return PlanningModel(reachable_region, model, roadmap, targets)
+
+
+def leg_readings(
+    starts: Floats, ends: Floats, targets: PredictionPoints, noise: float, spacing: float
+) -> MeasurementModel:
+    """The readings along each leg, as one at its middle. They have this `noise` variance, and are `spacing` apart."""
+    # What the prediction points miss is much the same over half their spacing, so it averages out no faster.
+    per_metre = noise * spacing + targets.residual_variance * max(spacing, targets.spacing / 2)
+    lengths, none = np.linalg.norm(ends - starts, axis=1).clip(min=1e-3), np.empty(0, np.int64)
+    return MeasurementModel(targets.vectors((starts + ends) / 2), per_metre / lengths, none, none)
+
+
+def edge_readings(graph: Graph, targets: PredictionPoints, noise: float, spacing: float) -> MeasurementModel:
+    """The same for a graph's edges, whose two directions share one."""
+    assert graph.positions is not None
+    pairs = np.minimum(graph.tails, graph.heads) * graph.size + np.maximum(graph.tails, graph.heads)
+    _, edges, of_edge = np.unique(pairs, return_index=True, return_inverse=True)
+    starts, ends = graph.positions[graph.tails[edges]], graph.positions[graph.heads[edges]]
+    readings = leg_readings(starts, ends, targets, noise, spacing)
+    return replace(readings, of_node=np.full(graph.size, NO_SITE), of_edge=of_edge)
 
 
 def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> float:
@@ -194,8 +224,8 @@ def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> flo
 def _targets(reachable_region: ReachableRegion, kernel: Kernel) -> PredictionPoints:
     spacing = _between(TARGET_SPACING * kernel.length_scale, reachable_region.area, FEWEST_TARGETS, MOST_TARGETS)
     while True:
-        # Targets that are far apart see nothing between them, unless the planner pretends that the field is smoother.
-        stretched = Kernel(kernel.type, max(kernel.length_scale, spacing / (1.25 * TARGET_SPACING)))
+        # Points that are far apart say nothing of the field between them, unless the kernel is stretched.
+        stretched = replace(kernel, length_scale=max(kernel.length_scale, spacing / (1.25 * TARGET_SPACING)), std=1.0)
         if PredictionPoints.count(reachable_region.samples, spacing) <= MOST_TARGETS:
             return PredictionPoints(stretched, reachable_region.samples, spacing)
         spacing *= 1.1

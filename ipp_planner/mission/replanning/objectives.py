@@ -19,14 +19,20 @@ OPTIMISM = 0.5  # standard deviations: without any, a pass over a peak's flank l
 
 
 def objective_for(planning_model: PlanningModel, binned: Binned) -> Objective:
-    objective, targets = planning_model.mission.criterion, planning_model.targets
+    objective = planning_model.mission.criterion
     if isinstance(objective, LogDeterminant):
         return objective
+    return Trace(planning_model.targets.weights(interest(planning_model, binned)))
+
+
+def interest(planning_model: PlanningModel, binned: Binned) -> Floats:
+    """The weight of the variance at each of the prediction points' samples of the area."""
+    objective, targets = planning_model.mission.criterion, planning_model.targets
     if isinstance(objective, WeightedVariance) and len(binned):
-        return Trace(targets.weights(objective.checked_weights(posterior(planning_model, binned))))
+        return objective.checked_weights(posterior(planning_model, binned))
     # The real error is the variance that the kernel gives, times the roughness.
     roughness = planning_model.model.variance_weights(targets.ground)
-    return Trace(targets.weights(roughness / (targets.shares @ roughness)))
+    return roughness / (targets.shares @ roughness)
 
 
 def posterior(planning_model: PlanningModel, binned: Binned) -> Posterior:

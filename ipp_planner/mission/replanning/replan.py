@@ -1,227 +1,186 @@
-"""One replan: from where the robot stands and what is known, to a whole route."""
+"""One replan: from where the robot stands and what is known, to a whole route.
+
+Any method can plan the whole route at once, on the roadmap. The default also starts from lanes, keeps the best route by
+its kriging variance, and on a large site goes on one tile at a time.
+"""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Mask, Point
-from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.gaussian import Gaussian
-from ipp_planner.errors import InfeasibleError
+from ipp_planner.arrays import Floats
 from ipp_planner.mission.config import Sensor
-from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.environment.reachable_region import StuckError, shown
 from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import objectives
+from ipp_planner.mission.replanning.coverage import legs, tiles
+from ipp_planner.mission.replanning.coverage.lanes import best_lanes
+from ipp_planner.mission.replanning.coverage.site import Site
+from ipp_planner.mission.replanning.memory import ReplanMemory
+from ipp_planner.mission.replanning.request import ReplanRequest, TeammateRoute
 from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
-from ipp_planner.planning.planners.planner import plan_routes
-from ipp_planner.planning.problem.problem import Agent, Options, Problem
-from ipp_planner.planning.routing.route_check import InvalidRouteError
-from ipp_planner.world.polyline import length_of, points_every
+from ipp_planner.mission.replanning.whole_route import WholeRoute
+from ipp_planner.planning.objectives.optimality import LogDeterminant
+from ipp_planner.planning.problem.problem import Options
+from ipp_planner.planning.runtime.deadline import Clock
+from ipp_planner.world.polyline import distances_along, length_of, subdivided
 
-TURN_COST = 1.0  # roadmap spacings that turning right round is worth
-REALLY_BETTER = 0.01  # of what the last plan would still gain
+__all__ = ["ReplanRequest", "TeammateRoute", "replan"]
 
-
-@dataclass(frozen=True, eq=False)
-class TeammateRoute:
-    """A route that a teammate has committed to, and its readings: their relative noise, and the travel between."""
-
-    points: Floats
-    noise_variance: float
-    spacing: float
-
-
-@dataclass(frozen=True, eq=False)
-class ReplanRequest:
-    """`committed` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
-
-    `budget` includes that stretch. Must-visit points that do not fit are dropped, unless `strict`.
-    `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
-    With a `sector`, only the edges at those roadmap nodes earn a reward.
-    """
-
-    planning_model: PlanningModel
-    binned: Binned
-    committed: TrackedRoute
-    budget: float
-    options: Options
-    earlier: Floats | None = None
-    uses_left: Mapping[Sensor, int] = field(default_factory=dict)
-    must_visit: Sequence[Point] = ()
-    teammate_routes: Sequence[TeammateRoute] = ()
-    strict: bool = False
-    return_reserve: float = 0.0
-    sector: Mask | None = None
+# In passes across the area, which is all travel over the area's root. With few, or a smooth field, one search sees the
+# whole site in enough detail; with the most, it is no longer worth a try.
+FEW_PASSES, MANY_PASSES, MOST_PASSES = 9.0, 16.0, 24.0
+SMOOTH = 1 / 14  # a length scale, over the area's root
+LEAST_GAP = 1.0  # metres between passes, for tiles
+MOST_NODES, SLOW_TARGETS = 6000, 350  # for a search of the whole route within a replan; and on a slow processor
+MISFIT = 0.1  # of the budget: an earlier route that is so much too long or short competes with new lanes
+SEARCH_SHARE, SEARCH_SHARE_WITH_SENSORS = 0.9, 0.6  # of the time limit
+MOVES_A_LAYOUT, SMALL_SITE_LAYOUTS, MOST_LAYOUTS = 2500, 8, 40
 
 
-def replan(request: ReplanRequest) -> TrackedRoute:
-    began = time.perf_counter()
-    planning_model = request.planning_model
-    roadmap, goal = planning_model.roadmap, planning_model.goal
-    committed, start = _onto_roadmap(request)
-    tail = np.empty((0, 2)) if goal is None else planning_model.way_off(goal)
-    uses_left, travel = dict(request.uses_left), request.budget - length_of(committed)
-    for sensor in uses_left:
-        booked = [*request.committed.sensors.values()].count(sensor.name)
-        uses_left[sensor] -= booked
-        travel -= booked * sensor.cost
-    # Whether the shortest way is affordable is for the caller to judge.
-    travel = max(travel, planning_model.distances_to(goal)[start]) - length_of(tail)
-
-    agent = Agent(start, None if goal is None else planning_model.node_at(goal), travel)
-    objective = objectives.objective_for(planning_model, request.binned)
-    problem = Problem(roadmap.graph, (agent,), _expected_belief(request, committed), planning_model.sites, objective)
-    problem = replace(problem, turn_cost=TURN_COST * roadmap.spacing)
-    warm = None if request.earlier is None else _retraced(planning_model, agent, request.earlier)
-
-    counts: dict[Sensor, int] = {}
-    if any(uses_left.values()):
-        draft = warm or plan_routes(problem, "greedy", Options()).paths[0]
-        counts = worthwhile_uses(planning_model, problem, draft, uses_left)
-        travel -= sum(count * sensor.cost for sensor, count in counts.items())
-        problem = replace(problem, agents=(replace(agent, budget=travel),))
-
-    held = 0.0 if warm is None else _held_for_return_reserve(request, warm, travel)
-    options = replace(request.options, warm_start=[warm] if warm else None)
-    if options.time_limit is not None:  # choosing sites takes about as long as the set-up so far
-        spent = (time.perf_counter() - began) * (2 if counts else 1)
-        options = replace(options, time_limit=max(0.9 * options.time_limit - spent, 0.1 * options.time_limit))
-    path = _route_through_stops(request, _within_reach(request, problem), options, held)
-
-    sites = choose_sites(planning_model, problem, path, counts) if counts else {}
-    sensors = {len(committed) + step: name for step, name in sites.items()}
-    points = np.vstack([committed, roadmap.positions[path], tail])
-    return TrackedRoute(
-        points, {**sensors, **request.committed.sensors}, 4 * roadmap.spacing, keep=len(request.committed.points) - 1
-    )
+def replan(request: ReplanRequest, memory: ReplanMemory | None = None) -> TrackedRoute:
+    """With the `memory` of a robot's earlier replans, the default method searches only when that is likely to pay."""
+    clock, model = Clock(None), request.planning_model
+    if memory and model.mission.planner.improves_warm_start and (kept := memory.kept(request)):
+        return kept
+    route = _Replan(request, bool(memory and memory.is_too_slow)).route()
+    if memory:
+        memory.remember(request, route, clock.elapsed)
+    return route
 
 
-def _onto_roadmap(request: ReplanRequest) -> tuple[Floats, int]:
-    planning_model, roadmap, end = request.planning_model, request.planning_model.roadmap, request.committed.points[-1]
-    onward = planning_model.distances_to(planning_model.goal)
-    node = int(roadmap.nearest(end))
-    if np.isfinite(onward[node]) and np.abs(roadmap.positions[node] - end).max() < 1e-9:
-        return request.committed.points, node
-    # Of the nodes in view, prefer those on the way that the robot was going.
-    ahead = end if request.earlier is None else request.earlier[:3][-1]
-    pull = 1.01 * np.linalg.norm(roadmap.positions - ahead, axis=1)
-    onto = roadmap.way_onto(end, np.where(np.isfinite(onward), pull, np.inf))
-    if onto is None or np.isinf(onward[onto[1]]):
-        raise StuckError(
-            f"There is no safe way on from {shown(end, planning_model.mission.geo)}. "
-            "Move the robot to free space, or correct the map."
-        )
-    return np.vstack([request.committed.points, onto[0][1:]]), onto[1]
+class _Replan:
+    """Its polylines lead from the committed stretch to the goal's node, and cost at most `_travel`."""
 
+    def __init__(self, request: ReplanRequest, slow: bool) -> None:
+        self._request, self._model, self._slow = request, request.planning_model, slow
+        model, self._uses_left = self._model, dict(request.uses_left)
+        self._tail = np.empty((0, 2)) if model.goal is None else model.way_off(model.goal)
+        travel = request.budget - request.committed.length - length_of(self._tail)
+        for sensor in self._uses_left:
+            booked = [*request.committed.sensors.values()].count(sensor.name)
+            self._uses_left[sensor] -= booked
+            travel -= booked * sensor.cost
+        share = SEARCH_SHARE_WITH_SENSORS if any(self._uses_left.values()) else SEARCH_SHARE
+        self._clock = Clock(request.options.time_limit and share * request.options.time_limit)
+        self._whole = WholeRoute(request)
+        # Whether the shortest way is affordable is for the caller to judge.
+        self._travel = max(travel, self._whole.least_travel * (1 + 1e-12))
+        reached = model.reachable_region.snapped_points
+        self._stops = [model.node_at(point) for point in request.must_visit if point in reached]
 
-def _expected_belief(request: ReplanRequest, committed: Floats) -> Gaussian:
-    """The belief after the committed stretch and the teammates' routes. Only its covariance is of use."""
-    planning_model = request.planning_model
-    points, _, noises = ([column] for column in objectives.scaled(planning_model, request.binned))
-    for other in (TeammateRoute(committed, *planning_model.stream), *request.teammate_routes):
-        stride = max(other.spacing, planning_model.targets.spacing / 2)
-        points.append(points_every(other.points, stride))
-        noises.append(np.full(len(points[-1]), other.noise_variance * other.spacing / stride))
-    for index, name in request.committed.sensors.items():
-        points.append(committed[index : index + 1])
-        noises.append(np.array([planning_model.noise_variance(name)]))
-    noise_variances = np.concatenate(noises)
-    return planning_model.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
+    def route(self) -> TrackedRoute:
+        request, counts = self._request, self._sensor_uses()
+        self._travel -= sum(count * sensor.cost for sensor, count in counts.items())
+        if self._model.mission.planner.improves_warm_start:
+            points = self._best_route()
+        else:
+            points = self._whole.search(self._travel, self._held, self._stops, [], self._effort(1.0))
+        committed, sites = request.committed, choose_sites(request, points, counts) if counts else {}
+        sensors = {len(committed.points) + index: name for index, name in sites.items()}
+        points = np.vstack([committed.points, points, self._tail])
+        return TrackedRoute(points, sensors | committed.sensors, self._model.longest_leg, len(committed.points) - 1)
 
+    def _sensor_uses(self) -> dict[Sensor, int]:
+        if not any(self._uses_left.values()):
+            return {}
+        draft = self._request.earlier
+        if draft is None and self._is_tiled and (lanes := best_lanes(self._site([], 0.0), self._clock, 1, True)):
+            draft = lanes[1]
+        draft = self._whole.draft(self._travel) if draft is None else draft
+        return worthwhile_uses(self._request, draft, self._travel, self._whole.least_travel, self._uses_left)
 
-def _retraced(planning_model: PlanningModel, agent: Agent, earlier: Floats) -> list[int]:
-    """The earlier route on today's roadmap."""
-    graph, nodes = planning_model.roadmap.graph, planning_model.roadmap.nearest(earlier)
-    nodes = nodes[np.isfinite(planning_model.distances_to(planning_model.goal)[nodes])]
-    nodes = np.array([agent.start, *nodes, *([] if agent.goal is None else [agent.goal])])
-    nodes = nodes[np.diff(nodes, prepend=-1) != 0]
-    path = [agent.start]
-    for node, edge in zip(nodes[1:].tolist(), graph.edges_of(nodes), strict=True):
-        path += [node] if edge >= 0 and graph.tails[edge] == path[-1] else graph.shortest_path(path[-1], node)[1:]
-    return path
+    def _best_route(self) -> Floats:
+        request, model = self._request, self._model
+        peaks = objectives.candidate_peaks(model, request.binned, request.committed.points[-1])
+        site, scores = self._site(peaks, self._held), {}
+        length = -np.inf if request.earlier is None else length_of(request.earlier)
+        misfit = abs(length - site.budget) > MISFIT * max(site.budget, 0.2 * model.robot.budget)
+        if (kept := self._kept(site)) is None and self._is_tiled and peaks:
+            kept = self._kept(site := self._site([], self._held))
+        routes = [] if kept is None else [kept]
+        if (misfit or (self._is_tiled and not routes)) and (lanes := self._lanes(site, needed=not routes)):
+            scores[len(routes)] = lanes[0]
+            routes.append(lanes[1])
+        worth_trying = request.earlier is None and self._passes < MOST_PASSES and not self._clock.expired
+        if not (self._is_tiled and routes) or worth_trying:
+            effort = self._effort(0.5 if self._is_tiled else 0.97 if routes else 1.0)
+            found = self._whole.search(self._travel, self._held, self._stops, peaks, effort)
+            found = found[len(site.committed) - len(request.committed.points) :]
+            routes.append(site.filled(found) if routes and misfit else found)
+            if len(routes) > 1 and self._is_entropy and not self._is_tiled and length_of(found) > 0.97 * site.budget:
+                routes = routes[-1:]  # the scores are of variance
+        route = routes[0]
+        if len(routes) > 1:
+            route = routes[int(np.argmin([scores.get(index) or site.score(each) for index, each in enumerate(routes)]))]
+        if self._is_tiled:
+            route = site.filled(tiles.improved(site, route, self._effort(1.0), self._clock, len(request.binned) > 0))
+        lead = site.committed[len(request.committed.points) - 1 : -1]
+        return np.vstack([lead, subdivided(route, 0.6 * model.longest_leg)])
 
+    @property
+    def _passes(self) -> float:
+        return self._request.total_travel / self._model.reachable_region.area**0.5
 
-def _within_reach(request: ReplanRequest, problem: Problem) -> Problem:
-    """Places too far to return from earn no reward, or plans would keep heading for them."""
-    planning_model, graph, (agent,) = request.planning_model, problem.graph, problem.agents
-    if request.sector is not None:
-        outside = ~(request.sector[graph.tails] | request.sector[graph.heads])
-        problem = replace(problem, sites=problem.sites.without(problem.sites.of_edge[outside]))
-    if not request.return_reserve or planning_model.mission.planner.keeps_route:
-        return problem
-    needed = graph.distances_from(agent.start) + (1 + request.return_reserve) * planning_model.distances_to(
-        planning_model.goal
-    )
-    beyond = np.maximum(needed[graph.tails], needed[graph.heads]) > agent.budget
-    return replace(problem, sites=problem.sites.without(problem.sites.of_edge[beyond]))
+    @property
+    def _is_entropy(self) -> bool:
+        return isinstance(self._model.mission.criterion, LogDeterminant)
 
+    @cached_property
+    def _is_tiled(self) -> bool:
+        model, extent = self._model, self._model.reachable_region.area**0.5
+        if model.roadmap.graph.size > MOST_NODES or (self._slow and len(model.targets.positions) > SLOW_TARGETS):
+            return True
+        if model.robot.streaming_sensor is None or extent / self._passes < LEAST_GAP:
+            return False
+        if model.mission.criterion.adaptive or self._is_entropy:  # tiles cannot move travel across the site
+            return self._passes > MOST_PASSES
+        return self._passes > (MANY_PASSES if model.model.kernel.length_scale > SMOOTH * extent else FEW_PASSES)
 
-def _held_for_return_reserve(request: ReplanRequest, path: list[int], travel: float) -> float:
-    """Budget held back so that the return reserve does not trigger early.
+    def _site(self, peaks: list[int], held: float) -> Site:
+        model, committed, whole = self._model, self._request.committed.points, self._whole
+        travel, positions = self._travel - held, model.roadmap.positions
+        if not legs.is_safe(model, committed[-1:], committed[-1:])[0]:  # it must first creep clear
+            committed, travel = np.vstack([committed, whole.lead[1:]]), travel - length_of(whole.lead)
+        end = None if whole.goal is None else positions[whole.goal]
+        rewarded = whole.within_reach(self._travel - 2 * model.roadmap.spacing)  # points lie between nodes
+        rewarded &= True if self._request.sector is None else self._request.sector
+        return Site(self._request, committed, end, positions[[*self._stops, *peaks]], travel, rewarded)
 
-    A route that winds on its way back has the reserve in its bends. It is released as the robot nears home.
-    """
-    planning_model, graph = request.planning_model, request.planning_model.roadmap.graph
-    if planning_model.mission.planner.keeps_route:  # lanes that have been cut short never grow again
-        return 0.0
-    direct = planning_model.distances_to(planning_model.goal)[path]
-    bends = np.r_[graph.costs[graph.edges_of(path)][::-1].cumsum()[::-1], 0] - direct
-    return max(min(request.return_reserve * float((direct - bends).max()), travel - direct[0]), 0.0)
+    def _kept(self, site: Site) -> Floats | None:
+        """The earlier route, made safe and affordable. Left out where the search on the roadmap will start from it."""
+        earlier, roadmap = self._request.earlier, self._model.roadmap
+        if earlier is None:
+            return None
+        if len(self._tail) and len(earlier) > 1 and (earlier[-1] == self._tail[-1]).all():
+            earlier = earlier[:-1]
+        if not self._is_tiled and np.mean((roadmap.positions[roadmap.nearest(earlier)] == earlier).all(axis=1)) > 0.7:
+            return None
+        return site.fitted(legs.repaired(self._model, np.vstack([site.committed[-1], earlier, self._tail[:1]])))
 
+    def _lanes(self, site: Site, needed: bool) -> tuple[float, Floats] | None:
+        moves, most = self._request.options.iterations, MOST_LAYOUTS if self._is_tiled else SMALL_SITE_LAYOUTS
+        clock = Clock(self._clock.share(0.4 if self._is_tiled else 0.15))
+        needed &= self._is_tiled or self._request.earlier is None
+        return best_lanes(site, clock, most if moves is None else min(1 + moves // MOVES_A_LAYOUT, most), needed)
 
-def _route_through_stops(request: ReplanRequest, problem: Problem, options: Options, held: float) -> list[int]:
-    """Where not all fits, give up the peaks, then the `held` travel, then the furthest must-visit points."""
-    planning_model, agent = request.planning_model, problem.agents[0]
-    stops = [
-        planning_model.node_at(point)
-        for point in request.must_visit
-        if point in planning_model.reachable_region.snapped_points
-    ]
-    if len(stops) > 1:
-        detours = problem.graph.distances_from(agent.start) + planning_model.distances_to(planning_model.goal)
-        stops.sort(key=detours.__getitem__)
-    asked = len(stops)
-    if planning_model.mission.planner.improves_warm_start:  # another would start afresh for each peak
-        stops += objectives.candidate_peaks(
-            planning_model, request.binned, planning_model.roadmap.positions[agent.start]
-        )
-    while True:
-        agents = (replace(agent, budget=agent.budget - held),)
-        try:
-            return _best_path(
-                planning_model, replace(problem, agents=agents, must_visit=tuple(dict.fromkeys(stops))), options
-            )
-        except InvalidRouteError:
-            raise
-        except InfeasibleError as error:
-            if held and len(stops) <= asked:
-                held = 0.0
-                continue
-            if not stops:
-                raise
-            if request.strict and len(stops) <= asked:
-                robot = planning_model.robot
-                raise InfeasibleError(
-                    f"robots.{robot.name}.budget is {robot.budget:g} m, and no route was found that passes every "
-                    "must_visit point within it. Raise the budget, or list fewer points.",
-                    budget=robot.budget,
-                ) from error
-            stops.pop()
+    def _effort(self, share: float) -> Options:
+        """This share of the time that is left, and of the moves."""
+        options, seconds = self._request.options, self._clock.share(share)
+        moves = options.iterations and max(round(share * options.iterations), 1)
+        return replace(options, time_limit=seconds and max(seconds, 1e-3), iterations=moves)
 
+    @cached_property
+    def _held(self) -> float:
+        """Budget held back so that the return reserve does not trigger early.
 
-def _best_path(planning_model: PlanningModel, problem: Problem, options: Options) -> list[int]:
-    """A method that starts afresh replaces the last plan only with one that is really better."""
-    mission = planning_model.mission
-    path = plan_routes(problem, mission.method, options).paths[0]
-    if mission.planner.improves_warm_start or mission.planner.keeps_route or not options.warm_start:
-        return path
-    last = list(options.warm_start[0])
-    if problem.graph.cost_of(last) > problem.agents[0].budget or not set(problem.must_visit) <= set(last):
-        return path
-    now, kept = problem.objective.value(problem.belief), problem.value([last])
-    return path if problem.value([path]) < kept - REALLY_BETTER * (now - kept) else last
+        A route that winds on its way back has the reserve in its bends. It is released as the robot nears home.
+        """
+        model, earlier, reserve = self._model, self._request.earlier, self._request.return_reserve
+        if earlier is None or not reserve or model.mission.planner.keeps_route:  # lanes that are cut short stay so
+            return 0.0
+        direct, along = model.distances_to(model.goal)[model.roadmap.nearest(earlier)], distances_along(earlier)
+        needed = (2 * direct - (along[-1] - along))[np.isfinite(direct)].max(initial=0)
+        return max(min(reserve * float(needed), self._travel - self._whole.least_travel * (1 + 1e-12)), 0.0)

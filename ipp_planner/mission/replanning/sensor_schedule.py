@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
+from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.mission.config import Sensor
-from ipp_planner.mission.environment.planning_model import PlanningModel
+from ipp_planner.mission.environment.planning_model import leg_readings
+from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.planning.problem.measurement_model import MeasurementModel
-from ipp_planner.planning.problem.problem import Problem
 from ipp_planner.planning.routing.sensor_selection import select_sites
 
 CHEAP = 0.2  # a precise sensor whose uses all fit in this share of the budget is used in full, as in the paper
@@ -18,35 +20,32 @@ MOST_CANDIDATES = 200
 
 
 def worthwhile_uses(
-    planning_model: PlanningModel, problem: Problem, path: list[int], left: Mapping[Sensor, int]
+    request: ReplanRequest, route: Floats, travel: float, least_travel: float, left: Mapping[Sensor, int]
 ) -> dict[Sensor, int]:
     """Best sensor first, as many uses as each tell more than the travel that they cost."""
-    robot, agent = planning_model.robot, problem.agents[0]
-    spare = min(MOST_SPENT * agent.budget, agent.budget - problem.graph.distances_to(agent.goal)[agent.start])
-    candidates = _candidates(path)
+    model, robot = request.planning_model, request.planning_model.robot
+    spare, candidates = min(MOST_SPENT * travel, travel - least_travel), _candidates(route)
     counts: dict[Sensor, int] = {}
-    dear = []
-    for sensor in sorted(left, key=lambda sensor: (planning_model.noise_variance(sensor.name), sensor.name)):
-        precise = planning_model.noise_variance(sensor.name) < planning_model.stream[0]
+    costly = []
+    for sensor in sorted(left, key=lambda sensor: (model.noise_variance(sensor.name), sensor.name)):
+        precise = model.noise_variance(sensor.name) < model.stream[0]
         cheap = sensor.uses is not None and precise and sensor.uses * sensor.cost <= CHEAP * robot.budget
         affordable = int(max(spare, 0) / sensor.cost) if sensor.cost else len(candidates)
         counts[sensor] = min(left[sensor], affordable, len(candidates) - sum(counts.values()))
         spare -= counts[sensor] * sensor.cost
         if sensor.cost and robot.streaming_sensor and not cheap:
-            dear.append(sensor)
-    if not dear:
+            costly.append(sensor)
+    if not costly:
         return counts
 
-    belief, price = problem.belief_after([path]), _worth_of_a_metre(problem, path)
-    vectors, unused = (
-        planning_model.targets.vectors(planning_model.roadmap.positions[candidates]),
-        np.empty(0, np.int64),
-    )
-    for sensor in dear:
-        noise = planning_model.noise_variance(sensor.name) + planning_model.targets.residual_variance
+    belief = _belief_after(request, route[:-1], route[1:])
+    price = _worth_of_a_metre(request, route, belief)
+    vectors, unused = model.targets.vectors(route[candidates]), np.empty(0, np.int64)
+    for sensor in costly:
+        noise = model.noise_variance(sensor.name) + model.targets.residual_variance
         sites = MeasurementModel(vectors, np.full(len(candidates), noise), unused, unused)
         for use in range(counts[sensor]):
-            gains = problem.objective.gains(belief, sites)
+            gains = request.objective.gains(belief, sites)
             if gains.max() <= price * sensor.cost:
                 counts[sensor] = use
                 break
@@ -54,36 +53,39 @@ def worthwhile_uses(
     return counts
 
 
-def choose_sites(
-    planning_model: PlanningModel, problem: Problem, path: list[int], counts: Mapping[Sensor, int]
-) -> dict[int, str]:
-    """The sensor to use at each chosen step of `path`, by the paper's convex selection."""
-    streams = planning_model.robot.streaming_sensor is not None
-    belief = problem.belief_after([path]) if streams else problem.belief.copy()
-    candidates, chosen = _candidates(path), {}
+def choose_sites(request: ReplanRequest, route: Floats, counts: Mapping[Sensor, int]) -> dict[int, str]:
+    """The sensor to use at each chosen point of `route`, by the paper's convex selection."""
+    model, candidates, chosen = request.planning_model, _candidates(route), {}
+    belief = _belief_after(request, route[:-1], route[1:]) if model.robot.streaming_sensor else request.belief.copy()
     for sensor, count in counts.items():
         if min(count, len(candidates)) > 0:
-            noise = planning_model.noise_variance(sensor.name) + planning_model.targets.residual_variance
-            vectors = planning_model.targets.vectors(planning_model.roadmap.positions[candidates])
-            picked = select_sites(belief, problem.objective, vectors, noise, min(count, len(candidates)))
+            noise = model.noise_variance(sensor.name) + model.targets.residual_variance
+            vectors = model.targets.vectors(route[candidates])
+            picked = select_sites(belief, request.objective, vectors, noise, min(count, len(candidates)))
             for index in picked:
-                chosen[path.index(candidates[index])] = sensor.name
+                chosen[int(candidates[index])] = sensor.name
                 belief.read(vectors[index].toarray()[0], noise)
-            candidates = np.delete(candidates, picked).tolist()
+            candidates = np.delete(candidates, picked)
     return chosen
 
 
-def _candidates(path: Sequence[int]) -> list[int]:
-    nodes = list(dict.fromkeys(path))
-    return nodes[:: -(-len(nodes) // MOST_CANDIDATES)]
+def _candidates(route: Floats) -> Ints:
+    """Indices of distinct points, each at its first passing."""
+    firsts = np.sort(np.unique(route @ [1, 1j], return_index=True)[1])
+    return firsts[:: -(-len(firsts) // MOST_CANDIDATES)]
 
 
-def _worth_of_a_metre(problem: Problem, path: list[int]) -> float:
+def _belief_after(request: ReplanRequest, starts: Floats, ends: Floats) -> Gaussian:
+    model, moves = request.planning_model, (starts != ends).any(axis=1)
+    readings = leg_readings(starts[moves], ends[moves], model.targets, *model.stream)
+    return request.belief.informed(readings.information(np.arange(len(readings))))
+
+
+def _worth_of_a_metre(request: ReplanRequest, route: Floats, after: Gaussian) -> float:
     """What the objective loses for each metre when three short stretches of the route go unread."""
-    edges = problem.graph.edges_of(path)
-    skipped = np.arange(len(edges)) * 21 // max(len(edges), 1) % 7 == 3
-    if not skipped.any():
+    starts, ends = route[:-1], route[1:]
+    skipped = np.arange(len(ends)) * 21 // max(len(ends), 1) % 7 == 3
+    if not (length := np.linalg.norm(ends - starts, axis=1)[skipped].sum()):
         return 0.0
-    kept = np.unique(problem.sites.of_edge[edges[~skipped]])
-    without = problem.objective.value(problem.belief.informed(problem.sites.information(kept)))
-    return (without - problem.value([path])) / problem.graph.costs[edges[skipped]].sum()
+    without = _belief_after(request, starts[~skipped], ends[~skipped])
+    return (request.objective.value(without) - request.objective.value(after)) / length

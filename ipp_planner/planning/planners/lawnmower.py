@@ -12,6 +12,7 @@ import numpy as np
 from ipp_planner.arrays import Floats, Ints
 from ipp_planner.planning.problem.problem import Options, Plan, Problem
 from ipp_planner.planning.routing.must_visit import share_stops, shortest_walk
+from ipp_planner.planning.routing.piece_order import piece_order
 from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.graph import Graph
 
@@ -115,7 +116,7 @@ class _Tours:
         self._distances_to = lru_cache(maxsize=20_000_000 // self._graph.size)(self._graph.distances_to)
 
     def ordered(self, pieces: list[list[int]]) -> list[list[int]] | None:
-        """Nearest piece first, then 2-opt; None if the tour is over budget."""
+        """The pieces in a short order; None if the tour is over budget."""
         agent, to_goal = self._agent, self._distances_to(self._agent.goal)
         pieces = [piece for piece in pieces if np.isfinite(to_goal[piece[0]])]
         pieces += [[stop] for stop in self._problem.must_visit]
@@ -126,21 +127,8 @@ class _Tours:
         ends = [*(end for piece in pieces for end in (piece[0], piece[-1])), agent.start]
         gaps = np.zeros((len(ends) + 1, len(ends) + 1))
         gaps[:-1] = np.c_[[self._distances_to(end)[ends] for end in ends], to_goal[ends]]
-        tour, free = [len(ends) - 1], np.ones(2 * len(pieces), bool)
-        for _ in pieces:
-            entry = int(np.where(free, gaps[tour[-1], : len(free)], np.inf).argmin())
-            tour += [entry, entry ^ 1]
-            free[[entry, entry ^ 1]] = False
-        order = np.array([*tour, len(ends)])
-        while True:
-            exits, entries = order[::2], order[1::2]
-            now = gaps[exits, entries]
-            gain = np.triu(now[:, None] + now - gaps[np.ix_(exits, exits)] - gaps[np.ix_(entries, entries)], 1)
-            first, last = np.unravel_index(gain.argmax(), gain.shape)
-            if gain[first, last] <= 1e-9 * agent.budget:
-                break
-            order[2 * first + 1 : 2 * last + 1] = order[2 * first + 1 : 2 * last + 1][::-1].copy()
-        if mowed + now.sum() > agent.budget:
+        order = piece_order(gaps)
+        if mowed + gaps[order[::2], order[1::2]].sum() > agent.budget:
             return None
         return [pieces[entry // 2][:: -1 if entry % 2 else 1] for entry in order[1:-1:2]]
 

@@ -1,0 +1,88 @@
+"""What one robot's replans keep between them, so that one with nothing new to consider costs next to nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.replanning.request import ReplanRequest
+from ipp_planner.world.polyline import length_of
+
+FIRST_PAUSE, LONGEST_PAUSE = 3, 24  # replans without a search; it doubles with each search that nothing new prompts
+MORE_TO_SPEND = 0.03  # of the budget
+MOVED_SHARE = 0.03  # of a teammate's route
+LATE, LATE_IN_A_ROW = 1.1, 2  # of the time limit
+
+
+class ReplanMemory:
+    def __init__(self) -> None:
+        self._searched: ReplanRequest | None = None
+        self._route: TrackedRoute | None = None
+        self._spare, self._pause, self._waited, self._late = 0.0, FIRST_PAUSE, 0, 0
+
+    @property
+    def is_too_slow(self) -> bool:
+        """Whether searches of the whole route miss their deadline on this processor."""
+        return self._late >= LATE_IN_A_ROW
+
+    def kept(self, request: ReplanRequest) -> TrackedRoute | None:
+        """The last route, from the robot on; None if it is time to search."""
+        route = self._rest(request)
+        if route is None or self._has_news(request, route):
+            self._pause = FIRST_PAUSE
+            return None
+        if self._waited >= self._pause:
+            self._pause = min(2 * self._pause, LONGEST_PAUSE)
+            return None
+        self._route, self._waited = route, self._waited + 1
+        return route
+
+    def remember(self, request: ReplanRequest, route: TrackedRoute, seconds: float) -> None:
+        self._searched, self._route, self._spare, self._waited = request, route, _spare(request, route), 0
+        if request.options.time_limit and not self.is_too_slow:
+            self._late = self._late + 1 if seconds > LATE * request.options.time_limit else 0
+
+    def _rest(self, request: ReplanRequest) -> TrackedRoute | None:
+        last, earlier, committed = self._route, request.earlier, request.committed
+        if last is None or earlier is None or not np.array_equal(earlier[0], committed.points[-1]):
+            return None
+        anchor, joint = len(last.points) - len(earlier), len(committed.points) - 1
+        if anchor < 0 or not np.array_equal(last.points[anchor:], earlier):
+            return None
+        sensors = {index - anchor + joint: name for index, name in last.sensors.items() if index > anchor}
+        points, longest_leg = np.vstack([committed.points, earlier[1:]]), request.planning_model.longest_leg
+        return TrackedRoute(points, {**sensors, **committed.sensors}, longest_leg, keep=joint)
+
+    def _has_news(self, request: ReplanRequest, route: TrackedRoute) -> bool:
+        """Readings are news only to an adaptive objective: to the others they were known, by their places."""
+        before, model, spare = self._searched, request.planning_model, _spare(request, route)
+        assert before is not None
+        return (
+            model is not before.planning_model
+            or (model.mission.criterion.adaptive and request.binned.counts.sum() > before.binned.counts.sum())
+            or request.uses_left != before.uses_left
+            or not set(request.must_visit) <= set(before.must_visit)
+            or spare < max(self._spare - model.roadmap.spacing, 0)
+            or spare > self._spare + max(MORE_TO_SPEND * request.budget, 2 * model.roadmap.spacing)
+            or _teammates_changed(before, request)
+        )
+
+
+def _spare(request: ReplanRequest, route: TrackedRoute) -> float:
+    costs = {sensor.name: sensor.cost for sensor in request.planning_model.robot.sensors}
+    return request.budget - route.length - sum(costs[name] for name in route.sensors.values())
+
+
+def _teammates_changed(before: ReplanRequest, now: ReplanRequest) -> bool:
+    """Other than by driving on."""
+    if len(before.teammate_routes) != len(now.teammate_routes):
+        return True
+    for old, new in zip(before.teammate_routes, now.teammate_routes, strict=True):
+        if len(new.points) > 2:
+            if len(old.points) < 2 or length_of(new.points) < 0.7 * length_of(old.points):
+                return True
+            moved = KDTree(old.points).query(new.points[1:])[0] > now.planning_model.roadmap.spacing
+            if moved.mean() > MOVED_SHARE:
+                return True
+    return False

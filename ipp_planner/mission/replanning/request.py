@@ -1,0 +1,84 @@
+"""What one replan is given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ipp_planner.arrays import Floats, Mask, Point
+from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.gaussian import Gaussian
+from ipp_planner.mission.config import Sensor
+from ipp_planner.mission.environment.planning_model import PlanningModel
+from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.replanning import objectives
+from ipp_planner.planning.objectives.objective import Objective
+from ipp_planner.planning.problem.problem import Options
+from ipp_planner.world.polyline import length_of, points_every
+
+CELLS_ACROSS = 200  # of the area, in which past travel is counted
+CELLS_PER_SIDE = 1.27  # that a line crosses for each cell's side of its length, over all headings
+
+
+@dataclass(frozen=True, eq=False)
+class TeammateRoute:
+    """A route that a teammate has committed to, and its readings: their relative noise, and the travel between."""
+
+    points: Floats
+    noise_variance: float
+    spacing: float
+
+
+@dataclass(frozen=True, eq=False)
+class ReplanRequest:
+    """`committed` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
+
+    `budget` includes that stretch. Must-visit points that do not fit are dropped, unless `strict`.
+    `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
+    With a `sector`, only the area at those roadmap nodes earns a reward.
+    """
+
+    planning_model: PlanningModel
+    binned: Binned
+    committed: TrackedRoute
+    budget: float
+    options: Options
+    earlier: Floats | None = None
+    uses_left: Mapping[Sensor, int] = field(default_factory=dict)
+    must_visit: Sequence[Point] = ()
+    teammate_routes: Sequence[TeammateRoute] = ()
+    strict: bool = False
+    return_reserve: float = 0.0
+    sector: Mask | None = None
+
+    @cached_property
+    def objective(self) -> Objective:
+        return objectives.objective_for(self.planning_model, self.binned)
+
+    @cached_property
+    def belief(self) -> Gaussian:
+        """After the committed stretch and the teammates' routes. Only its covariance is of use."""
+        model, committed = self.planning_model, self.committed
+        points, _, noises = ([column] for column in objectives.scaled(model, self.binned))
+        for other in (TeammateRoute(committed.points, *model.stream), *self.teammate_routes):
+            stride = max(other.spacing, model.targets.spacing / 2)
+            points.append(points_every(other.points, stride))
+            noises.append(np.full(len(points[-1]), other.noise_variance * other.spacing / stride))
+        for index, name in committed.sensors.items():
+            points.append(committed.points[index : index + 1])
+            noises.append(np.array([model.noise_variance(name)]))
+        noise_variances = np.concatenate(noises)
+        return model.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
+
+    @cached_property
+    def total_travel(self) -> float:
+        """About how far all robots will have driven in the area, what has been read so far included."""
+        model = self.planning_model
+        cell = max(model.reachable_region.area**0.5 / CELLS_ACROSS, 2 * model.mission.reading_spacing)
+        past = len(np.unique(np.floor(self.binned.positions / cell) @ [1, 1j])) * cell / CELLS_PER_SIDE
+        planned = self.budget + sum(length_of(other.points) for other in self.teammate_routes)
+        in_sectors = 0.0 if self.sector is None else self.budget / max(self.sector.mean(), 0.01)
+        return max(past + max(planned, in_sectors), 1e-3)
