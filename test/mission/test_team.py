@@ -192,6 +192,8 @@ def test_must_visit_points_are_shared_live_and_ahead_of_time():
 def test_a_restarted_robot_does_not_obey_an_old_command_again():
     simulation = team(budget=60.0)
     run_for(simulation, 10)
+    while math.dist(simulation.robots[0].rover.position, MIDDLE) < 3:  # or it is home before it can be paused
+        run_for(simulation, 1)
     simulation.coordinator.return_home()
     run_for(simulation, 1)
     robot = simulation.robots[0]

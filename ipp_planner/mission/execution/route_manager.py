@@ -27,6 +27,7 @@ from ipp_planner.mission.execution.state_machine import Event
 from ipp_planner.mission.execution.status import CUT_SHORT
 from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.recording.entries import Waypoint
+from ipp_planner.mission.replanning.memory import ReplanMemory
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.routing.route_check import InvalidRouteError
@@ -62,7 +63,7 @@ class RouteManager:
         self._mission, self._robot, self._state = mission, robot, state
         self._budget, self._model_updater = budget, model_updater
         self._return = ReturnPlanner(mission, robot, budget)
-        self.schedule = SortieSchedule(robot)
+        self.schedule, self._memory = SortieSchedule(robot), ReplanMemory()
         self.accuracy = mission.until and AccuracyControl(mission.until)
         self.team: TeamConstraints | None = None
         self.route: TrackedRoute | None = None
@@ -278,7 +279,7 @@ class RouteManager:
                 preflight_check(model, position, request.must_visit if alone and sortie == 1 else ())
             if together:
                 return self.schedule.plan_together(request, later)
-            return [replan(replace(request, teammate_routes=planned))]
+            return [replan(replace(request, teammate_routes=planned), self._memory)]
 
         def accept(outcome: list[TrackedRoute] | Exception) -> None:
             self.planning, self.plans = False, self.plans + 1
@@ -333,8 +334,9 @@ class RouteManager:
         parked = not self._state.under_way or (self._earlier is None and self.route is None)
         effort = FIRST_PLAN_EFFORT if parked else 1
         if mission.replan_moves is not None:
-            return Options(iterations=effort**2 * mission.replan_moves, seed=seed)
-        if self._starved and mission.planner.anytime:
+            guessing = mission.field.length_scale is None and not mission.prior_readings  # so it will soon be replanned
+            return Options(iterations=effort ** (1 if guessing else 2) * mission.replan_moves, seed=seed)
+        if self._starved and mission.planner.anytime and not mission.planner.improves_warm_start:  # that one has lanes
             return Options(iterations=RESCUE_MOVES, time_limit=max(FIRST_PLAN_TIME, mission.replan_time), seed=seed)
         seconds = max(min(effort * mission.replan_time, FIRST_PLAN_TIME), mission.replan_time)
         return Options(time_limit=seconds, seed=seed)

@@ -109,7 +109,7 @@ class _Replan:
             effort = self._effort(0.5 if self._is_tiled else 0.97 if routes else 1.0)
             found = self._whole.search(self._travel, self._held, self._stops, peaks, effort)
             found = found[len(site.committed) - len(request.committed.points) :]
-            routes.append(site.filled(found) if routes and misfit else found)
+            routes.append(site.filled(found) if misfit else found)
             if len(routes) > 1 and self._is_entropy and not self._is_tiled and length_of(found) > 0.97 * site.budget:
                 routes = routes[-1:]  # the scores are of variance
         route = routes[0]

@@ -17,6 +17,7 @@ from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.graph import Graph
 
 DIRECTIONS, MOST_LANES = 8, 400
+ITERATIONS_A_TRIAL = 75
 # In lane spacings: the shortest piece of lane worth a visit, and what is left undriven at each end of a piece.
 SHORTEST_PIECES, HEADLANDS = (0.4, 1.0), (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
 # Also in lane spacings: how far the lanes are shifted, and the room that inner lanes leave at their one or
@@ -35,6 +36,7 @@ def lawnmower(problem: Problem, options: Options) -> Plan:
     best = shortest_walk(graph, agent, share_stops(problem)[0])
     lowest, tours = problem.value([best]), _Tours(problem)
     trials = [*product(LAYOUTS, SHORTEST_PIECES, _lanes_by_direction(graph))]
+    trials = trials if options.iterations is None else trials[: max(options.iterations // ITERATIONS_A_TRIAL, 2)]
     for trial, ((shift, room), shortest, lanes) in enumerate(trials):
         for path in _fullest(tours, partial(lanes.pieces, shift=shift, room=room, shortest=shortest)):
             if (value := problem.value([path])) < lowest:

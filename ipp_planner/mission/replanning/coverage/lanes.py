@@ -69,7 +69,7 @@ def _candidates(site: Site, check_time: Callable[[], None]) -> Iterator[tuple[fl
 
     weights = site.sample_weights[site.sample_weights > 0]
     focused = [0.5 * weights.mean()] if len(weights) and np.mean(weights < 0.5 * weights.mean()) > 0.2 else []
-    for least_weight in (0.0, *focused):
+    for least_weight in (*focused, 0.0):
         lanes = _Lanes(site, least_weight, check_time)
         for index, angle in enumerate(lanes.angles()):
             layout = lanes.filling(angle)
