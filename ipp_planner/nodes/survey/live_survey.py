@@ -57,7 +57,8 @@ class LiveSurvey:
         self._jobs = Jobs(self.survey, wake)
         self._pictures, self._mask = Pictures(node, "ipp", self.survey), KeepOutMask(node, mission)
         self._pictures.record(past)
-        self.survey.set_condition(Condition.SAVING, SAVING)
+        self._docked_since_start = self.survey.state.phase is Phase.DOCKED  # and so has no arrival to report
+        self.survey.set_condition(Condition.SAVING, "" if self._docked_since_start else SAVING)
         self._committed_to = self._commitments()
         self._compiler = threading.Thread(target=precompile, daemon=True)
         self._compiler.start()
@@ -105,7 +106,8 @@ class LiveSurvey:
         if self._inputs.robot_frame.is_placed:
             self._mask.refresh(self.frame, self._inputs.grid, self._inputs.alignment)
         saved = self.recorder.finalize(self.survey.state.resting)
-        self.survey.set_condition(Condition.SAVING, "" if saved else SAVING)
+        self._docked_since_start &= self.survey.state.resting
+        self.survey.set_condition(Condition.SAVING, "" if saved or self._docked_since_start else SAVING)
         return self._explained(self._inputs.robot_frame.decision())
 
     def close(self) -> None:
