@@ -19,8 +19,8 @@ TOUCHING = 0.05  # metres
 OVERLAP = 0.05  # less than this share is a seam between neighbours
 
 
-def with_holes(labelled: Sequence[tuple[object, Any]], source: object, report_holes: bool = True) -> Any:
-    """The order of the polygons does not matter."""
+def with_holes(labelled: Sequence[tuple[object, Any]], source: object, is_list: bool = False) -> Any:
+    """Each hole draws a warning, but for one that a mission's list (`is_list`) has wholly inside its first polygon."""
     shapely = geometry_library()
     pairs = [(label, part) for label, shape in labelled for part in shapely.get_parts(shape) if part.area]
     if len(pairs) < 2:
@@ -30,7 +30,8 @@ def with_holes(labelled: Sequence[tuple[object, Any]], source: object, report_ho
     depths, overlapping = _depths(shapes, outlines)
     subdivisions = _subdivisions(shapes, outlines, depths)
     depths[subdivisions] = 0
-    if (holes := depths % 2 == 1).any() and report_holes:
+    holes = (depths % 2 == 1) & ~(is_list & shapely.contains_properly(shapes[0], shapes))
+    if holes.any():
         area = f"{shapely.union_all(shapes[holes]).area:,.0f}"
         logger.warning("%s: inside another polygon, and so a hole (%s m²): %s.", source, area, listed(labels[holes]))
     for chosen, what in ((overlapping, "partly inside another polygon"), (subdivisions, "parts that fill another")):
@@ -57,9 +58,13 @@ def _depths(shapes: np.ndarray, outlines: np.ndarray) -> tuple[np.ndarray, np.nd
         if twins := [other for other in larger if _fills(outline, outlines[other])]:
             depths[index] = depths[twins].max()
             continue
-        share = shapely.union_all(outlines[larger[depths[larger] == 0]]).intersection(outline).area / sizes[index]
-        if share < INSIDE:
-            overlapping[index] = share > OVERLAP
+        outer = larger[depths[larger] == 0]
+        shares = shapely.area(shapely.intersection(outlines[outer], outline)) / sizes[index]
+        # A pond may lie across two parcels. But of patches that overlap, one is a hole only in those before it.
+        if shares.max(initial=0) < INSIDE and shares.sum() > 1 + OVERLAP:
+            outer = outer[outer < index]
+        if shapely.union_all(outlines[outer]).intersection(outline).area < INSIDE * sizes[index]:
+            overlapping[index] = shares.sum() > OVERLAP
             continue
         # An island must lie clear within a hole, or it would open a way into it.
         around = larger[shapely.contains_properly(outlines[larger], outline)]

@@ -78,7 +78,7 @@ def read_area(value: Value, frame: Frame) -> Area:
     shape = items[0][1].shape
     if len(items) > 1:
         parts = [(key, part) for key, area in items for part in area.shape.geoms]
-        shape = with_holes(parts, value.path, report_holes=False)
+        shape = with_holes(parts, value.path, is_list=True)
     if not shape.area:
         raise value.error("leaves nothing to survey. Check its holes and exclusion zones.")
     if frame.geo is None and look_like_degrees(geometry_library().get_coordinates(shape)):

@@ -72,6 +72,18 @@ def test_a_polygon_that_fills_a_hole_leaves_it_a_hole_and_an_island_in_it_counts
     assert area_of(geojson(FIELD.difference(POND), box(40, 20, 50, 30))) == pytest.approx(4900)
 
 
+def test_a_pond_across_two_parcels_is_a_hole_and_a_patch_under_two_later_ones_is_not(area_of):
+    assert area_of(geojson(POND, box(0, 0, 50, 60), box(50, 0, 100, 60))) == pytest.approx(4800)
+    assert area_of(geojson(POND, box(0, 0, 60, 60), box(40, 0, 100, 60))) == pytest.approx(6000)
+
+
+def test_a_hole_in_a_list_is_named_unless_it_lies_plainly_in_the_first_polygon(tmp_path, caplog):
+    field, pond = (shapely.get_coordinates(shape).tolist() for shape in (FIELD, POND))
+    assert (load(tmp_path, area=[field, pond]).area.shape.area, caplog.text) == (4800, "")
+    assert load(tmp_path, area=[pond, field]).area.shape.area == 4800
+    assert "a hole (1,200 m²): area[0]" in caplog.text
+
+
 def test_keep_outs_get_no_holes_and_a_closed_line_is_one(area_of, caplog):
     shapes = kml_placemark(box(40, 20, 50, 30).exterior), kml_placemark(POND.exterior, line=True)
     ditch = kml_placemark(line((0, 0), (9, 9)), "ditch", line=True)
