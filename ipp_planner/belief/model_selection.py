@@ -35,15 +35,16 @@ class _Trial(NamedTuple):
     error: float
 
 
-TWO_SCALES, TRANSFORM, TREND = _Trial(0.0, 1.1), _Trial(5.0, 1.1), _Trial(4.0, 1.02)
+TWO_SCALES, TRANSFORM, TREND = _Trial(0.0, 1.1), _Trial(5.0, 1.05), _Trial(4.0, 1.02)
 ANISOTROPY = _Trial(5.0, 0.85)  # tracks show their own direction far better than any other, so it has most to prove
 REAL_GROUND = _Trial(3.0, 1.1)  # two scales that no single kernel can stand in for
 FEWEST_BINS = 30  # for anything but one kernel
 TESTS = 250
-LEAST_SKEW, LEAST_SPAN = 1.0, 5.0  # for a transform: the readings' skewness, and the highest over the lowest
-SHIFTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 1e3)  # shares of the readings' mean; the last is no transform
+LEAST_SKEW, LEAST_SPAN = 1.35, 5.0  # for a transform: the readings' skewness, and the highest over the lowest
+# Shares of the readings' mean; the last is no transform. A smaller one would make much of readings that are all but 0.
+SHIFTS = (0.1, 0.3, 1.0, 1e3)
 NEARLY = 0.9
-FEWEST_RESIDUALS, MOST_RESIDUALS, RESIDUAL_NEIGHBOURS = 500, 3000, 12
+FEWEST_RESIDUALS, MOST_RESIDUALS, RESIDUAL_NEIGHBOURS = 700, 3000, 12
 
 
 def fit_field_model(

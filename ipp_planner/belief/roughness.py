@@ -16,8 +16,9 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import group_rows
 from ipp_planner.belief.neighbourhoods import Residuals
 
-WIDTHS = (1.3, 2.6, 5.2)  # of the window, in gaps between the readings
-PRIOR_WEIGHT = 0.3  # residuals' worth of belief in a ratio of 1, which is what is left far from all readings
+WIDTHS = (1.15, 1.7, 2.6, 5.2)  # of the window, in gaps between the readings
+PRIOR_WEIGHT = 0.15  # residuals' worth of belief in a ratio of 1, which is what is left far from all readings
+CONTRAST = 1.12  # the power of the ratio: the window and the sensor's noise both pull it towards 1
 ALLOWANCE = 1.2  # on the variance: a ratio is itself uncertain, and a gap may hide what no track has crossed
 WINDOW_WEIGHT = 6.0  # the narrowest window is taken that usually holds this many residuals
 EVIDENCE = 3.0  # the gain in log likelihood for which stationarity is given up
@@ -41,7 +42,7 @@ class Roughness:
             weights = _window(points[rows], self.positions, self.width)
             if blind is not None:
                 weights[cdist(points[rows], self.positions) <= blind[rows, None]] = 0
-            factors[rows] = _average(weights @ self.totals * (ALLOWANCE, 1))
+            factors[rows] = _average(weights @ self.totals * (ALLOWANCE, 1)) ** CONTRAST
         return factors
 
 

@@ -114,7 +114,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(tmp_path):
         ([], "maximum", "no readings"),
         ([room(), Progress("rover", "failed", "no way home", 1.0, 2.0, 2.0)], "above", "1 m over its budget"),
         ([Reading("rover", 0, 3, 4, "", 1e-6, 0, n) for n in range(1000)], "minimum", "has not finished"),
-        (survey_entries(lambda points: 1e6 + 0 * hill(points), noise=0), "above", "100% of the ground, is above"),
+        (survey_entries(lambda points: 1e6 + 0 * hill(points), noise=0), "above", "100% of the area, is above"),
         (survey_entries(lambda points: 0 * hill(points), noise=0), "variance", "from 0 to 0"),
         (survey_entries(lambda points: 1e-6 * hill(points), noise=0), "maximum", "e\N{MINUS SIGN}5"),
     ],

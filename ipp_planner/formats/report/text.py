@@ -15,6 +15,9 @@ GRADES = (
     (0.0, "This is a good map of {name}, to about ±{margin}."),
 )
 FEW_READINGS = 20
+LEAST_COVERAGE = 0.85  # of a check, for the 95% intervals to be believed
+SMEARED = 0.7  # a lag spoils the map if correcting it leaves this share of the passes' disagreement, or less
+MUCH_EXTRAPOLATED, MOSTLY_EXTRAPOLATED = 0.1, 0.35
 MUCH_OUT_OF_REACH = 0.05
 
 
@@ -24,15 +27,21 @@ def headline(summary: Summary) -> str:
         return f"This plan should remove {percent(1 - summary['variance_left'])} of the field's variance."
     if not summary["readings_used"]:
         return "There are no readings, so there is no map yet."
+    if (lag := summary.get("lag")) and lag["misfit"] <= SMEARED:
+        return f"This map is smeared: the readings lag their positions by about {lag['seconds']:g} s."
     if best := summary.get("best"):
         extreme = "highest" if summary["objective"] == "maximum" else "lowest"
         return f"The {extreme} {field['name']} is about {amount(best['value'], unit, best['std'])}, at {place(best)}."
     if above := summary.get("above"):
         threshold = f"{above['threshold']:,.10g} {unit}".strip()
         share = percent(above["area"] / summary["area"])
-        return f"About {area(above['area'])}, {share} of the ground, is above {threshold}."
+        return f"About {area(above['area'])}, {share} of the area, is above {threshold}."
     if summary["readings_used"] < FEW_READINGS:
         return f"With {counted(summary['readings_used'], 'reading')}, this map is only a sketch."
+    if _coverage(summary) < LEAST_COVERAGE:
+        return f"This map of {_subject(summary)} is less certain than its intervals say."
+    if summary.get("extrapolated", 0) > MOSTLY_EXTRAPOLATED:
+        return f"Much of this map is extrapolated: {percent(summary['extrapolated'])} of it lies beyond the readings."
     return _grade(summary).format(name=_subject(summary), margin=_margin(summary))
 
 
@@ -59,17 +68,20 @@ def verdict(summary: Summary) -> list[str]:
         sentences += [
             f"{area(above['sure_area'])} is almost surely above it (a chance over 95%), and "
             f"{area(above['possible_area'])} could be (over 5%). The map should put "
-            f"{percent(above['probability'])} of the ground on the right side."
+            f"{percent(above['probability'])} of the area on the right side."
         ]
     low, average, high = (number(field[key], 10 * field["typical_std"]) for key in ("lowest", "average", "highest"))
     sentences += [
         f"Over {area(summary['area'])}, the estimate runs from {low} to {f'{high} {unit}'.strip()} "
         f"and averages {average}. At a typical place it is within ±{_margin(summary)} of the truth, 19 times in 20."
     ]
+    if summary["full_model"]["roughness"] or summary["full_model"]["transform"]:
+        narrow, wide = (INTERVAL_95 * std for std in field["std_range"])
+        sentences += [f"From place to place, that margin runs from ±{number(narrow, narrow)} to ±{number(wide, wide)}."]
     if truth := summary.get("truth"):
         sentences += [
             f"Against the simulated truth the typical error is {amount(truth['rmse'], unit, truth['rmse'])}, and "
-            f"{percent(truth['coverage'])} of the ground lies within its stated margin."
+            f"{percent(truth['coverage'])} of the area lies within its 95% interval."
         ]
     if check := summary.get("cross_validation"):
         sentences += [
@@ -89,12 +101,28 @@ def cautions(summary: Summary) -> list[str]:
             notes.append(f"{name} {what}. {robot['reason'][:1].upper()}{robot['reason'][1:]}".strip())
         if robot["spent"] > robot["budget"] * (1 + 1e-6):
             notes.append(f"{name} went {length(robot['spent'] - robot['budget'])} over its budget.")
-    check = summary.get("cross_validation") or summary.get("truth")
-    if check and summary["readings_used"] and check["coverage"] < 0.85:
-        notes.append(f"The margins are too narrow: they held for {percent(check['coverage'])} of the checks, not 95%.")
-    if check and 0 < 0.95 * check.get("rmse_of_average", 0) < check["rmse"]:
+    if lag := summary.get("lag"):
+        notes.append(
+            f"The readings lag their positions by about {lag['seconds']:g} s, as from a slow sensor. Map them again "
+            f"with --delay {lag['seconds']:g}: neighbouring passes then disagree {percent(1 - lag['misfit'])} less."
+        )
+    if (coverage := _coverage(summary)) < LEAST_COVERAGE:
+        notes.append(f"The margins are too narrow: they held for {percent(coverage)} of the checks, not 95%.")
+    if summary.get("extrapolated", 0) > MUCH_EXTRAPOLATED:
+        notes.append(
+            f"{percent(summary['extrapolated'])} of the area lies well beyond the readings. The map there assumes "
+            "that the field goes on as it does among them, which held-out readings cannot check."
+        )
+    check = summary.get("cross_validation")
+    if check and 0 < 0.95 * check["rmse_of_average"] < check["rmse"]:
         notes.append("The map predicts little better than the average does: the readings are too noisy or far apart.")
     return notes
+
+
+def _coverage(summary: Summary) -> float:
+    """The share of the checks for which the 95% interval held: the truth if it is known, or held-out readings."""
+    check = summary.get("truth") or summary.get("cross_validation")
+    return float(check["coverage"]) if check and summary["readings_used"] else 1.0
 
 
 def square_metres(size: float) -> str:

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from fields import hill, lanes, rover_mission, survey_entries
+
+import ipp_planner as ipp
+from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.covariance import Anisotropy, Covariance
+from ipp_planner.belief.field_model import FieldPrior, GaussianProcess
+from ipp_planner.belief.kernels import Kernel
+from ipp_planner.formats.report.text import cautions, headline
+from ipp_planner.mission.results.summary import summarize
+from ipp_planner.mission.results.variogram import variograms
+from ipp_planner.sim.truth import draw_field
+
+
+@pytest.fixture(autouse=True)
+def small_pictures(monkeypatch):
+    monkeypatch.setattr("ipp_planner.mission.results.output_grid.FIELD_CELLS", 1500)
+    monkeypatch.setattr("ipp_planner.mission.results.output_grid.OUTLINE_CELLS", 200)
+    monkeypatch.setattr("ipp_planner.formats.report.maps.PIXELS", 200)
+
+
+def test_a_stated_model_that_held_out_readings_refute_is_no_good_map():
+    summary = summarize(rover_mission(field=FieldPrior("matern52", 30.0, 0.3, 10.0)), survey_entries())
+    assert summary["variance_left"] < 0.1
+    assert "less certain than its intervals say" in headline(summary)
+    assert "too narrow" in " ".join(cautions(summary))
+
+
+@pytest.mark.parametrize(
+    ("width", "share", "words"), [(20, 0, "good map"), (26, 0.2, "good map"), (60, 0.65, "extrap")]
+)
+def test_the_area_beyond_the_readings_is_stated(width, share, words):
+    track = lanes(20, 8, 1.0)
+    summary = ipp.estimate(track, track[:, 0], area=[(0, 0), (width, 0), (width, 20), (0, 20)]).summary
+    assert summary["extrapolated"] == pytest.approx(share, abs=0.06)
+    assert words in headline(summary)
+    assert ("beyond the readings" in " ".join(cautions(summary))) == bool(share)
+
+
+def test_the_report_plots_the_variogram_and_the_held_out_readings(tmp_path):
+    track = lanes(20, 6, 1.0)
+    page = ipp.estimate(track, hill(track)).save(tmp_path).read_text(encoding="utf-8")
+    assert "Chart: Variogram" in page
+    held_out = page.split("Chart: Held-out predictions")[1].split("</svg>")[0]
+    assert held_out.count("h0") == len(track)
+
+
+def test_the_empirical_variogram_meets_the_true_model_in_both_directions():
+    random, kernel, anisotropy = np.random.default_rng(0), Kernel("matern32", 5.0, 2.0), Anisotropy(0.5, 4.0)
+    positions = random.uniform(0, 100, (1200, 2))
+    values = draw_field(kernel, 0.0, random)(positions @ anisotropy.matrix) + random.normal(0, 0.5, len(positions))
+    along, across = variograms(
+        GaussianProcess(Covariance((kernel,), anisotropy), 0, {"": 0.5}), Binned.of(positions, values)
+    )
+    for found, length_scale in ((along, 10), (across, 2.5)):
+        lags, semivariances = found.model.T
+        assert semivariances == pytest.approx(4.25 - Kernel("matern32", length_scale, 2.0).at_distance(lags))
+        assert found.empirical[:, 1] == pytest.approx(
+            np.interp(found.empirical[:, 0], lags, semivariances), abs=0.2, rel=0.3
+        )
