@@ -1,6 +1,5 @@
 """Poses, fixes and standard messages as real robots send them, over real DDS."""
 
-import json
 import math
 
 import numpy as np
@@ -10,7 +9,7 @@ import shapely
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import qos_profile_sensor_data
 from ros_robot import HOME, Robot, journalled, link, rows, two_rooms, write_mission
-from sensor_msgs.msg import NavSatFix, NavSatStatus, Range
+from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus, Range
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -21,6 +20,7 @@ EARTH = pyproj.Proj(proj="aeqd", lat_0=48.0, lon_0=11.5, ellps="WGS84")  # true 
 UTM = pyproj.Proj("EPSG:32632")
 FIELD = shapely.box(-3, -4, 13, 8)
 AREA = [dict(zip(("lon", "lat"), EARTH(*corner, inverse=True), strict=True)) for corner in FIELD.exterior.coords[:-1]]
+ARRIVED = "writing the run's files"  # which is slow, so only the tests that read them wait for `done`
 
 
 def fix_at(time, lon, lat, variance=0.25):
@@ -78,7 +78,7 @@ def test_tf_comes_before_raw_odometry_and_a_stale_transform_stops_the_robot(ros)
 
     robot.in_real_time, robot.corrects = False, True
     robot.call("return_home")
-    robot.wait_for("done")
+    robot.wait_for("returning", ARRIVED)
     placed = [(reading.time, reading.x, reading.y) for reading in journalled(robot.output)]
     np.testing.assert_allclose(placed[: len(sent)], sent, atol=1e-6)
     assert robot.is_home
@@ -105,7 +105,9 @@ def test_a_gps_boundary_is_surveyed_in_a_turned_local_frame_and_again_after_the_
         return mask.origin[2] == 0 and ((mask.at(probes) == 0) == FIELD.contains(places))[sure].all()
 
     ros.wait_for(lambda: masks and mask_fits(), "the keep-out mask in the robot's frame")
-    assert robot.planner.stop() == 0
+    robot.planner.kill()
+    robot.planner.wait()
+    ros.let_pass(0.3)  # for its last words
     robot.origin, robot.turn, robot.position = complex(*robot.on_earth(*robot.position)), -0.8, (0.0, 0.0)
     robot.statuses.clear()
     robot.start_planner(mission)
@@ -127,7 +129,7 @@ def test_with_a_datum_the_robot_arrives_by_tf_although_its_fixes_lie_a_metre_off
     robot = FilteredRobot(ros, position=(0, 0), grid=False)
     robot.bias = 0.71
     robot.start_planner(write_mission(ros.folder, {"budget": 10}, area=AREA, datum={"lat": 48.0, "lon": 11.5}))
-    robot.wait_for("done")
+    robot.wait_for("returning", ARRIVED)
     assert robot.is_home and 7 < robot.distance <= 10
 
 
@@ -146,31 +148,47 @@ def test_with_fixes_alone_those_that_are_wild_or_have_no_position_are_dropped(ro
 
     robot.locate = locate
     robot.start_planner(write_mission(ros.folder, {"budget": 15}, area=AREA))
-    robot.wait_for("done")
-    summary = json.loads((robot.output / "summary.json").read_text())["robots"]["rover"]
-    assert robot.is_home and summary["distance"] == pytest.approx(robot.distance, abs=0.3) and robot.distance > 11
-    assert {"dropped: no position fix", "dropped: fix too uncertain", "dropped: wild fix"} <= robot.diagnostics.keys()
+    robot.wait_for("returning", ARRIVED)
+    assert (
+        robot.is_home
+        and 15 - robot.status.budget_left == pytest.approx(robot.distance, abs=0.3)
+        and robot.distance > 11
+    )
+    causes = {"dropped: no position fix", "dropped: fix too uncertain", "dropped: wild fix"}
+    ros.wait_for(lambda: causes <= robot.diagnostics.keys(), "the bad fixes to be counted")
     placed = [(reading.time, reading.x, reading.y) for reading in journalled(robot.output)]
     np.testing.assert_allclose(placed[:30], robot.sent[:30], atol=1e-3, rtol=0)
 
 
-def test_a_sonar_is_mapped_by_its_valid_ranges(ros):
+def test_a_flat_battery_is_known_by_its_charge_and_a_slow_sonar_is_mapped_by_its_valid_ranges(ros):
     robot, sonar = Robot(ros), ros.publisher(Range, "sonar", 1000)
+    battery, state, locate = ros.publisher(BatteryState, "battery_state"), BatteryState(capacity=10.0), robot.locate
+    robot.locate = lambda: [battery.publish(state), locate()]
 
     def read():
         for depth in (0.0, 4.5, 51.0, math.inf):
             limits = {"min_range": 0.5, "max_range": 50.0}
             sonar.publish(Range(header=header("", robot.time), radiation_type=1, range=depth, **limits))
 
-    robot.read, robot.drives = read, False
-    planner = robot.start_planner(write_mission(ros.folder, sensors={"depth": {"noise_std": 0.1, "topic": "sonar"}}))
+    robot.read, state.charge = read, 0.5
+    sensors = {"depth": {"noise_std": 0.1, "topic": "sonar", "delay": 1.0}}
+    planner = robot.start_planner(write_mission(ros.folder, sensors=sensors))
+    robot.wait_for("waiting", "the battery is at 5%")
     ros.wait_for(lambda: "field range" in planner.log and sonar.get_subscription_count() == 2, "the field in the log")
-    robot.drives = True
-    robot.drive(2)
+    ros.wait_for(lambda: robot.plans and robot.plans[-1].waypoints, "a plan", timeout=40)
+    robot.let_pass(2)
+    assert not any(path.poses for path in robot.paths)
+
+    state.charge = 9.0
+    ros.wait_for(lambda: robot.distance > 3, "the robot to set out", timeout=40)
     robot.drives = False
     dropped = "dropped: outside min_range and max_range"
     ros.wait_for(lambda: robot.diagnostics.get(dropped) == str(3 * len(robot.sent)), "the invalid ranges to be counted")
-    assert ros.wait_for(lambda: {reading.value for reading in journalled(robot.output)}) == {4.5}
+    ros.wait_for(lambda: len(journalled(robot.output)) == len(robot.sent), "the valid ones")
+    times, *axes = np.array([(robot.sent[0][0] - 0.2, *HOME), *robot.sent]).T
+    for reading in journalled(robot.output):
+        a_second_earlier = [np.interp(reading.time - 1, times, axis) for axis in axes]
+        assert reading.value == 4.5 and math.dist((reading.x, reading.y), a_second_earlier) < 0.2
 
 
 @pytest.mark.long

@@ -91,7 +91,7 @@ def test_the_survey_outlives_lost_positions_bad_numbers_and_a_clock_that_stops_o
     assert np.isfinite([float(row["mean"]) for row in rows(robot.output / "field.csv")]).all()
 
 
-def test_new_ground_is_surveyed_and_a_door_that_closes_on_the_way_home_stops_the_robot_until_it_opens(ros):
+def test_a_map_that_grows_is_surveyed_and_a_door_that_closes_on_the_way_home_stops_the_robot_until_it_opens(ros):
     first_room = OccupancyGrid(two_rooms().cells[5:, 5:55], 0.1, (0.5, 0.5, 0.0))
     robot = Robot(ros, grid=first_room)
     robot.start_planner(budget=50)

@@ -1,4 +1,4 @@
-"""Readings from any topic and field, placed where their sensor was at their stamp."""
+"""Readings from any topic and field, placed where their sensor was at their stamp less its delay."""
 
 import importlib
 import logging
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 PATIENCE = 0.7  # seconds that a reading waits for the next pose, so that it is still on the disk within one
 REACH = 1.0  # seconds by which a stamp may lie outside the known poses
+FASTEST_POSES = 200  # a second, to be remembered for the length of a sensor's delay
 
 
 class _Unplaced(NamedTuple):
@@ -48,6 +49,9 @@ class SensorInput:
         self.count = 0
         self.listeners = [Listener(node, msg.Reading, "ipp/reading", self._on_reading, LOSSLESS)]
         streaming = robot.streaming_sensor
+        self._delays = {sensor.name: sensor.delay for sensor in robot.sensors}
+        self._delays[""] = (streaming or robot.sensors[0]).delay
+        pose_source.tree.history += FASTEST_POSES * max(self._delays.values())
         self._stream = streaming and self._resolve(streaming.topic or "ipp/reading")
         for sensor in robot.sensors:
             if sensor.topic and self._resolve(sensor.topic) and sensor.type:
@@ -77,7 +81,8 @@ class SensorInput:
                 return
             self._unplaced.popleft()
             in_reach = first - REACH <= stamp <= last + REACH
-            own = self._pose_source.place(frame, stamp) if in_reach else None
+            sensed_at = stamp - self._delays.get(sensor, 0.0)
+            own = self._pose_source.place(frame, sensed_at) if in_reach and sensed_at >= first - REACH else None
             if position := own and self._frame.place(own):
                 self.count += 1
                 self._survey.on_reading(stamp, position, value, sensor)
@@ -90,7 +95,9 @@ class SensorInput:
         try:
             return self._node.resolve_topic_name(topic)
         except (InvalidTopicNameException, ValueError, RuntimeError) as error:
-            raise InputError(f"A sensor's topic, '{topic}', is not a valid ROS name. Mend it.", topic=topic) from error
+            raise InputError(
+                f"A sensor's topic, '{topic}', is not a valid ROS name. Correct it.", topic=topic
+            ) from error
 
     def _listen(self, sensor: Sensor, type_name: str) -> None:
         kind = message_type(type_name, sensor)

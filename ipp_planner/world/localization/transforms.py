@@ -118,7 +118,7 @@ class TransformTree:
     """Between two stamps a transform is interpolated; before the first, after the last and in a gap it is held."""
 
     def __init__(self, history: float = HISTORY) -> None:
-        self._history = history
+        self.history = history
         self._links: dict[str, _Link] = {}
 
     def add(self, parent: str, child: str, time: float, transform: Transform, static: bool = False) -> None:
@@ -126,7 +126,7 @@ class TransformTree:
         if link is None or (link.parent, link.static) != (parent, static):
             if child in self.lineage(parent):
                 return  # It would close a loop.
-            link = self._links[child] = _Link(parent, static, self._history)
+            link = self._links[child] = _Link(parent, static, self.history)
         link.add(time, transform)
 
     def lineage(self, frame: str) -> list[str]:

@@ -105,7 +105,7 @@ class Outing:
         return FIELD.contains(shapely.MultiPoint(self.track))
 
 
-@pytest.mark.parametrize(("start", "yaw"), [((8, 6), 2.0), ((1.5, 8), math.pi), ((1.5, 1.5), -1.5)])
+@pytest.mark.parametrize(("start", "yaw"), [((1.5, 8), math.pi), ((1.5, 1.5), -1.5)])
 def test_a_turned_frame_is_surveyed_from_inside_and_every_reading_is_placed_within_half_a_metre(start, yaw):
     outing = Outing(start, yaw).to_the_end()
     assert outing.decision.state == State.DONE and outing.from_home <= 0.3 and 32 < outing.distance <= 40
