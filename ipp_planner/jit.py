@@ -23,6 +23,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
@@ -95,7 +96,7 @@ class _Cache(NullCache):
         return f"{self._name}-{variant.hexdigest()[:16]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that loading needs: numba's own full set-up takes half a second
         name = self._file_name(sig, target_context.codegen())
         for folder in _folders():
             with suppress(OSError):

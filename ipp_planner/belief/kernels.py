@@ -30,7 +30,10 @@ class Matern:
         r = -(self.degrees**0.5) * r
         decay = np.exp(r)
         if self.degrees > 1:
-            decay *= 1 - r if self.degrees == 3 else 1 - r + r * r / 3
+            if self.degrees == 5:
+                r *= 1 - r / 3
+            r *= decay  # in place, as fresh arrays take as long as the arithmetic
+            decay -= r
         return decay
 
 

@@ -27,7 +27,6 @@ from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import CollisionChecker
 
 MOVES_PER_REPLAN_MOVE = 200
-FORECAST_POINTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,8 @@ class Sortie:
 class OfflinePlanner:
     """Plans a mission at any share of its budget. `model` and `binned` replace its field and prior readings."""
 
+    forecast_points = 2000
+
     def __init__(self, mission: Mission, model: FieldModel | None = None, binned: Binned | None = None) -> None:
         precompile()
         self.mission, self._binned = mission, MeasurementStore(mission).snapshot() if binned is None else binned
@@ -56,7 +57,9 @@ class OfflinePlanner:
 
     @cached_property
     def forecast(self) -> VarianceForecast:
-        points, area = area_samples([each.reachable_region.survey_region for each in self._models], FORECAST_POINTS)
+        points, area = area_samples(
+            [each.reachable_region.survey_region for each in self._models], self.forecast_points
+        )
         return VarianceForecast(self._models[0].model, self._binned, points, area, self.mission.reading_spacing)
 
     def using(self, method: str) -> OfflinePlanner:

@@ -38,10 +38,15 @@ class OccupancyGrid:
 
     def at(self, points: ArrayLike) -> NDArray[np.int8]:
         """The occupancy under each point; unknown off the grid."""
-        place = np.floor(self.to_cells(points))
-        inside = ((place >= 0) & (place < self.cells.shape[::-1])).all(axis=-1)
-        index = np.where(np.expand_dims(inside, -1), place, 0).astype(np.int64)
-        return np.where(inside, self.cells[index[..., 1], index[..., 0]], UNKNOWN).astype(np.int8)
+        place = np.asarray(points, float)
+        x, y = place[..., 0] - self.origin[0], place[..., 1] - self.origin[1]  # by axis: several times faster
+        if self.origin[2]:
+            (cos, _), (sin, _) = self._rotation
+            x, y = cos * x + sin * y, cos * y - sin * x
+        column, row, (height, width) = np.floor(x / self.resolution), np.floor(y / self.resolution), self.cells.shape
+        inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
+        found = self.cells[np.where(inside, row, 0).astype(np.int64), np.where(inside, column, 0).astype(np.int64)]
+        return np.where(inside, found, np.int8(UNKNOWN)).astype(np.int8)
 
     def same_as(self, other: OccupancyGrid | None) -> bool:
         return (

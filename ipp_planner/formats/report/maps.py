@@ -21,7 +21,7 @@ from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.output_grid import round_up
 from ipp_planner.mission.results.summary import Summary
 
-PIXELS = 1300  # along a picture's longer side
+PIXELS, WIDE_PIXELS = 1000, 1300  # along a picture's longer side: the first is twice its width on the page
 WIDE = 2.0  # a map with more width to height than this gets a row of the page to itself
 PAPER, UNSURVEYED, OBSTACLE, WALL = "#ffffff", "#eef0f2", "#b9bfc7", "#14181f"
 UNREACHABLE = "#f6e3ee", "#c06a9c"  # hatched
@@ -65,7 +65,7 @@ class Atlas:
         self.height = round(self.width * size[1] / size[0])
         self._scale = self.width / size[0]
         self._top_left = (low + high) / 2 + size * (-0.5, 0.5)
-        self._pixel = float(size.max()) / PIXELS
+        self._pixel = float(size.max()) / (WIDE_PIXELS if self.wide else PIXELS)
         columns, rows = (np.arange(round(side / self._pixel)) + 0.5 for side in size)
         pixels = self._top_left + np.stack(np.meshgrid(columns, -rows), axis=-1) * self._pixel
         self._backdrop = self._draw_backdrop(pixels)

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 NODES_PER_LENGTH_SCALE, FEWEST_NODES, MOST_NODES, NODE_LIMIT = 4.0, 900, 3000, 200_000
 TARGET_SPACING, FEWEST_TARGETS, MOST_TARGETS = 0.6, 150, 600  # the spacing is in length scales
+ALIKE = 0.2  # the log ratio of two length scales that call for much the same route
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class PlanningModel:
     model: FieldModel
     full_roadmap: Roadmap
     targets: PredictionPoints
+    targets_kernel: Kernel  # that they were made for: a refit that hardly changes it keeps them
     avoided: tuple[Point, ...] = ()
     has_blocked_nodes: bool = False
 
@@ -175,6 +177,8 @@ def build_planning_model(
             f"{reachable_region.area:.2g} m² with a "
             f"radius of {reachable_region.robot.radius} m. Start it in free space, or lower the radius."
         )
+    if earlier and roadmap is earlier.full_roadmap and _suits(earlier.targets_kernel, model.kernel):
+        return replace(earlier, model=model, avoided=(), has_blocked_nodes=False)
     targets, mission = _targets(reachable_region, model.kernel), reachable_region.mission
     detail = targets.spacing
     if mission.planner.improves_warm_start:  # which goes on in tiles, with three points from one pass to the next
@@ -185,7 +189,7 @@ def build_planning_model(
             "The map keeps its full detail. Survey a smaller area for a closer fit.",
             *(length_scale, reachable_region.area, detail),
         )
-    return PlanningModel(reachable_region, model, roadmap, targets)
+    return PlanningModel(reachable_region, model, roadmap, targets, model.kernel)
 
 
 def leg_readings(
@@ -206,6 +210,10 @@ def edge_readings(graph: Graph, targets: PredictionPoints, noise: float, spacing
     starts, ends = graph.positions[graph.tails[edges]], graph.positions[graph.heads[edges]]
     readings = leg_readings(starts, ends, targets, noise, spacing)
     return replace(readings, of_node=np.full(graph.size, NO_SITE), of_edge=of_edge)
+
+
+def _suits(earlier: Kernel, kernel: Kernel) -> bool:
+    return earlier.type == kernel.type and abs(math.log(earlier.length_scale / kernel.length_scale)) < ALIKE
 
 
 def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> float:

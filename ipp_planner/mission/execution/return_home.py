@@ -16,28 +16,34 @@ from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.world.polyline import length_of
 
 RECOMPUTE_AFTER = 0.1  # metres moved
+SLACK_SHARE = 0.05  # of the budget beyond the reserve: so little travel cannot use it up
 
 
 class ReturnPlanner:
     def __init__(self, mission: Mission, robot: Robot, budget: BudgetTracker) -> None:
         self._mission, self._robot, self._budget = mission, robot, budget
-        self._longest_step = 0.0
+        self._longest_step = self._driven = 0.0  # the latter since the way home was last measured
         self._cached: tuple[PlanningModel, Point, float] | None = None
 
     def on_step(self, moved: float) -> None:
-        self._longest_step = max(moved, 0.98 * self._longest_step)
+        self._longest_step, self._driven = max(moved, 0.98 * self._longest_step), self._driven + moved
 
     @property
     def margin(self) -> float:
         """Metres for what the robot drives before it hears a new path, and for what the odometer misses."""
         return 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._robot.budget
 
-    def return_reserve(self, model: PlanningModel, position: Point, route: TrackedRoute | None) -> float:
-        """The metres that must be left here, to reach the goal with room for detours."""
-        if not self._cached or self._cached[0] is not model or math.dist(position, self._cached[1]) > RECOMPUTE_AFTER:
-            self._cached = model, position, model.distance_between(position, model.goal)
-        distance = min(self._cached[2], route.length - route.along_track if route else math.inf)
-        return self._budget.return_reserve_factor * (distance + self.margin) if math.isfinite(distance) else 0.0
+    def return_reserve(self, model: PlanningModel, position: Point, route: TrackedRoute | None, left: float) -> float:
+        """The metres that must be `left` here, to reach the goal with room for detours. Rough while far more are."""
+        cached, factor = self._cached, self._budget.return_reserve_factor
+        if cached and cached[0] is model:
+            moved, slack = math.dist(position, cached[1]), left / factor - cached[2] - self.margin
+            cached = None if moved > RECOMPUTE_AFTER and max(moved, self._driven) > SLACK_SHARE * slack else cached
+        if not cached or cached[0] is not model:
+            cached = self._cached = model, position, model.distance_between(position, model.goal)
+            self._driven = 0.0
+        distance = min(cached[2], route.length - route.along_track if route else math.inf)
+        return factor * (distance + self.margin) if math.isfinite(distance) else 0.0
 
     def is_affordable(self, distance: float) -> bool:
         return distance <= self._budget.budget_left + self._mission.arrival_distance / 2

@@ -123,7 +123,7 @@ class RouteManager:
             return
         state, (left, limit) = self._state, self._budget.remaining_range()
         surveying = state.under_way and not state.heading_home
-        if surveying and left <= self._return.return_reserve(model, position, self.route):
+        if surveying and left <= self._return.return_reserve(model, position, self.route, left):
             self.change_course(Event.TURN_HOME, ReturnReason(limit))
         met = self.accuracy and self.accuracy.met and state.return_reason not in (ReturnReason.ACCURACY, *CUT_SHORT)
         if met and (self._fresh_starts or not self._unvisited()):  # a point that a whole route left out is out of reach
@@ -168,7 +168,8 @@ class RouteManager:
     def can_afford(self, cost: float, position: Point) -> bool:
         if self._model is None:
             return False
-        return self._budget.budget_left - cost >= self._return.return_reserve(self._model, position, self.route)
+        left = self._budget.budget_left - cost
+        return left >= self._return.return_reserve(self._model, position, self.route, left)
 
     def _usable_model(self) -> PlanningModel | None:
         model = self._model_updater.current(self._state.home)

@@ -50,18 +50,23 @@ class TrackedRoute:
         return self.reached == len(self.waypoints)
 
     @property
+    def _on_route(self) -> Floats:
+        """The point `along_track` metres along."""
+        first = max(int(np.searchsorted(self.along, self.along_track)) - 1, 0)
+        leg = slice(first, first + 2)
+        return np.array([np.interp(self.along_track, self.along[leg], axis) for axis in self.points[leg].T])
+
+    @property
     def points_ahead(self) -> Floats:
         beyond = self.points[self.along > self.along_track + 1e-9]
-        return np.vstack([points_at(self.points, self.along_track), beyond])
+        return np.vstack([self._on_route, beyond])
 
     def rest(self, until: int | None = None) -> TrackedRoute:
         """What lies ahead of the robot, up to the point `until`."""
         first = min(int(np.searchsorted(self.along, self.along_track)), len(self.points) - 1)
         last = len(self.points) - 1 if until is None else until
         sensors = {max(index - first + 1, 0): name for index, name in self.sensors.items() if index <= last}
-        return TrackedRoute(
-            np.vstack([points_at(self.points, self.along_track), self.points[first : last + 1]]), sensors
-        )
+        return TrackedRoute(np.vstack([self._on_route, self.points[first : last + 1]]), sensors)
 
     def waypoint_beyond(self, distance: float) -> int:
         """The point of the first waypoint still to reach that is at least `distance` ahead, or else the last."""
@@ -72,7 +77,7 @@ class TrackedRoute:
         """Match `position` to the stretch just ahead: a round trip passes its own end, and runs back along itself."""
         limit = min([self.length, *(self.along[index] for index in self.sensors)])
         # `moved` may lag, as the odometer waits for a step that stands out from the noise.
-        astray = max(self.cross_track, math.dist(position, points_at(self.points, self.along_track)) - moved)
+        astray = max(self.cross_track, math.dist(position, self._on_route) - moved)
         horizon = min(self.along_track + 2 * arrival + 1.5 * moved + 3 * astray, max(limit, self.along_track))
         leg = max(int(np.searchsorted(self.along, self.along_track, "right")) - 1, 0)
         best = (math.inf, self.along_track, math.dist(position, self.points[leg]))
@@ -122,7 +127,7 @@ class TrackedRoute:
 
     def path_from(self, position: Point, checker: CollisionChecker) -> tuple[Waypoint, ...] | None:
         """From the robot to the end. None where it has strayed so far that no straight leg leads safely back."""
-        on_course = points_at(self.points, self.along_track)
+        on_course = self._on_route
         behind = min(int(np.searchsorted(self.along[self.waypoints], self.along_track, "right")), self.reached)
         # A waypoint that is as good as reached is left out only where cutting its corner is safe.
         for first in range(min(self.reached, len(self.waypoints) - 1), behind - 1, -1):

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
+from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.world.polyline import length_of
 
-FIRST_PAUSE, LONGEST_PAUSE = 3, 24  # replans without a search; it doubles with each search that nothing new prompts
+FIRST_PAUSE, LONGEST_PAUSE = 4, 32  # replans without a search; it doubles with each search that nothing new prompts
 MORE_TO_SPEND = 0.03  # of the budget
+WEIGHT_CHANGE = 0.15  # of the mean weight
 MOVED_SHARE = 0.03  # of a teammate's route
 LATE, LATE_IN_A_ROW = 1.1, 2  # of the time limit
 
@@ -59,7 +61,7 @@ class ReplanMemory:
         before, model, spare = self._searched, request.planning_model, _spare(request, route)
         assert before is not None
         return (
-            model is not before.planning_model
+            _model_changed(before.planning_model, model)
             or (model.mission.criterion.adaptive and request.binned.counts.sum() > before.binned.counts.sum())
             or request.uses_left != before.uses_left
             or not set(request.must_visit) <= set(before.must_visit)
@@ -72,6 +74,17 @@ class ReplanMemory:
 def _spare(request: ReplanRequest, route: TrackedRoute) -> float:
     costs = {sensor.name: sensor.cost for sensor in request.planning_model.robot.sensors}
     return request.budget - route.length - sum(costs[name] for name in route.sensors.values())
+
+
+def _model_changed(before: PlanningModel, now: PlanningModel) -> bool:
+    """Other than by a refit that found much the same field."""
+    if before is now:
+        return False
+    if before.targets is not now.targets or before.roadmap is not now.roadmap:
+        return True
+    old, new = (model.model.variance_weights(now.targets.positions) for model in (before, now))
+    noise_change = abs(np.log(before.stream[0] / now.stream[0]))
+    return bool(noise_change > 1 or np.abs(old / old.mean() - new / new.mean()).mean() > WEIGHT_CHANGE)
 
 
 def _teammates_changed(before: ReplanRequest, now: ReplanRequest) -> bool:

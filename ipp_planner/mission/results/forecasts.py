@@ -15,7 +15,7 @@ from ipp_planner.mission.results.summary import Summary
 
 log = logging.getLogger(__name__)
 
-NODES, MOVES = 900, 20  # the roadmap and the effort of the quick plan
+NODES, MOVES, POINTS = 900, 6, 500  # the roadmap and the effort of the quick plan, and where it is scored
 MET_WITHIN = 1.02  # of the variance: the final fit differs a little from the one that ended the survey
 FURTHEST = 100  # times the distance so far, beyond which a forecast means nothing
 
@@ -69,6 +69,7 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
     )
     try:
         planner = OfflinePlanner(mission, field_map.model, field_map.binned)
+        planner.forecast_points = POINTS
         sorties = planner.plan(planner.effort())
     except IppError as error:
         log.info("There is no forecast for one more sortie. %s", error)

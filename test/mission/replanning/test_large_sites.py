@@ -127,10 +127,12 @@ def test_it_searches_again_only_after_news_or_a_pause(monkeypatch):
         assert route.length <= asked.budget
         return len(searches) > before
 
-    assert [drive_on() for _ in range(12)].count(True) == 2
+    assert [drive_on() for _ in range(14)].count(True) == 2
     assert drive_on(budget=asked.budget - 100)
     assert not drive_on()
     assert drive_on(must_visit=STOPS[:1])
     assert drive_on(teammate_routes=[TeammateRoute(np.array([HOME, (50.0, 50.0), (90.0, 9.0)]), 0.01, 1.0)])
     assert not drive_on()
-    assert drive_on(planning_model=replace(site()))
+    for length_scale, is_news in ((1.1 * SCALE, False), (2 * SCALE, True)):
+        refitted = replace(site().model, kernel=Kernel("matern32", length_scale))
+        assert drive_on(planning_model=build_planning_model(site().reachable_region, refitted, site())) == is_news
