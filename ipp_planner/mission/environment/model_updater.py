@@ -1,17 +1,21 @@
-"""Keeps a robot's chart in step with its map, its readings and the places that it cannot reach."""
+"""Keeps a robot's roadmap and field model in step with its map, its readings and what blocks its way."""
 
 from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 
-from ipp_planner.arrays import Point
-from ipp_planner.errors import IppError
+import numpy as np
+
+from ipp_planner.arrays import Floats, Point
+from ipp_planner.errors import InfeasibleError, IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import drivable_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
+from ipp_planner.mission.environment.obstacle_memory import BESIDE, place_beside, with_obstacles
 from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
-from ipp_planner.mission.environment.reachable_region import ReachableRegion
+from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError, goal_of
 from ipp_planner.mission.execution.job import Job
 from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -23,13 +27,18 @@ RETRY_AFTER = 0.1  # metres moved since a failure
 
 
 class ModelUpdater:
-    """`checker` has the latest map. `planning_model` follows a job later, or is None with the cause in `error`."""
+    """`checker` has the latest map: the `drivable` grid, and the `obstacles` that are not on it.
+
+    `planning_model` follows a job later, or is None with the cause in `error`.
+    """
 
     def __init__(self, mission: Mission, robot: Robot, measurements: MeasurementStore) -> None:
         self._mission, self._robot, self._measurements = mission, robot, measurements
         self.checker: CollisionChecker | None = None
         self.planning_model: PlanningModel | None = None
         self.error: Exception | None = None
+        self.drivable: OccupancyGrid | None = None
+        self.obstacles: Floats = np.empty((0, 2))
         self._map: OccupancyGrid | None = None
         self._avoid_until: dict[Point, float] = {}
         self._tried: tuple[CollisionChecker, Point, Point] | None = None
@@ -40,17 +49,24 @@ class ModelUpdater:
         """Whether the map differs from the last."""
         if grid.same_as(self._map):
             return False
-        self._map = grid
-        self.checker = CollisionChecker(
-            drivable_grid(self._mission, grid), self._robot.radius, self._mission.free_up_to
-        )
+        self._map, self.drivable = grid, drivable_grid(self._mission, grid)
+        self.checker = self.checker_with(self.obstacles)
         return True
+
+    def on_obstacles(self, points: Floats) -> CollisionChecker:
+        self.obstacles, self.checker = points, self.checker_with(points)
+        return self.checker
+
+    def checker_with(self, obstacles: Floats) -> CollisionChecker:
+        assert self.drivable is not None
+        grid = with_obstacles(self.drivable, obstacles) if len(obstacles) else self.drivable
+        return CollisionChecker(grid, self._robot.radius, self._mission.free_up_to)
 
     def avoid(self, now: float, place: Point) -> None:
         self._avoid_until[place] = now + AVOID_FOR
 
     def current(self, home: Point | None) -> PlanningModel | None:
-        """The chart, if it is of this home and knows every place to avoid."""
+        """The planning model, if it is of this home and knows every place to avoid."""
         planning_model = self.planning_model
         return (
             planning_model
@@ -61,7 +77,7 @@ class ModelUpdater:
         )
 
     def next_job(self, now: float, home: Point, position: Point) -> Job[PlanningModel] | None:
-        checker, old = self.checker, self.planning_model
+        checker, old, obstacles = self.checker, self.planning_model, self.obstacles
         if self._busy or checker is None:
             return None
         self._avoid_until = {place: until for place, until in self._avoid_until.items() if until > now}
@@ -81,7 +97,7 @@ class ModelUpdater:
             if old and not (redraw or refit):
                 return old.avoiding(avoided, position)
             reachable_region = old.reachable_region if old and not redraw else None
-            reachable_region = reachable_region or ReachableRegion(self._mission, self._robot, checker, home, position)
+            reachable_region = reachable_region or self._region(checker, obstacles, home, position)
             model = old.model if old else None
             if binned is not None:
                 model = fit_model(self._mission, binned, reachable_region.area, model)
@@ -90,6 +106,18 @@ class ModelUpdater:
 
         return Job(work, self._accept)
 
+    def _region(self, checker: CollisionChecker, obstacles: Floats, home: Point, position: Point) -> ReachableRegion:
+        """Where obstacles that are on no map cover the goal, the nearest safe place becomes the goal."""
+        try:
+            return ReachableRegion(self._mission, self._robot, checker, home, position)
+        except InfeasibleError as error:
+            if isinstance(error, StuckError) or not len(obstacles) or (goal := goal_of(self._robot, home)) is None:
+                raise
+            is_covered = np.linalg.norm(obstacles - goal, axis=1).min() < BESIDE
+            if not (beside := is_covered and place_beside(checker, goal, position)):
+                raise InfeasibleError(f"The robot is cut off, counting obstacles that are on no map. {error}") from None
+            return ReachableRegion(self._mission, replace(self._robot, goal=beside), checker, home, position)
+
     def _accept(self, outcome: PlanningModel | Exception) -> None:
         self._busy = False
         if isinstance(outcome, PlanningModel):
@@ -97,5 +125,5 @@ class ModelUpdater:
         elif isinstance(outcome, IppError) or self.planning_model is None:
             self.planning_model, self.error = None, outcome
         else:
-            log.error("The chart could not be renewed; the last one stays in use.", exc_info=outcome)
+            log.error("The planning model could not be renewed; the last one stays in use.", exc_info=outcome)
             self._avoid_until.clear()

@@ -58,6 +58,7 @@ class SurveyState:
     uses: dict[str, int] = field(default_factory=dict)
     spending: Spending = field(default_factory=Spending)
     past_sorties: list[tuple[float, float]] = field(default_factory=list)
+    missed_goal_by: float = 0.0  # metres, if the last sortie ended beside a blocked goal
     last_command: list[int] = field(default_factory=list)
     robot_frame: dict[str, Any] = field(default_factory=dict)  # how the robot's own frame lies on Earth, if it has one
 
@@ -102,6 +103,7 @@ class SurveyState:
             "homing": self.return_reason.value if self.return_reason else "",
             "obeyed": list(self.last_command),
             "route": route,
+            "missed_goal_by": self.missed_goal_by,
             "visited": list(self.visited),
             "uses": dict(self.uses),
             "spending": dict(vars(self.spending)),
@@ -140,6 +142,7 @@ class SurveyState:
             uses=dict(stored.get("uses", {})),
             spending=Spending(**stored.get("spending", {})),
             past_sorties=pairs("past_sorties"),
+            missed_goal_by=stored.get("missed_goal_by", 0.0),
             last_command=list(stored.get("obeyed", ())),
             robot_frame=dict(stored.get("robot_frame", {})),
         )

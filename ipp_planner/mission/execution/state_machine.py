@@ -39,7 +39,7 @@ class Event(Enum):
 
 
 class Condition(Enum):
-    """What bears on the published state, beside the phase. All but LAST_LEG make the robot stand still."""
+    """What bears on the published state, beside the phase. All but those in `KEEP_THE_PATH` empty the path."""
 
     SAVING = auto()
     REFUSED = auto()
@@ -54,6 +54,7 @@ class Condition(Enum):
     COMPILING = auto()
     NO_FIRST_ROUTE = auto()
     NOT_STARTED = auto()
+    DRIVER_FAULT = auto()
     LAST_LEG = auto()
 
 
@@ -96,10 +97,12 @@ PUBLISHED: tuple[tuple[Condition | None, tuple[Phase, ...], State], ...] = (
     (Condition.NO_FIRST_ROUTE, (Phase.DOCKED,), State.DOCKED),
     (Condition.NO_FIRST_ROUTE, AT_START, State.WAITING),
     (Condition.NOT_STARTED, UNFINISHED, State.WAITING),
+    (Condition.DRIVER_FAULT, UNFINISHED, State.WAITING),
     (Condition.LAST_LEG, (Phase.SURVEYING,), State.RETURNING),
     (None, (Phase.RETURNING, Phase.CALLED_OFF), State.RETURNING),
     (None, UNFINISHED, State.SURVEYING),
 )
+KEEP_THE_PATH = Condition.DRIVER_FAULT, Condition.LAST_LEG  # a driver needs the path to find that it can drive again
 # These describe the running process, not the survey, so the journal's state leaves them out.
 OF_THE_PROCESS = Condition.SAVING, Condition.INACTIVE, Condition.COMPILING
 
@@ -123,5 +126,5 @@ class StateMachine:
             if self.phase in phases and condition is None:
                 return state, usual_reason, self.phase is not Phase.DONE
             if self.phase in phases and condition is not None and condition in conditions:
-                return state, conditions[condition], condition is Condition.LAST_LEG
+                return state, conditions[condition], condition in KEEP_THE_PATH
         raise AssertionError(f"No state is listed for {self.phase}.")

@@ -27,7 +27,7 @@ def conditions_of(survey: Survey) -> dict[Condition, str]:
         found[Condition.NOT_STARTED] = "ready: call ipp/start"
     if state.phase is Phase.DOCKED and state.resting:
         ended = f"{state.return_reason.text}; " if state.return_reason else ""
-        found[Condition.CHARGING] = ended + survey.docking.advice(state.sortie)
+        found[Condition.CHARGING] = ended + "; ".join([*_blocked_goal(survey), survey.docking.advice(state.sortie)])
     if survey.missing:
         found[Condition.NO_INPUT] = f"waiting for the {' and the '.join(survey.missing)}"
     if (violation := survey.geofence_violation) and (position := state.position):
@@ -55,10 +55,17 @@ def usual_reason(survey: Survey) -> str:
         why = return_reason(survey)
         left_out = len({*survey.mission.must_visit} - {*state.visited, *(manager.team.taken if manager.team else ())})
         notes = [f"{left_out} must_visit left out"] if left_out else []
-        return "; ".join([f"survey {'ended' if why in CUT_SHORT else 'complete'}: {why.text}", *notes])
+        return "; ".join(
+            [f"survey {'ended' if why in CUT_SHORT else 'complete'}: {why.text}", *notes, *_blocked_goal(survey)]
+        )
     if state.heading_home or state.resting:
         return return_reason(survey).text
     return "" if manager.route else "replanning"
+
+
+def _blocked_goal(survey: Survey) -> list[str]:
+    goal, gap = "home" if survey.robot.goal == "home" else "the goal", survey.state.missed_goal_by
+    return [f"{goal} is blocked, so the robot stopped {gap:.1f} m from it"] if gap else []
 
 
 def return_reason(survey: Survey) -> ReturnReason:

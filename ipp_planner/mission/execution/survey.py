@@ -16,6 +16,7 @@ from ipp_planner.mission.config import Mission, Sensor
 from ipp_planner.mission.environment.geofence import geofence_violation, mission_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
 from ipp_planner.mission.environment.model_updater import ModelUpdater
+from ipp_planner.mission.execution.blockages import Blockages
 from ipp_planner.mission.execution.budget import BudgetTracker
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.execution.docking import Docking
@@ -56,6 +57,8 @@ class Survey:
         self.model_updater = ModelUpdater(mission, self.robot, self.measurements)
         self.route_manager = RouteManager(mission, self.robot, self.state, self.budget_tracker, self.model_updater)
         self.docking = Docking(self.robot, self.budget_tracker, armed=not restarted)
+        self.blockages = Blockages(self)
+        self.travelled = 0.0  # metres in this process, whether or not they count against the budget
         self.survey_region: SurveyRegion | None = None
         self.decision = Decision(State.WAITING, "", self.budget_tracker.budget_left)
         self.now = 0.0  # seconds that only ever grow, whatever the clock does
@@ -113,6 +116,7 @@ class Survey:
         self._advance_clock(time)
         state, position = self.state, (float(position[0]), float(position[1]))
         moved, first = self._odometer.advance(self.now, position, odometry, stamp), math.isinf(self._pose_at)
+        self.travelled += moved
         if not state.resting:
             self._stamp = time if stamp is None else stamp
         if state.under_way:
@@ -189,9 +193,13 @@ class Survey:
     def on_unreachable(self, time: float, place: Point) -> None:
         self._advance_clock(time)
         if _plausible(*place):
-            self.model_updater.avoid(self.now, place)
-            self.route_manager.cancel_route()
+            self.blockages.on_unreachable(place)
         self._decide()
+
+    def on_costmap(self, costmap: OccupancyGrid) -> None:
+        if not self.state.resting:
+            self.blockages.on_costmap(costmap)
+            self._decide()
 
     def set_condition(self, condition: Condition, reason: str) -> None:
         """For what only the node knows. An empty reason clears the condition."""
@@ -216,6 +224,7 @@ class Survey:
         if state.return_reason is ReturnReason.RECALLED and state.machine.permission is Permission.GIVEN:
             self.route_manager.change_course(Event.CANCEL_RECALL, None)
         state.machine.fire(Event.START)
+        self.blockages.try_again()
         self.docking.armed = True
         return self._answer("going on home" if state.heading_home else "surveying")
 
@@ -225,6 +234,7 @@ class Survey:
         return self._answer("paused")
 
     def return_home(self) -> tuple[bool, str]:
+        self.blockages.try_again()
         self.route_manager.change_course(Event.RECALL, ReturnReason.RECALLED)
         self.sampling, self.docking.armed = None, False
         return self._answer("staying docked" if self.state.phase is Phase.DOCKED else "returning home")
@@ -235,8 +245,8 @@ class Survey:
         if state.resting or state.home is None or state.position is None or math.isinf(self._pose_at):
             return None
         job = self.model_updater.next_job(self.now, state.home, state.position)
-        if job is None and self.route_manager.wants_plan() and not self.sampling:
-            return self.route_manager.plan_job(state.position, self.measurements.snapshot(), bool(self.decision.path))
+        if job is None and not self.sampling:
+            return self.route_manager.next_job(state.position, self.measurements.snapshot, bool(self.decision.path))
         return job
 
     def finish(self, job: Job[Any]) -> None:
@@ -298,7 +308,9 @@ class Survey:
         passed, state.time = max(time - (state.time or time), 0.0), time
         if state.under_way:
             state.spending.elapsed += passed
-            state.spending.driving_time += passed if self.decision.path else 0.0
+            state.spending.driving_time += (
+                passed if self.decision.path and self.decision.state != State.WAITING else 0.0
+            )
 
     def _settle_home(self, position: Point) -> None:
         """Until the robot sets out, home is wherever it is: it may be carried, or localised anew.
@@ -320,7 +332,7 @@ class Survey:
         return max(straight, route.travel_to(position, STRAYED, reach)) * self.budget_tracker.detour_ratio
 
     def _conditions(self) -> dict[Condition, str]:
-        found = conditions_of(self) | self._imposed
+        found = self.blockages.conditions() | conditions_of(self) | self._imposed
         # A robot that has been asked to set out again does not wait for the report.
         if (saving := found.pop(Condition.SAVING, "")) and self.state.resting:
             found[Condition.SAVING] = "; ".join(filter(None, [usual_reason(self), saving]))
@@ -358,8 +370,11 @@ class Survey:
 
     def _end_sortie(self) -> None:
         state = self.state
-        state.return_reason = why = return_reason(self)
+        why = return_reason(self)
         last = state.sortie >= self.robot.sorties and (self.budget_tracker.spent > 0 or self.robot.sorties == 1)
+        if last and self.blockages.forbids_end(why):
+            return
+        state.return_reason, state.missed_goal_by = why, self.blockages.gap_to_goal()
         self.route_manager.end_sortie()
         if last or why is ReturnReason.ACCURACY:
             state.machine.fire(Event.FINISH)

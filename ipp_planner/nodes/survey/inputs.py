@@ -17,6 +17,7 @@ from ipp_planner.nodes.common.conversions import read_grid
 from ipp_planner.nodes.common.node_utils import Cadence, now, parameter
 from ipp_planner.nodes.common.pose_source import Fix, Located, PoseSource
 from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
+from ipp_planner.nodes.survey.driver_input import DriverInput
 from ipp_planner.nodes.survey.sensor_input import SensorInput
 from ipp_planner.world.localization.alignment import Alignment
 from ipp_planner.world.localization.transforms import frame_name
@@ -51,6 +52,7 @@ class Inputs:
         self._map = Listener(node, OccupancyGrid, "map", self._on_map, LATEST)
         Listener(node, BatteryState, "battery_state", self._on_battery)
         Listener(node, PointStamped, "ipp/unreachable", self._on_unreachable, LOSSLESS)
+        self._driver = DriverInput(node, survey, self.pose_source, self.robot_frame)
 
     @property
     def alignment(self) -> Alignment:
@@ -60,7 +62,13 @@ class Inputs:
     @property
     def problems(self) -> list[str]:
         fixes = self.robot_frame.problem(self.pose_source.fix_topics)
-        return [self._map_problem, self.readings.problem, fixes, "" if now(self._node) else NO_CLOCK]
+        return [
+            *self._driver.problems,
+            self._map_problem,
+            self.readings.problem,
+            fixes,
+            "" if now(self._node) else NO_CLOCK,
+        ]
 
     @property
     def expects_map(self) -> bool:
@@ -74,6 +82,7 @@ class Inputs:
             self._survey.lose_pose()
         self._show_map()
         self.readings.place()
+        self._driver.catch_up()
         if self._topic_search.is_due():
             self.readings.find_topics()
 

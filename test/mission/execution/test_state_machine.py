@@ -26,7 +26,8 @@ def test_only_the_operator_lets_a_robot_move_and_only_another_sortie_reopens_a_s
 @given(st.sampled_from(Phase), st.sets(st.sampled_from(Condition)))
 def test_a_robot_drives_only_while_its_state_says_so(phase, conditions):
     state, _, drives = StateMachine(phase).published(dict.fromkeys(conditions, "why"), "")
-    assert not drives or (state in (State.SURVEYING, State.RETURNING) and Condition.PAUSED not in conditions)
+    moving = (State.WAITING,) if Condition.DRIVER_FAULT in conditions else (State.SURVEYING, State.RETURNING)
+    assert not drives or (state in moving and Condition.PAUSED not in conditions)
 
 
 @pytest.mark.parametrize("phase", Phase)
