@@ -1,4 +1,11 @@
 cmake_minimum_required(VERSION 3.21)
+
+# Before anything is looked for, so that the cause is the first thing that a user reads.
+if("$ENV{ROS_DISTRO}" MATCHES "^(foxy|galactic|humble|iron)$")
+  message(FATAL_ERROR "ipp_planner does not support ROS 2 $ENV{ROS_DISTRO}. It needs Jazzy or later, and Python 3.11 or "
+    "later. Run it in a Jazzy container, or without ROS: pip install . gives everything but the nodes.")
+endif()
+
 project(ipp_planner)
 
 find_package(ament_cmake REQUIRED)

@@ -11,6 +11,7 @@ from pathlib import Path
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.nodes.bringup.confinement import confinement_note
 from ipp_planner.nodes.bringup.processes import (
     Process,
     mission_processes,
@@ -53,12 +54,12 @@ def supervise(processes: list[Process]) -> int:
     """Run the processes on a private network until one ends, then end the rest. Gives an exit code."""
     children: list[subprocess.Popen[bytes]] = []
     with private_network() as environment:
-        print(f"The nodes run on this machine alone, in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}.", file=sys.stderr)
+        print(confinement_note(environment), file=sys.stderr)
         environment.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{name}] {message}")
         try:
             for process in processes:
                 command = process.command()
-                children.append(subprocess.Popen(command, env=environment, stdout=sys.stderr, preexec_fn=_end_with_us))
+                children.append(subprocess.Popen(command, env=environment, stdout=sys.stderr, preexec_fn=end_with_us))
             while all(child.poll() is None for child in children):
                 time.sleep(0.1)
             first, code = next(
@@ -72,7 +73,7 @@ def supervise(processes: list[Process]) -> int:
     return 1
 
 
-def _end_with_us() -> None:
+def end_with_us() -> None:
     """Even a demo that is killed must leave no node running."""
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGTERM))
 

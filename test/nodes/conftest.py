@@ -20,7 +20,8 @@ def ros(tmp_path, monkeypatch, compiled_planner):
     """A private DDS network with one node of the test's own. See `ros_network.Network`."""
     from ros_network import Network
 
-    from ipp_planner.nodes.bringup.processes import REACH_OTHER_MACHINES, private_network
+    from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES
+    from ipp_planner.nodes.bringup.processes import private_network
 
     for name in REACH_OTHER_MACHINES:
         monkeypatch.delenv(name, raising=False)

@@ -1,5 +1,6 @@
 import math
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from stand_in_planner import StandInPlanner
@@ -76,3 +77,12 @@ def test_a_speed_that_is_not_positive_is_refused(ros):
     follower = ros.start("follower", speed=-1.0)
     assert follower.wait() == 2
     assert "The parameter speed is -1.0" in follower.log
+
+
+def test_it_finds_out_that_the_base_takes_stamped_commands_and_reports_a_base_that_is_missing(ros):
+    planner, statuses = StandInPlanner(ros), ros.record(DiagnosticStatus, "ipp/driver_status")
+    planner.send((0, 0), (1000, 0))
+    ros.start("follower")
+    ros.wait_for(lambda: statuses and statuses[-1].message == "nothing subscribes to /cmd_vel")
+    base = Base(ros, TwistStamped)
+    ros.wait_for(lambda: base.x > 0.05 and statuses[-1].level == DiagnosticStatus.OK)

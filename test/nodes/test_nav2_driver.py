@@ -1,13 +1,24 @@
 import math
 
+import numpy as np
 import pytest
+import rclpy
+import shapely
 from action_msgs.srv import CancelGoal
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PointStamped
+from nav2_msgs.action import NavigateToPose
+from nav2_msgs.msg import CostmapFilterInfo
+from nav_msgs.msg import OccupancyGrid
+from rclpy.action import ActionServer
 from stand_in_nav2 import NO_VALID_PATH, StandInNav2
 from stand_in_planner import StandInPlanner
 from std_srvs.srv import Trigger
 
+from ipp_planner.nodes.common.conversions import grid_message, header
+from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.nodes.nav2_driver import NEAR_MISS, handover_distance
+from ipp_planner.world.occupancy_grid import OccupancyGrid as Grid
 
 FAR = (1000.0, 0.0)
 TF_ERROR = 9002
@@ -112,3 +123,103 @@ def test_an_early_handover_still_passes_close_by_the_corner(turn):
     """With the next goal far off, the robot runs parallel to the next leg from where it is handed over."""
     miss = handover_distance(turn) * (math.sin(turn) if turn < math.pi / 2 else 1)
     assert miss <= NEAR_MISS + 1e-9 < handover_distance(0.1)
+
+
+def test_a_pause_stops_a_controller_that_bt_navigator_has_lost_track_of(ros, planner, unreachable):
+    nav2 = StandInNav2(ros, stride=0.01)
+    nav2.times_out = True
+    planner.send((0, 0), FAR)
+    ros.start("nav2_driver")
+    ros.wait_for(lambda: nav2.orphan and nav2.current is None)
+    planner.state = "paused"
+    ros.wait_for(lambda: nav2.orphan is None and nav2.current is None, "a stop")
+    nav2.orphan = FAR  # a goal of bt_navigator's that was still on its way
+    ros.wait_for(lambda: nav2.orphan is None, "a second stop")
+    assert not unreachable
+
+
+def test_nav2s_own_faults_are_reported_and_blame_no_place(ros, planner, unreachable):
+    nav2, statuses = StandInNav2(ros, stride=0.01), ros.record(DiagnosticStatus, "ipp/driver_status")
+    nav2.active = False
+    planner.send((0, 0), FAR)
+    ros.start("nav2_driver")
+
+    def says(words):
+        ros.wait_for(lambda: statuses and words in statuses[-1].message, words)
+        assert statuses[-1].level == DiagnosticStatus.ERROR
+
+    says("rejects goals")
+    nav2.active, nav2.times_out = True, True
+    says("default_server_timeout")
+    nav2.times_out = False
+    for code in (1, 108, 9003):
+        nav2.error_at = lambda _, code=code: code
+        says(f"error code {code}")
+    nav2.error_at = lambda _: 0
+    ros.wait_for(lambda: statuses[-1].level == DiagnosticStatus.OK, "the fault's end")
+    assert not unreachable
+
+
+def test_a_goal_is_given_up_when_the_robot_mills_about_or_stands(ros, planner, unreachable):
+    nav2 = StandInNav2(ros)
+    nav2.obstacles = shapely.box(2, -9, 2.2, 9)
+    planner.send((0, 0), (5, 0))
+    ros.start("nav2_driver", progress_timeout=3)
+    ros.wait_for(lambda: unreachable)
+    assert 2 + 3 < shapely.LineString(nav2.track).length < 2 + 8
+    nav2.steer = lambda _: nav2.position
+    planner.send(nav2.position, (0, 5))
+    ros.wait_for(lambda: unreachable[-1].point.y == 5)
+
+
+def test_a_robot_that_reaches_nothing_is_at_fault_and_not_the_places(ros, planner, unreachable):
+    nav2, statuses = StandInNav2(ros), ros.record(DiagnosticStatus, "ipp/driver_status")
+    nav2.error_at = lambda _: 105
+    ros.start("nav2_driver")
+    for count in (1, 2, 3):
+        planner.send((0, 0), (count, 5))
+        ros.wait_for(lambda count=count: len(unreachable) >= count)
+    ros.wait_for(lambda: "reaches no goal from here" in statuses[-1].message)
+    planner.send((0, 0), (9, 9))
+    ros.let_pass(1)
+    assert (9, 9) not in nav2.goals
+
+
+@pytest.mark.parametrize("publishes_costmap", [True, False])
+def test_goals_stay_within_a_rolling_costmap(ros, planner, unreachable, publishes_costmap):
+    nav2 = StandInNav2(ros, stride=0.5)
+    nav2.window, nav2.tolerance = 20.0, 0.6
+    ros.start("nav2_driver")
+    if publishes_costmap:
+        nav2.publish_costmaps(nav2.window)
+        ros.wait_for(lambda: ros.node.count_subscribers("global_costmap/costmap"))
+        ros.let_pass(0.5)
+    planner.send((0, 0), (35, 0), (35, 30))
+    ros.wait_for(lambda: math.dist(nav2.position, (35, 30)) < 0.6)
+    assert shapely.LineString([(0, 0), (35, 0), (35, 30)]).buffer(0.7).contains(shapely.LineString(nav2.track))
+    assert not unreachable
+    assert publishes_costmap == all(how != "failed" for _, how in nav2.endings)
+
+
+def test_the_mask_is_offered_in_a_namespace_and_a_turned_map_or_an_unused_mask_is_reported(ros):
+    statuses = ros.record(DiagnosticStatus, "ash/ipp/driver_status")
+    offers = ros.record(CostmapFilterInfo, "ash/global_costmap/ipp_filter_info", LATCHED)
+    server = ActionServer(ros.node, NavigateToPose, "ash/navigate_to_pose", lambda _: NavigateToPose.Result())
+    topics = ("map", "ipp/keepout_mask", "global_costmap/costmap")
+    publishers = [ros.publisher(OccupancyGrid, f"ash/{topic}", LATCHED) for topic in topics]
+
+    def publish(publisher, yaw):
+        publisher.publish(grid_message(header("map", 0.0), Grid(np.zeros((4, 4), np.int8), 1.0, (0.0, 0.0, yaw))))
+
+    for publisher, yaw in zip(publishers, (0.5, 0.0, 0.0), strict=True):
+        publish(publisher, yaw)
+    ros.start("nav2_driver", "ash")
+    assert ros.wait_for(lambda: offers)[0].filter_mask_topic == "/ash/ipp/keepout_mask"
+    ros.wait_for(lambda: statuses and "/ash/map has a yaw of 28.6°" in statuses[-1].message)
+    publish(publishers[0], 0.0)
+    ros.wait_for(lambda: "no costmap takes /ash/ipp/keepout_mask" in statuses[-1].message)
+    costmap = rclpy.create_node("global_costmap", namespace="ash/global_costmap", context=ros.context)
+    costmap.create_subscription(OccupancyGrid, offers[0].filter_mask_topic, lambda _: None, LATCHED)
+    ros.wait_for(lambda: statuses[-1].level == DiagnosticStatus.OK)
+    costmap.destroy_node()
+    server.destroy()

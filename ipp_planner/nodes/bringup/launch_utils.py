@@ -1,12 +1,13 @@
 """What the launch files share: their arguments, and how a mission's processes become launch actions."""
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_path
 from launch import Action, LaunchContext
-from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, Shutdown, UnsetEnvironmentVariable
+from launch.actions import DeclareLaunchArgument, LogInfo, SetEnvironmentVariable, Shutdown, UnsetEnvironmentVariable
 from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration, PythonExpression
 from launch_ros.actions import Node
@@ -15,22 +16,23 @@ from ipp_planner.errors import InputError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
+from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confinement_note, confining_variables
 from ipp_planner.nodes.bringup.processes import (
-    REACH_OTHER_MACHINES,
+    PROGRAMS,
     Process,
     mission_processes,
     new_output,
     prepare_simulation,
     robot_namespace,
 )
+from ipp_planner.nodes.drivers.registry import DRIVERS, driver_module
 from ipp_planner.nodes.visualization.rviz_view import framed_config
 
 BOOLEAN = ["true", "false", "True", "False"]
-DRIVERS = {"nav2": "nav2_driver", "follower": "follower"}
 TIME_TO_SAVE = "30"  # seconds that a node gets to write its files when it is asked to end
 
 
-def common_arguments(*, simulated: bool) -> list[Action]:
+def common_arguments(*, simulated: bool, simulated_time: bool = True) -> list[Action]:
     """Only a simulation has a default mission."""
     examples = f", or the example {' or '.join(NAMES)}" if simulated else ""
     earlier_run = "It must hold no run." if simulated else "An unfinished run in it is resumed."
@@ -44,7 +46,7 @@ def common_arguments(*, simulated: bool) -> list[Action]:
             description=f"The run's folder. If empty, a new one under ./runs. {earlier_run}",
         ),
         DeclareLaunchArgument("namespace", default_value="", description="Put in front of each robot's namespace."),
-        _switch("use_sim_time", simulated, "Take the time from /clock."),
+        _switch("use_sim_time", simulated and simulated_time, "Take the time from /clock."),
         DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file for the nodes."),
         _switch("rviz", False, "Also start RViz."),
     ]
@@ -54,7 +56,9 @@ def robot_arguments() -> list[Action]:
     """For launch files that run real robots."""
     return [
         DeclareLaunchArgument(
-            "driver", default_value="none", choices=["none", *DRIVERS], description="The node that drives the path."
+            "driver",
+            default_value="none",
+            description=f"What drives the path: none, {', '.join(DRIVERS)}, or the full name of a driver's module.",
         ),
         DeclareLaunchArgument(
             "autostart",
@@ -92,6 +96,10 @@ class Launch:
             self.mission, self.file, self.output, self["namespace"], simulated=self._simulated, **parameters
         )
 
+    def real_processes(self, **parameters: object) -> list[Process]:
+        """Without this package's simulator."""
+        return mission_processes(self.mission, self.file, self.output, self["namespace"], simulated=False, **parameters)
+
     def robot_processes(self, names: Iterable[str], coordinator: bool) -> list[Process]:
         """The planners and drivers of the named robots, by `robot_arguments`."""
         chosen = [self.mission.robot(name) for name in names]
@@ -104,7 +112,9 @@ class Launch:
         ]
         if not processes:
             raise InputError("There is nothing to start. Name some robots, or for a team set coordinator:=true.")
-        return processes + [Process(DRIVERS[self["driver"]], space) for space in spaces if self["driver"] in DRIVERS]
+        if self["driver"] == "none":
+            return processes
+        return processes + [Process(driver_module(self["driver"]), space) for space in spaces]
 
     def actions(self, processes: list[Process], *others: Action) -> list[Action]:
         """Launch arguments take precedence over `params_file`. A simulation ends with any of its nodes."""
@@ -114,8 +124,7 @@ class Launch:
         clock = {"use_sim_time": self.wants("use_sim_time")}
         nodes = [
             Node(
-                package="ipp_planner",
-                executable=process.node,
+                **_program(process.module),
                 parameters=[*files, {**clock, **process.parameters}],
                 on_exit=[Shutdown(reason=f"the {process.node} has ended")] if self._simulated else None,
                 sigterm_timeout=TIME_TO_SAVE,
@@ -154,10 +163,17 @@ class Launch:
             raise InputError(f"{name} is '{self[name]}'. Give a number.") from None
 
 
+def _program(module: str) -> dict[str, Any]:
+    if module.startswith(PROGRAMS):
+        return {"package": "ipp_planner", "executable": module.removeprefix(PROGRAMS)}
+    return {"executable": sys.executable, "arguments": ["-P", "-m", module], "exec_name": module}
+
+
 def _on_this_machine_alone() -> list[Action]:
-    """A simulation's paths and velocity commands must not reach a real robot on the network."""
+    variables = confining_variables()
     return [
-        SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
+        LogInfo(msg=confinement_note(variables)),
+        *(SetEnvironmentVariable(name, value) for name, value in variables.items()),
         *map(UnsetEnvironmentVariable, REACH_OTHER_MACHINES),
     ]
 

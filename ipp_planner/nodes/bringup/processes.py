@@ -15,23 +15,28 @@ from ipp_planner.errors import InputError, IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.execution.preflight import offline_grid, offline_start
 from ipp_planner.mission.recording.folder import earlier_files
+from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confining_variables
 
+PROGRAMS = "ipp_planner.nodes."
 PRIVATE_DOMAINS = range(60, 102)  # Above 101, the ports of DDS collide with Linux's ephemeral ones.
-REACH_OTHER_MACHINES = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
 
 
 @dataclass(frozen=True)
 class Process:
-    """A node of this package. When one that `ends_run` exits, the others are stopped."""
+    """`node` is a program of this package, or the full name of a module. When one that `ends_run` exits, all stop."""
 
     node: str
     namespace: str = ""
     parameters: Mapping[str, object] = field(default_factory=dict)
     ends_run: bool = False
 
+    @property
+    def module(self) -> str:
+        return self.node if "." in self.node else f"{PROGRAMS}{self.node}"
+
     def command(self) -> list[str]:
         # -P keeps a folder called ipp_planner in the caller's own folder from hiding the package.
-        words = [sys.executable, "-P", "-m", f"ipp_planner.nodes.{self.node}", "--ros-args"]
+        words = [sys.executable, "-P", "-m", self.module, "--ros-args"]
         words += ["-r", f"__ns:=/{self.namespace.strip('/')}"]
         for name, value in self.parameters.items():
             words += ["-p", f"{name}:={json.dumps(value, default=str, ensure_ascii=False)}"]
@@ -98,6 +103,6 @@ def private_network() -> Iterator[dict[str, str]]:
                 claim.bind(f"\0ipp_planner/domain/{domain}")  # The kernel frees the name however we end.
             except OSError:
                 continue
-            yield {**environment, "ROS_DOMAIN_ID": domain, "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+            yield {**environment, **confining_variables(), "ROS_DOMAIN_ID": domain}
             return
     raise IppError(f"All {len(domains)} private ROS domains are in use. Wait for another demo to end.")

@@ -54,3 +54,10 @@ def legs_ahead(path: Sequence[Point], driving: Leg | None) -> list[Leg]:
             return legs[index:] if math.dist(leg.start, driving.start) < SAME_PLACE else legs
         behind += leg.length
     return legs
+
+
+def split(leg: Leg, longest: float) -> list[Leg]:
+    """Measured back from its end, so that the parts stay the same when a replan moves its start."""
+    count = max(math.ceil(leg.length / longest), 1)
+    cuts = [leg.at(leg.length - part * longest) for part in range(count - 1, 0, -1)]
+    return list(map(Leg._make, pairwise([leg.start, *cuts, leg.end])))
