@@ -214,9 +214,6 @@ class RouteManager:
             return self.schedule.refresh_job(request, route.rest(), budgets, self._spent)
         return None
 
-    def plan_job(self, position: Point, binned: Binned, moving: bool) -> Job[Any] | None:
-        return self.next_job(position, lambda: binned, moving)
-
     @property
     def _spent(self) -> float:
         return self._budget.spent + sum(cost for _, cost in self._state.past_sorties)

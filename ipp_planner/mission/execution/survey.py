@@ -186,7 +186,9 @@ class Survey:
         self.budget_tracker.on_battery(share)
         self._advance_clock(time)
         state = self.state
-        if state.phase is Phase.DOCKED and self.docking.resumes(self.now, state.dock, state.position):
+        if self.decision.state != State.DOCKED:  # also while the report is being written
+            self.docking.docked_at = self.now
+        elif self.docking.resumes(self.now, state.dock, state.position):
             state.machine.fire(Event.START)
         self._decide()
 
