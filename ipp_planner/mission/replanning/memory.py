@@ -65,7 +65,8 @@ class ReplanMemory:
             or (model.mission.criterion.adaptive and request.binned.counts.sum() > before.binned.counts.sum())
             or request.uses_left != before.uses_left
             or not set(request.must_visit) <= set(before.must_visit)
-            or spare < max(self._spare - model.roadmap.spacing, 0)
+            or spare + request.held < 0
+            or spare < min(self._spare, 0) - model.roadmap.spacing
             or spare > self._spare + max(MORE_TO_SPEND * request.budget, 2 * model.roadmap.spacing)
             or _teammates_changed(before, request)
         )
@@ -73,7 +74,7 @@ class ReplanMemory:
 
 def _spare(request: ReplanRequest, route: TrackedRoute) -> float:
     costs = {sensor.name: sensor.cost for sensor in request.planning_model.robot.sensors}
-    return request.budget - route.length - sum(costs[name] for name in route.sensors.values())
+    return request.budget - request.held - route.length - sum(costs[name] for name in route.sensors.values())
 
 
 def _model_changed(before: PlanningModel, now: PlanningModel) -> bool:

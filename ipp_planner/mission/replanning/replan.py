@@ -25,7 +25,7 @@ from ipp_planner.mission.replanning.whole_route import WholeRoute
 from ipp_planner.planning.objectives.optimality import LogDeterminant
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.runtime.deadline import Clock
-from ipp_planner.world.polyline import distances_along, length_of, subdivided
+from ipp_planner.world.polyline import length_of, subdivided
 
 __all__ = ["ReplanRequest", "TeammateRoute", "replan"]
 
@@ -172,15 +172,6 @@ class _Replan:
         moves = options.iterations and max(round(share * options.iterations), 1)
         return replace(options, time_limit=seconds and max(seconds, 1e-3), iterations=moves)
 
-    @cached_property
+    @property
     def _held(self) -> float:
-        """Budget held back so that the return reserve does not trigger early.
-
-        A route that winds on its way back has the reserve in its bends. It is released as the robot nears home.
-        """
-        model, earlier, reserve = self._model, self._request.earlier, self._request.return_reserve
-        if earlier is None or not reserve or model.mission.planner.keeps_route:  # lanes that are cut short stay so
-            return 0.0
-        direct, along = model.distances_to(model.goal)[model.roadmap.nearest(earlier)], distances_along(earlier)
-        needed = (2 * direct - (along[-1] - along))[np.isfinite(direct)].max(initial=0)
-        return max(min(reserve * float(needed), self._travel - self._whole.least_travel * (1 + 1e-12)), 0.0)
+        return max(min(self._request.held, self._travel - self._whole.least_travel * (1 + 1e-12)), 0.0)

@@ -17,7 +17,7 @@ from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import objectives
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.problem.problem import Options
-from ipp_planner.world.polyline import length_of, points_every
+from ipp_planner.world.polyline import distances_along, length_of, points_every
 
 CELLS_ACROSS = 200  # of the area, in which past travel is counted
 CELLS_PER_SIDE = 1.27  # that a line crosses for each cell's side of its length, over all headings
@@ -72,6 +72,18 @@ class ReplanRequest:
             noises.append(np.array([model.noise_variance(name)]))
         noise_variances = np.concatenate(noises)
         return model.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
+
+    @cached_property
+    def held(self) -> float:
+        """Budget held back so that the return reserve does not trigger early.
+
+        A route that winds on its way back has the reserve in its bends. It is released as the robot nears home.
+        """
+        model, earlier = self.planning_model, self.earlier
+        if earlier is None or not self.return_reserve or model.mission.planner.keeps_route:  # it could never regrow
+            return 0.0
+        direct, along = model.distances_to(model.goal)[model.roadmap.nearest(earlier)], distances_along(earlier)
+        return self.return_reserve * float((2 * direct - (along[-1] - along))[np.isfinite(direct)].max(initial=0))
 
     @cached_property
     def total_travel(self) -> float:
