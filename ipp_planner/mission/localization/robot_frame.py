@@ -163,6 +163,8 @@ class RobotFrame:
             log.info("The robot's frame lies at %s.", self.datum)
         homing = self._home.steering(fit)
         wanted, least = homing or fit.alignment, STEER_GAP if survey.state.under_way else PARKED_GAP
+        if estimator.knows_yaw:  # A young fit wavers within its own error, and following that gains nothing.
+            least = max(least, GAP_RADIUS * fit.yaw_std)
         gap = (
             wanted.gap(self.alignment, wanted.point_to_robot(survey.state.home), 0)
             if homing and survey.state.home

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ipp_planner.arrays import Point
 
 SAME_PLACE = 1e-3  # m
+SHIFT = 1.0  # m
 LEAD = 2.0  # m: the furthest that a driver is taken to be ahead of the planner
 
 
@@ -52,8 +53,16 @@ def legs_ahead(path: Sequence[Point], driving: Leg | None) -> list[Leg]:
             break
         if math.dist(leg.end, driving.end) < SAME_PLACE:
             return legs[index:] if math.dist(leg.start, driving.start) < SAME_PLACE else legs
+        if _is_shifted(leg, driving):
+            return legs[index:]
         behind += leg.length
     return legs
+
+
+def _is_shifted(leg: Leg, other: Leg) -> bool:
+    """Outdoors the whole path moves a little each time that the planner places the robot's frame better."""
+    shifts = math.dist(leg.start, other.start), math.dist(leg.end, other.end)
+    return max(shifts) < SHIFT and abs(leg.length - other.length) < SAME_PLACE and turn_between(leg, other) < 0.5
 
 
 def split(leg: Leg, longest: float) -> list[Leg]:
