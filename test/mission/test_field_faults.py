@@ -274,7 +274,7 @@ def test_a_first_plan_that_goes_nowhere_does_not_end_the_survey(monkeypatch):
     monkeypatch.setattr(
         route_manager,
         "replan",
-        lambda request: real(request) if briefs else briefs.append(request) or request.committed,
+        lambda request, memory: real(request, memory) if briefs else briefs.append(request) or request.committed,
     )
     drive = Drive(small_mission()).to_the_end()
     assert drive.is_home

@@ -50,6 +50,8 @@ def best_lanes(site: Site, clock: Clock, most: int, needed: bool) -> tuple[float
         if clock.expired and (found or not needed):
             raise _OutOfTimeError
 
+    if site.budget <= 0:
+        return None
     with suppress(_OutOfTimeError):
         for scored in islice(_candidates(site, check_time), most):
             found.append(scored)
