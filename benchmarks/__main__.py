@@ -21,6 +21,7 @@ BENCHMARKS = [
     "improvement",
     "three_agents",
     "table1",
+    "table1_tuning",
     "belief",
     "real_fields",
     "missions",
@@ -29,6 +30,8 @@ BENCHMARKS = [
     "faults",
     "teams",
     "scale",
+    "large_sites",
+    "baseline",
 ]
 
 

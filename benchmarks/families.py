@@ -23,7 +23,7 @@ def run(full: bool, folder: Path) -> list[Table]:
     closed = Table("Of the way from the paper's bound to the route, %", "family")
     rounds = 300 if full else 80
     for family, make in FAMILIES.items():
-        for seed in range(PAPER_RUNS if full else 3):
+        for seed in range(PAPER_RUNS if full else 10):
             task = make(seed)
             values = {method: ipp.solve(task, method).objective for method in ("greedy", "aspo")}
             best = values["aspo-refine"] = ipp.solve(task, iterations=100_000, seed=seed).objective

@@ -7,71 +7,52 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from tqdm import trange
 
+import ipp_planner as ipp
 from benchmarks.frame import Table
-from benchmarks.table1_hops import Hops, modes
-from benchmarks.table1_world import GOAL, SPACING, START, Truth, reading_points, roadmap, scores
-from ipp_planner.arrays import Floats
-from ipp_planner.planning.planners.annealing.planner import aspo_refine
-from ipp_planner.planning.planners.aspo.planner import aspo_rounds
-from ipp_planner.planning.problem.problem import Options, Problem
-from ipp_planner.planning.runtime.precompile import precompile
-from ipp_planner.world.graph import Graph
+from benchmarks.table1_world import GOAL, GRID, KERNEL, SPACING, START, THRESHOLD, Roadmap, Truth, scores
 
 PUBLISHED = {4: 14.02, 6: 4.79, 8: 2.24, 10: 1.28, 12: 0.98}  # the paper's ASPO at each budget, by truth
-FIRST_MOVES, LATER_MOVES = 8000, 1500
-
-
-def _refined(problem: Problem, rest: list[int]) -> list[int]:
-    options = Options(iterations=LATER_MOVES, warm_start=[rest], seed=len(rest))
-    return aspo_refine(problem, options if rest else Options(iterations=FIRST_MOVES)).paths[0]
-
-
-def _plain(problem: Problem, rest: list[int]) -> list[int]:
-    """Only the first table's step is driven, so no more are solved."""
-    return next(aspo_rounds(problem, Options()))
-
-
-METHODS = {"aspo-refine": (_refined, 2), "aspo": (_plain, 1)}  # with the hops from one plan to the next
+# What such fields are like, from `python -m benchmarks table1_tuning`, which never sees the scored instances.
+FIELD = {"field_kernel": ipp.Kernel("squared_exponential", 0.14, 0.23), "field_mean": 0.2}
 
 
 def run(full: bool, folder: Path) -> list[Table]:
-    precompile()
-    modes()
     measures = "Variance left, by truth", "Variance left, by belief", "Processor seconds of a run"
     tables = [Table(measure, "budget", log_y=True) for measure in measures]
-    for instance in trange(1, 1 + (100 if full else 2), leave=False, disable=None):
-        graph, truth = roadmap(instance), Truth(instance)
+    for instance in trange(1, 1 + (100 if full else 10), leave=False, disable=None):
         for budget in PUBLISHED:
-            for method in METHODS:
-                began = time.process_time()
-                path = survey(graph, truth, budget, method)
-                seconds = time.process_time() - began
-                if path.index(GOAL) < len(path) - 1 or graph.cost_of(path) > budget:
-                    raise RuntimeError(f"{method} broke a rule on instance {instance} with budget {budget}")
-                for table, value in zip(tables, (*scores(truth, reading_points(graph, path)), seconds), strict=True):
-                    table.add(method, budget, value)
+            for table, value in zip(tables, scored_run(instance, budget, **FIELD), strict=True):
+                table.add("aspo-refine", budget, value)
     for budget, published in PUBLISHED.items():
         tables[0].add("ASPO, as published", budget, published)
-        tables[2].add("aspo-refine, slowest run", budget, max(tables[2].samples["aspo-refine"][budget]))
     return tables
 
 
-def survey(graph: Graph, sense: Callable[[Floats], Floats], budget: float, method: str) -> list[int]:
-    """Plan, drive a hop, and read. `sense` is asked only about the points that have been passed."""
-    hops, path, (plan, interval) = Hops(graph, budget), [START], METHODS[method]
-    rest: list[int] = []
-    for driven in range(hops.count - 1):
-        if not 0 < hops.fewest[path[-1]] <= hops.count - driven:
-            break
-        if driven % interval == 0:
-            points = reading_points(graph, path)
-            rest = plan(hops.problem(path[-1], hops.count - driven, points, sense(points), rest), rest)
-        if rest[1] == GOAL:
-            break
-        path += hops.walk(path, rest[1], (driven + 1) * SPACING)
-        # The walk may have ended beside its aim.
-        rest = hops.graph.shortest_path(path[-1], rest[2]) + rest[3:] if len(rest) > 2 else []
-    return path + hops.roads.shortest_path(path[-1], GOAL)[1:]
+def scored_run(instance: int, budget: float, **options: Any) -> tuple[float, float, float]:
+    """The two scores, from the path alone, and the processor seconds."""
+    roadmap, truth, began = Roadmap(instance), Truth(instance), time.process_time()
+    path = survey(roadmap, truth, budget, **options)
+    seconds = time.process_time() - began
+    if path[0] != START or path.index(GOAL) < len(path) - 1 or roadmap.travel(path)[-1] > budget:
+        raise RuntimeError(f"The route broke a rule on instance {instance} with budget {budget}")
+    return *scores(truth, roadmap.reading_points(path)), seconds
+
+
+def survey(roadmap: Roadmap, sense: Callable[[np.ndarray], np.ndarray], budget: float, **options: Any) -> list[int]:
+    problem = ipp.make_problem(
+        [edge for edge in roadmap.edges if edge[0] != GOAL],  # arriving there ends the run
+        [(START, GOAL, budget)],
+        positions=roadmap.positions,
+        directed=True,
+        kernel=KERNEL,
+        targets=GRID,
+        noise_std=1e-5,
+        objective=ipp.Exceedance(THRESHOLD),
+    )
+    options = {"horizon": 2, **options}
+    return ipp.solve_at_intervals(problem, lambda place: sense(place[None])[0], SPACING, **options).paths[0]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import KDTree
 
+from ipp_planner import Kernel
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.kernels import Kernel
-from ipp_planner.world.graph import Graph
 
 START, GOAL = 0, 1
 NODES, NEIGHBOURS = 400, 19
@@ -24,10 +24,25 @@ def _random(instance: int) -> np.random.RandomState:
     return np.random.RandomState(1 + 100 * instance)
 
 
-def roadmap(instance: int) -> Graph:
-    positions = np.r_[[[0, 0], [1, 1]], _random(instance).rand(NODES, 2)]
-    costs, heads = (part[:, 1:].ravel() for part in KDTree(positions).query(positions, NEIGHBOURS + 1))
-    return Graph.from_edges(len(positions), np.arange(len(positions)).repeat(NEIGHBOURS), heads, costs, positions)
+class Roadmap:
+    """Directed edges lead from each node to its nearest others."""
+
+    def __init__(self, instance: int) -> None:
+        self.positions = np.r_[[[0, 0], [1, 1]], _random(instance).rand(NODES, 2)]
+        nearest = KDTree(self.positions).query(self.positions, NEIGHBOURS + 1)[1][:, 1:]
+        self.edges = [(tail, head) for tail, heads in enumerate(nearest.tolist()) for head in heads]
+
+    def travel(self, path: Sequence[int]) -> Floats:
+        """At each of the path's nodes."""
+        if not set(pairwise(path)) <= set(self.edges):
+            raise ValueError("The path leaves the edges.")
+        return np.r_[0, np.linalg.norm(np.diff(self.positions[list(path)], axis=0), axis=1).cumsum()]
+
+    def reading_points(self, path: Sequence[int]) -> Floats:
+        """One for each `SPACING` of travel, carried across edges, and none at the start."""
+        travel = self.travel(path)
+        marks = SPACING * np.arange(1, int(travel[-1] / SPACING) + 1)
+        return np.column_stack([np.interp(marks, travel, axis) for axis in self.positions[list(path)].T])
 
 
 class Truth:
@@ -43,13 +58,6 @@ class Truth:
 
     def _height(self, points: Floats) -> Floats:
         return sum(np.exp(-((points - c) ** 2 / s).sum(axis=1) / 2) / s.prod() for c, s in self._bumps)
-
-
-def reading_points(graph: Graph, path: Sequence[int]) -> Floats:
-    """One for each `SPACING` of travel, carried across edges, and none at the start."""
-    travel = np.r_[0, graph.costs[graph.edges_of(path)].cumsum()]
-    marks = SPACING * np.arange(1, int(travel[-1] / SPACING) + 1)
-    return np.column_stack([np.interp(marks, travel, axis) for axis in graph.positions[list(path)].T])
 
 
 def conditioned(points: Floats, values: Floats, kernel: Kernel = KERNEL) -> tuple[Floats, Floats, Floats]:

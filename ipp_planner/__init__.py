@@ -27,16 +27,19 @@ if TYPE_CHECKING:
         RegionVariance,
         WeightedVariance,
     )
+    from ipp_planner.planning.objectives.mission_goals import Exceedance
     from ipp_planner.planning.objectives.table import register_objective
     from ipp_planner.planning.planners.planner import register_planner
     from ipp_planner.planning.problem.builder import make_problem
     from ipp_planner.planning.problem.problem import Problem
     from ipp_planner.planning.solve import Solution, evaluate, lower_bound, select_sensors, solve
+    from ipp_planner.planning.solve_at_intervals import solve_at_intervals
 
 __path__ = extend_path(__path__, __name__)  # The generated ROS messages lie in the colcon install space.
 
 __all__ = [
     "ConfidenceBound",
+    "Exceedance",
     "ExpectedImprovement",
     "InfeasibleError",
     "InputError",
@@ -64,6 +67,7 @@ __all__ = [
     "select_sensors",
     "simulate",
     "solve",
+    "solve_at_intervals",
 ]
 
 # Imported on first use: every node imports this file, and most need neither numba nor matplotlib.
@@ -78,6 +82,8 @@ _MODULES = {
     "formats.problem_file": ["load_problem"],
     "formats.export.solution_plot": ["plot"],
     "planning.objectives.adaptive": ["ConfidenceBound", "ExpectedImprovement", "RegionVariance", "WeightedVariance"],
+    "planning.objectives.mission_goals": ["Exceedance"],
+    "planning.solve_at_intervals": ["solve_at_intervals"],
     "planning.problem.builder": ["make_problem"],
     "planning.problem.problem": ["Problem"],
     "planning.solve": ["Solution", "evaluate", "lower_bound", "select_sensors", "solve"],

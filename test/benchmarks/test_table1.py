@@ -3,14 +3,14 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from benchmarks.table1 import METHODS, survey
-from benchmarks.table1_world import GOAL, GRID, START, Truth, reading_points, roadmap, scores
-from ipp_planner.world.graph import Graph
+from benchmarks.table1 import FIELD, survey
+from benchmarks.table1_world import GOAL, GRID, START, Roadmap, Truth, scores
 
 
 def test_readings_are_carried_across_edges():
-    graph = Graph.from_edges(3, [0, 1], [1, 2], [0.3, 0.35], np.array([[0, 0], [0.3, 0], [0.3, 0.35]]))
-    np.testing.assert_allclose(reading_points(graph, [0, 1, 2]), [[0.2, 0], [0.3, 0.1], [0.3, 0.3]])
+    roadmap = Roadmap(1)
+    roadmap.positions, roadmap.edges = np.array([[0, 0], [0.3, 0], [0.3, 0.35]]), [(0, 1), (1, 2)]
+    np.testing.assert_allclose(roadmap.reading_points([0, 1, 2]), [[0.2, 0], [0.3, 0.1], [0.3, 0.3]])
 
 
 def test_scores_agree_with_scikit_learn():
@@ -21,11 +21,10 @@ def test_scores_agree_with_scikit_learn():
     assert scores(truth, points) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["aspo-refine", "aspo"])
 def test_a_run_keeps_its_budget_and_senses_only_where_it_has_been(method):
-    graph, truth, sensed = roadmap(1), Truth(1), []
-    path = survey(graph, lambda points: sensed.append(points) or truth(points), 2.5, method)
+    roadmap, truth, sensed = Roadmap(1), Truth(1), []
+    path = survey(roadmap, lambda points: sensed.append(points) or truth(points), 2.5, method=method, **FIELD)
     assert path[0] == START and path.index(GOAL) == len(path) - 1
-    assert 2.2 < graph.cost_of(path) <= 2.5 * (1 + 1e-9)
-    for points in sensed:
-        np.testing.assert_allclose(points, reading_points(graph, path)[: len(points)])
+    assert 2.2 < roadmap.travel(path)[-1] <= 2.5 * (1 + 1e-9)
+    np.testing.assert_allclose(np.vstack(sensed), roadmap.reading_points(path))

@@ -29,27 +29,18 @@ def aspo(problem: Problem, options: Options) -> Plan:
 
 def aspo_alone(problem: Problem, options: Options, work: float = math.inf) -> Plan:
     """The route of the problem's one agent, which passes the must-visit nodes in their order."""
-    *_, path = aspo_rounds(problem, options, work)
-    return Plan([path])
-
-
-def aspo_rounds(problem: Problem, options: Options, work: float = math.inf) -> Iterator[list[int]]:
-    """That route as it grows, after each table."""
     if not len(problem.graph.heads):
-        yield [problem.agents[0].start]
-        return
-    pace = HorizonControl(problem, options, work)
-    course = AspoWalk(problem, rewards_of(problem, options.read))
-    for stop in course.legs():
-        while not pace.clock.expired:
-            gains = course.edge_rewards()
-            if not (course.follow_table(gains, pace.stride(course.left)) or course.head_for_reward(gains)):
+        return Plan([[problem.agents[0].start]])
+    control, walk = HorizonControl(problem, options, work), AspoWalk(problem, rewards_of(problem, options.read))
+    for stop in walk.legs():
+        while not control.clock.expired:
+            gains = walk.edge_rewards()
+            if not (walk.follow_table(gains, control.stride(walk.left)) or walk.head_for_reward(gains)):
                 break
             if options.progress:
-                options.progress(1 - course.left / course.budget)
-            yield course.path
-        course.go_to(stop)
-    yield course.path
+                options.progress(1 - walk.left / walk.budget)
+        walk.go_to(stop)
+    return Plan([walk.path])
 
 
 class AspoWalk:
