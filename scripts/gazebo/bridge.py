@@ -1,10 +1,10 @@
-"""Does for Gazebo Classic what ros_gz_bridge does for gz-sim, and watches the rovers as Gazebo sees them."""
+"""Takes the place of ros_gz_bridge where ROS 2 comes as wheels, and keeps each rover's track as Gazebo gives it."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+import subprocess
+import threading
+from functools import partial
+from queue import SimpleQueue
 
-from classic import Transport
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -16,59 +16,40 @@ from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.bringup.processes import robot_namespace
 from ipp_planner.nodes.common.conversions import header, pose_message
 
-WORLD = "/gazebo/survey"
-
-
-@dataclass
-class Rover:
-    odometry: Any
-    position: Point | None = None
-    yaw: float = 0.0
-    distance: float = 0.0
-
 
 class Bridge:
-    """`wall_contacts` and `ground_contacts` count the physics steps in which anything touched either."""
+    """`relay` is the process of relay.cpp."""
 
-    def __init__(self, node: Node, mission: Mission, gazebo: Transport) -> None:
-        self.rovers: dict[str, Rover] = {}
-        self.time, self.wall_contacts, self.ground_contacts = 0.0, 0, 0
-        self._node, self._gazebo = node, gazebo
+    def __init__(self, node: Node, mission: Mission, relay: subprocess.Popen[bytes]) -> None:
+        self.time = 0.0
+        self.tracks: dict[str, list[Point]] = {robot.name: [] for robot in mission.robots}
+        self._relay, self._odometry = relay, {}
         self._clock = node.create_publisher(Clock, "/clock", 1)
-        # While it still loads the world, Gazebo can miss an advertisement.
-        gazebo.wait_for(f"{WORLD}/world_stats", "WorldStatistics")
-        gazebo.subscribe(f"{WORLD}/physics/contacts", "Contacts", self._on_contacts)
         for robot in mission.robots:
-            self._add_rover(robot.name, robot_namespace(mission, robot))
-        gazebo.subscribe(f"{WORLD}/pose/info", "PosesStamped", self._on_poses)
+            namespace = robot_namespace(mission, robot)
+            node.create_subscription(Twist, f"{namespace}/cmd_vel", partial(self._drive, robot.name), 1)
+            self._odometry[robot.name] = node.create_publisher(Odometry, f"{namespace}/odom", 10)
+        self._lines: SimpleQueue[bytes] = SimpleQueue()
+        self._wake = node.create_guard_condition(self._publish)
+        threading.Thread(target=self._read, daemon=True).start()
 
-    def _add_rover(self, name: str, namespace: str) -> None:
-        send = self._gazebo.advertise(f"{WORLD}/{name}/vel_cmd", "Pose")
+    def _drive(self, name: str, twist: Twist) -> None:
+        self._relay.stdin.write(f"{name} {twist.linear.x:.6f} {twist.angular.z:.6f}\n".encode())
+        self._relay.stdin.flush()
 
-        def drive(twist: Twist) -> None:
-            # The drive takes a pose, with the speed as its x and the turn rate as its negated yaw.
-            turn = {"x": 0, "y": 0, "z": -math.sin(twist.angular.z / 2), "w": math.cos(twist.angular.z / 2)}
-            send(self._gazebo.types["Pose"](position={"x": twist.linear.x, "y": 0, "z": 0}, orientation=turn))
+    def _read(self) -> None:
+        for line in self._relay.stdout:
+            self._lines.put(line)
+            self._wake.trigger()
 
-        self._node.create_subscription(Twist, f"{namespace}/cmd_vel", drive, 1)
-        self.rovers[name] = Rover(self._node.create_publisher(Odometry, f"{namespace}/odom", 10))
-
-    def _on_contacts(self, message: bytes) -> None:
-        self.wall_contacts += b"map-walls::" in message
-        self.ground_contacts += b"map-ground::" in message
-
-    def _on_poses(self, message: bytes) -> None:
-        poses = self._gazebo.types["PosesStamped"].FromString(message)
-        self.time = poses.time.sec + poses.time.nsec * 1e-9
-        head = header(WORLD_FRAME, self.time)
-        self._clock.publish(Clock(clock=head.stamp))
-        for pose in poses.pose:
-            if rover := self.rovers.get(pose.name):
-                position = pose.position.x, pose.position.y
-                rover.distance += math.dist(position, rover.position or position)
-                rover.position, rover.yaw = position, 2 * math.atan2(pose.orientation.z, pose.orientation.w)
-        for rover in self.rovers.values():  # Gazebo leaves out those that have not moved.
-            if rover.position:
-                odometry = Odometry(header=head, child_frame_id="base_link")
-                odometry.pose.pose = pose_message(*rover.position, rover.yaw)
-                rover.odometry.publish(odometry)
+    def _publish(self) -> None:
+        while not self._lines.empty():
+            name, *numbers = self._lines.get().decode().split()
+            time, x, y, yaw = map(float, numbers)
+            self.tracks[name].append((x, y))
+            odometry = Odometry(header=header(WORLD_FRAME, time), child_frame_id="base_link")
+            odometry.pose.pose = pose_message(x, y, yaw)
+            if time > self.time:
+                self.time = time
+                self._clock.publish(Clock(clock=odometry.header.stamp))
+            self._odometry[name].publish(odometry)

@@ -1,15 +1,21 @@
 """The launch files under the real `ros2 launch`, which only an installed ROS 2 has."""
 
 import json
+import math
+import os
+import shutil
 import signal
 import subprocess
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 from ipp_planner.msg import Status
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 
 from ipp_planner.nodes.common.subscriptions import LATCHED
+from ipp_planner.world.polyline import length_of
 
 pytestmark = pytest.mark.skipif(not find_spec("ros2launch"), reason="ros2 launch is not installed")
 
@@ -41,7 +47,7 @@ def end_cleanly(child, nodes):
     assert child.log.count("process started") == child.log.count("finished cleanly") == nodes
 
 
-@pytest.mark.parametrize("name", ["demo", "survey", "team", "gazebo"])
+@pytest.mark.parametrize("name", ["demo", "survey", "team", "gazebo", "rehearsal"])
 def test_every_launch_file_describes_the_common_arguments(name):
     command = ["ros2", "launch", "ipp_planner", f"{name}.launch.py", "--show-args"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -95,3 +101,30 @@ def test_a_bad_argument_starts_nothing(launch, argument, message):
     child = launch("survey", ALONE, argument)
     assert child.wait(60) == 1
     assert message in child.log and "process started" not in child.log
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not shutil.which("gz"), reason="Gazebo is not installed")
+def test_a_survey_in_gazebo_runs_from_start_to_report(ros, launch, monkeypatch):
+    monkeypatch.setenv("GZ_PARTITION", f"ipp_planner_test_{os.getpid()}")
+    statuses, poses = ros.record(Status, "sim/ipp/status", LATCHED), ros.record(Odometry, "sim/odom")
+    child = launch("gazebo", ALONE, "gui:=false", "namespace:=sim")
+    ros.wait_for(lambda: statuses and statuses[-1].state == "done", "the survey's end", timeout=600)
+    track = [(odometry.pose.pose.position.x, odometry.pose.pose.position.y) for odometry in poses]
+    print(f"RESULT {length_of(np.array(track)):.1f} m, {math.dist(track[-1], (1, 1)):.2f} m from home")
+    assert 9 < length_of(np.array(track)) <= 12 and math.dist(track[-1], (1, 1)) <= 0.25
+    assert (ros.folder / "run/report.html").is_file()
+    child.send_signal(signal.SIGINT)
+    assert child.wait(60) == 0
+
+
+def test_a_driver_from_another_package_is_launched_by_its_modules_name(ros, launch, monkeypatch):
+    (ros.folder / "boats").mkdir()
+    (ros.folder / "boats/punt.py").write_text(
+        "from ipp_planner.nodes.follower import Follower, run\nif __name__ == '__main__':\n    run(Follower)"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(ros.folder), prepend=":")
+    statuses = ros.record(Status, "lake/ipp/status", LATCHED)
+    child = launch("survey", ALONE, "driver:=boats.punt", "namespace:=lake")
+    ros.wait_for(lambda: statuses and "nothing subscribes to /lake/cmd_vel" in statuses[-1].reason)
+    end_cleanly(child, nodes=2)
