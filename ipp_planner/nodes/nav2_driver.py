@@ -35,7 +35,8 @@ LONGEST_LEAD = 1.0  # m: about where Nav2's controllers begin to slow down for a
 AT_GOAL = 0.3  # m: a success further from its goal than this is doubted
 SHORTEST_SPLIT = 3.0  # m: a goal this near that is outside the costmap stays so
 QUICK_RETRY, RETRY, SLOW_RETRY = 0.1, 1.0, 30.0  # s
-TRIES = 3  # failures in a row that make a fault, or arrivals at one spot that show that Nav2 gets no nearer
+FAULT_AFTER = 3.0  # s of failures with no progress between them
+TRIES = 3  # unreachable places in a row that make a fault, or arrivals at one spot that show that Nav2 gets no nearer
 
 
 @dataclass(eq=False)
@@ -69,7 +70,7 @@ class Nav2Driver(Driver):
         self._open: list[Goal] = []  # all that Nav2 may still be driving to
         self._goal: Goal | None = None  # the one that is wanted; what becomes of any other means nothing
         self._arrivals: list[float] = []  # how far from the wanted place each success left the robot
-        self._failures = self._places_blamed = 0  # since the robot last made progress
+        self._failing_since, self._places_blamed = math.inf, 0  # since the robot last made progress
         self._nav2_fault, self._idle_until, self._was_paused = "", -math.inf, False
         Listener(self, Plan, "ipp/plan", self._on_plan, LATEST)
 
@@ -119,7 +120,7 @@ class Nav2Driver(Driver):
         moment = time.monotonic()
         if self._goal or any(moment - goal.heard_at < self._timeout for goal in self._open):
             self._brake.apply()
-        self._goal = None
+        self._goal, self._failing_since = None, math.inf
         self._progress.interrupt()
         for goal in self._open:
             if goal.handle and moment - goal.cancelled_at > RETRY and self._client.server_is_ready():
@@ -158,7 +159,7 @@ class Nav2Driver(Driver):
         goal.distance = math.dist(position, goal.place)
         progress.update(now(self), position, goal.place)
         if progress.gains > gains:
-            self._failures, self._places_blamed, self._nav2_fault = 0, 0, ""
+            self._failing_since, self._places_blamed, self._nav2_fault = math.inf, 0, ""
         if self._drives_on() and goal.distance < handover_distance(turn_between(*self._legs[:2])):
             self._next_leg()
         elif progress.detour > self._detour_limit:
@@ -204,10 +205,12 @@ class Nav2Driver(Driver):
             self._on_failure(goal, f"Nav2 aborts its goals ({nav2_errors.describe(code, message)})")
 
     def _on_failure(self, goal: Goal, cause: str) -> None:
-        """A failure that says nothing about the place. One is tried again at once; several are reported."""
-        self._failures += 1
-        goal.retry_at = time.monotonic() + (QUICK_RETRY if self._failures < TRIES else RETRY)
-        if self._failures >= TRIES:
+        """A failure that says nothing about the place. A busy Nav2 has many, and drives on between them."""
+        moment = time.monotonic()
+        self._failing_since = min(self._failing_since, moment)
+        is_lasting = moment - self._failing_since > FAULT_AFTER
+        goal.retry_at = moment + (RETRY / 2 if is_lasting else QUICK_RETRY)
+        if is_lasting:
             self._nav2_fault = cause
             self._progress.reset()
             self._progress.interrupt()
