@@ -325,7 +325,10 @@ class RouteManager:
     def _plannable(self) -> float:
         """The length of route that the remaining range allows, less a little for the last stretch's reserve."""
         left = self._budget.remaining_range()[0] - self._return.margin
-        return (left - min(0.02 * self._robot.budget, 0.1 * left)) / self._budget.detour_ratio
+        holds_back = self._budget.return_reserve and not self._mission.planner.keeps_route  # the replan sees to it
+        return (
+            left - min((0.005 if holds_back else 0.02) * self._robot.budget, 0.1 * left)
+        ) / self._budget.detour_ratio
 
     def _options(self) -> Options:
         mission, seed = self._mission, self._mission.seed + self.plans

@@ -75,13 +75,20 @@ class _Replan:
         request, counts = self._request, self._sensor_uses()
         self._travel -= sum(count * sensor.cost for sensor, count in counts.items())
         if self._model.mission.planner.improves_warm_start:
-            points = self._best_route()
+            points = self._far_end_first(self._best_route())
         else:
             points = self._whole.search(self._travel, self._held, self._stops, [], self._effort(1.0))
         committed, sites = request.committed, choose_sites(request, points, counts) if counts else {}
         sensors = {len(committed.points) + index: name for index, name in sites.items()}
         points = np.vstack([committed.points, points, self._tail])
         return TrackedRoute(points, sensors | committed.sensors, self._model.longest_leg, len(committed.points) - 1)
+
+    def _far_end_first(self, points: Floats) -> Floats:
+        """A round trip in the direction that winds on its way back, so that less of its budget is held back."""
+        request, starts = self._request, np.flatnonzero((points[:3] == points[-1]).all(axis=1))
+        if not (request.return_reserve and len(self._tail) and len(starts)) or request.committed.length:
+            return points
+        return min(points, np.vstack([points[: starts[0]], points[starts[0] :][::-1]]), key=request.spare_needed)
 
     def _sensor_uses(self) -> dict[Sensor, int]:
         if not any(self._uses_left.values()):

@@ -82,8 +82,13 @@ class ReplanRequest:
         model, earlier = self.planning_model, self.earlier
         if earlier is None or not self.return_reserve or model.mission.planner.keeps_route:  # it could never regrow
             return 0.0
-        direct, along = model.distances_to(model.goal)[model.roadmap.nearest(earlier)], distances_along(earlier)
-        return self.return_reserve * float((2 * direct - (along[-1] - along))[np.isfinite(direct)].max(initial=0))
+        return self.spare_needed(earlier)
+
+    def spare_needed(self, points: Floats) -> float:
+        """The budget beyond this route's length that keeps the return reserve at each of its points."""
+        model = self.planning_model
+        direct, along = model.distances_to(model.goal)[model.roadmap.nearest(points)], distances_along(points)
+        return float(((1 + self.return_reserve) * direct - (along[-1] - along))[np.isfinite(direct)].max(initial=0))
 
     @cached_property
     def total_travel(self) -> float:
