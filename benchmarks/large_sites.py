@@ -43,7 +43,8 @@ def run(full: bool, folder: Path) -> list[Table]:
         lanes = variance_left(square, plain_lanes(square))
         runs = [("lawnmower", {"method": "lawnmower"}, False)]
         for seed in range(10 if full else 1):
-            runs += [("aspo-refine", {"seed": seed}, False), ("with a fifth of a core", {"seed": seed}, True)]
+            runs += [("aspo-refine", {"seed": seed}, False)]
+            runs += [("with a fifth of a core", {"seed": seed}, True)] if seed < 3 else []
         for row, keys, throttled in runs:
             route = planned(square, keys, throttled)[0]
             left.add(row, str(square), variance_left(square, route) / lanes)

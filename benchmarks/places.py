@@ -67,7 +67,7 @@ def simulated(mission: Mission) -> list[Entry]:
 
 
 def variance_left(mission: Mission, entries: Iterable[Entry]) -> float:
-    """The share of the prior variance that an exact process leaves over the reachable ground."""
+    """The share of the prior variance that an exact process leaves over the reachable area."""
     read: list[Floats] = []
     for entry in entries:
         if isinstance(entry, SurveyRegion):

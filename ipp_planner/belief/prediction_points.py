@@ -1,4 +1,4 @@
-"""The field at a few hundred targets, standing in for the field everywhere while routes are compared."""
+"""The field at a few hundred prediction (inducing) points, which stand in for the whole while routes are compared."""
 
 from __future__ import annotations
 
@@ -24,30 +24,30 @@ def cell_centroids(points: Floats, weights: Floats, cell: float) -> tuple[Floats
 
 
 class PredictionPoints:
-    """A reading is a mix of its nearest targets, plus a `residual_variance` of variance that they cannot explain.
+    """A reading is a kriged mix of its nearest points, plus a `residual_variance` that they cannot explain.
 
-    `ground` samples the ground twice as finely as the targets, and `shares` is the share of the area at each sample.
+    `samples` cover the survey area twice as finely as the points, and `shares` is the share of the area at each.
     """
 
     def __init__(self, kernel: Kernel, points: Floats, spacing: float) -> None:
         self.kernel, self.spacing = kernel, spacing
-        self.ground, counts = cell_centroids(points, np.ones(len(points)), spacing / 2)
+        self.samples, counts = cell_centroids(points, np.ones(len(points)), spacing / 2)
         self.shares = counts / counts.sum()
-        self.positions = cell_centroids(self.ground, self.shares, spacing)[0]
+        self.positions = cell_centroids(self.samples, self.shares, spacing)[0]
         self._tree = KDTree(self.positions)
         covariance = kernel(self.positions, self.positions) + JITTER * kernel.std**2 * np.eye(len(self.positions))
         self._covariance, self._information = covariance, _inverse(covariance)
-        self.ground_vectors = self.vectors(self.ground)
-        explained = self.ground_vectors.multiply(self.ground_vectors @ covariance).sum(axis=1)
+        self.sample_vectors = self.vectors(self.samples)
+        explained = self.sample_vectors.multiply(self.sample_vectors @ covariance).sum(axis=1)
         self.residual_variance = max(kernel.std**2 - float(self.shares @ np.ravel(explained)), JITTER * kernel.std**2)
 
     @staticmethod
     def count(points: Floats, spacing: float) -> int:
-        """How many targets this spacing gives."""
+        """How many points this spacing gives."""
         return len(cell_centroids(points, np.ones(len(points)), spacing)[1])
 
     def vectors(self, points: Floats) -> csr_matrix:
-        """The paper's measurement vector for each point: its kriging weights on the nearest targets."""
+        """The paper's measurement vector for each point: its kriging weights on the nearest prediction points."""
         count = min(NEIGHBOURS, len(self.positions))
         distances, nearest = self._tree.query(points.reshape(-1, 2), range(1, count + 1))
         among = self._covariance[nearest[:, :, None], nearest[:, None, :]]
@@ -65,8 +65,8 @@ class PredictionPoints:
         return Gaussian(covariance @ (weighted @ values), covariance)
 
     def weights(self, interest: Floats | float = 1.0) -> Floats:
-        """The matrix whose trace with the covariance is the mean variance over the ground, weighted by `interest`."""
-        return (self.ground_vectors.T @ diags(self.shares * interest) @ self.ground_vectors).toarray()
+        """The matrix whose trace with the covariance is the mean variance over the area, weighted by `interest`."""
+        return (self.sample_vectors.T @ diags(self.shares * interest) @ self.sample_vectors).toarray()
 
 
 def _inverse(matrix: Floats) -> Floats:

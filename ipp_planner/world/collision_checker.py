@@ -24,7 +24,7 @@ class CollisionChecker:
         self._occupied = np.ascontiguousarray(grid.cells > free_up_to)
 
     def clearance(self, starts: ArrayLike, ends: ArrayLike, *, occupied_only: bool = False) -> Floats:
-        """How near each leg comes to ground that is not free, in metres, up to `preferred_clearance`."""
+        """How near each leg comes to a cell that is not free, in metres, up to `preferred_clearance`."""
         pair = np.broadcast_arrays(*(self.grid.to_cells(np.reshape(side, (-1, 2))) for side in (starts, ends)))
         a, b = (np.array(side, order="C") for side in pair)
         cells = self._occupied if occupied_only else self.blocked

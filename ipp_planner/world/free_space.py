@@ -22,7 +22,7 @@ class FreeSpace:
         rows, columns = (np.flatnonzero(~checker.blocked.all(axis=axis)) for axis in (1, 0))
         if not len(rows):
             raise InfeasibleError(
-                "The map has no free ground. Check its mode and thresholds, that the area overlaps it, "
+                "The map has no free space. Check its mode and thresholds, that the area overlaps it, "
                 "or raise free_up_to."
             )
         self.checker = checker

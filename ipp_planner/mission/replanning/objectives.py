@@ -31,14 +31,14 @@ def interest(planning_model: PlanningModel, binned: Binned) -> Floats:
     if isinstance(objective, WeightedVariance) and len(binned):
         return objective.checked_weights(posterior(planning_model, binned))
     # The real error is the variance that the kernel gives, times the roughness.
-    roughness = planning_model.model.variance_weights(targets.ground)
+    roughness = planning_model.model.variance_weights(targets.samples)
     return roughness / (targets.shares @ roughness)
 
 
 def posterior(planning_model: PlanningModel, binned: Binned) -> Posterior:
     """The planner's belief over the survey area, in the field's unit."""
     targets, model = planning_model.targets, planning_model.model
-    belief, vectors = targets.belief(*scaled(planning_model, binned)), targets.ground_vectors
+    belief, vectors = targets.belief(*scaled(planning_model, binned)), targets.sample_vectors
     variances = np.ravel(vectors.multiply(vectors @ belief.covariance).sum(axis=1)) + targets.residual_variance
     learned = planning_model.mission.field.std is None  # only then can the std shrink to the size of the noise
     floor, unit = learned * NOISE_FLOOR * planning_model.stream[0] ** 0.5, model.kernel.std
@@ -60,7 +60,7 @@ def candidate_peaks(planning_model: PlanningModel, binned: Binned, position: Flo
     objective = planning_model.mission.criterion
     if not isinstance(objective, Extremum) or len(binned) < 10:
         return []
-    points, rise = planning_model.targets.ground, objective.prominence(posterior(planning_model, binned))
+    points, rise = planning_model.targets.samples, objective.prominence(posterior(planning_model, binned))
     nearby = rise * (np.linalg.norm(points - position, axis=1) < planning_model.model.feature_size)
     tops = dict.fromkeys(int(peaks.argmax()) for peaks in (rise, nearby) if peaks.max() > LEAST_PROMINENCE)
     nodes = (_unsampled_peak(planning_model, binned, points[top], objective.sign) for top in tops)

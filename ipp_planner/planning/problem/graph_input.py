@@ -83,11 +83,11 @@ def _checked(edges: Any, size: int, places: Floats | None, labels: Sequence[Hash
     costs = np.where(priced, table[:, 2], distances + (tails == heads))  # a loop is dropped later, and is no error
     if not (sound := (costs > 0) & (costs < validation.LARGEST)).all():
         row = int(sound.argmin())
-        mend = (
+        fix = (
             "Give a finite cost above zero" if priced[row] else "Its nodes lie at one place: merge them, or give a cost"
         )
         raise InputError(
-            f"edges[{row}], from node {labels[tails[row]]!r} to {labels[heads[row]]!r}, costs {costs[row]:g}. {mend}.",
+            f"edges[{row}], from node {labels[tails[row]]!r} to {labels[heads[row]]!r}, costs {costs[row]:g}. {fix}.",
             edge=row,
             cost=float(costs[row]),
         )

@@ -111,7 +111,7 @@ def test_no_plan_sets_out_for_ground_that_the_reserve_puts_out_of_reach():
         ({"start": (8.0, 5.0)}, {}, "inside an obstacle"),
         ({"start": (40.0, 5.0)}, {}, "off the map"),
         ({"start": (4.0, 5.0)}, {"map": filled(open_ground(), 0, 0, 8, 10, -1)}, "in unknown space"),
-        ({}, {"map": filled(open_ground(), 0, 0, 16, 10)}, "no free ground"),
+        ({}, {"map": filled(open_ground(), 0, 0, 16, 10)}, "no free space"),
         ({"goal": (8.0, 5.0)}, {}, "the goal at .* inside an obstacle"),
         ({"goal": (12.0, 5.0), "radius": 0.6}, {}, "no way from"),
         ({"goal": (14.0, 2.0), "budget": 9.0}, {}, "budget is 9 m, but the shortest way to the goal is 12"),

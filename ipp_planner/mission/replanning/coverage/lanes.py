@@ -33,7 +33,7 @@ class _OutOfTimeError(Exception):
 
 
 @dataclass(frozen=True)
-class Layout:
+class LaneLayout:
     """In lane spacings, `headland` is left undriven at each end of a lane, and `room` at one end for the way back."""
 
     angle: float
@@ -61,9 +61,9 @@ def best_lanes(site: Site, clock: Clock, most: int, needed: bool) -> tuple[float
 
 def _candidates(site: Site, check_time: Callable[[], None]) -> Iterator[tuple[float, Floats]]:
     """Each direction first, and then variations on the best."""
-    tried: dict[tuple[_Lanes, Layout], float] = {}
+    tried: dict[tuple[_LaneBuilder, LaneLayout], float] = {}
 
-    def scored(lanes: _Lanes, layout: Layout) -> Iterator[tuple[float, Floats]]:
+    def scored(lanes: _LaneBuilder, layout: LaneLayout) -> Iterator[tuple[float, Floats]]:
         if (lanes, layout) not in tried and (route := site.fitted(lanes.route(layout))) is not None:
             route = site.filled(route)
             tried[lanes, layout] = site.score(route)
@@ -72,12 +72,14 @@ def _candidates(site: Site, check_time: Callable[[], None]) -> Iterator[tuple[fl
     weights = site.sample_weights[site.sample_weights > 0]
     focused = [0.5 * weights.mean()] if len(weights) and np.mean(weights < 0.5 * weights.mean()) > 0.2 else []
     for least_weight in (*focused, 0.0):
-        lanes = _Lanes(site, least_weight, check_time)
+        lanes = _LaneBuilder(site, least_weight, check_time)
         for index, angle in enumerate(lanes.angles()):
             layout = lanes.filling(angle)
             if index == 0 and site.model.goal == site.model.home:  # the usual winner, if there is time for no other
                 even = layout.count + layout.count % 2
-                yield from scored(lanes, Layout(angle, even, 0.45 if even > layout.count else 0.3, *lanes.rooms(angle)))
+                yield from scored(
+                    lanes, LaneLayout(angle, even, 0.45 if even > layout.count else 0.3, *lanes.rooms(angle))
+                )
             yield from scored(lanes, layout)
     for lanes, layout in sorted(tried, key=tried.__getitem__)[:2]:
         for more, headland in ((1, 0.45), (0, 0.25), (-1, 0.15)):
@@ -85,7 +87,7 @@ def _candidates(site: Site, check_time: Callable[[], None]) -> Iterator[tuple[fl
                 yield from scored(lanes, replace(layout, count=layout.count + more, headland=headland, room=room))
 
 
-class _Lanes:
+class _LaneBuilder:
     def __init__(self, site: Site, least_weight: float, check_time: Callable[[], None]) -> None:
         self._site, self._model, self._least_weight, self._check_time = site, site.model, least_weight, check_time
         self._known = KDTree(site.known.positions) if len(site.request.binned) or site.request.teammate_routes else None
@@ -101,7 +103,7 @@ class _Lanes:
             region.area * len(self._outline) / len(samples),
             math.sqrt(region.area / len(region.samples)),
         )
-        self._tours: dict[Layout, tuple[list[Floats], float]] = {}
+        self._tours: dict[LaneLayout, tuple[list[Floats], float]] = {}
 
     def _is_wanted(self, points: Floats) -> Mask:
         wanted = self._site.weights(points) > self._least_weight
@@ -137,20 +139,20 @@ class _Lanes:
         ahead = (self._site.end - self._outline.mean(axis=0)) @ [math.cos(angle), math.sin(angle)]
         return (math.copysign(RETURN_ROOM, -ahead),)
 
-    def filling(self, angle: float) -> Layout:
+    def filling(self, angle: float) -> LaneLayout:
         """About the fewest lanes that take the whole budget."""
         budget = self._site.budget
         count = max(round(self._offsets(angle, 1)[1] * 0.95 * budget / self._area), 1)
         for _ in range(4):
-            length = self._tour(Layout(angle, count))[1]
+            length = self._tour(LaneLayout(angle, count))[1]
             if 1 <= length / budget <= 1 + 1 / count or not 0 < length < math.inf:
                 break
             count, before = max(math.ceil(count * budget / length), 1), count
-            if count == before or (count == before + 1 and Layout(angle, count) in self._tours):
+            if count == before or (count == before + 1 and LaneLayout(angle, count) in self._tours):
                 break
-        return Layout(angle, count)
+        return LaneLayout(angle, count)
 
-    def route(self, layout: Layout) -> Floats | None:
+    def route(self, layout: LaneLayout) -> Floats | None:
         pieces, parts = self._tour(layout)[0], [self._site.committed[-1:]]
         if not pieces:
             return None
@@ -177,7 +179,7 @@ class _Lanes:
         width = widths[-1] + self._grain
         return np.interp((np.arange(count) + 0.5) * width / count - self._grain / 2, widths, across), width
 
-    def _pieces(self, layout: Layout) -> tuple[list[Floats], float]:
+    def _pieces(self, layout: LaneLayout) -> tuple[list[Floats], float]:
         """The drivable stretches of the lanes, and their spacing."""
         heading = np.array([math.cos(layout.angle), math.sin(layout.angle)])
         offsets, width = self._offsets(layout.angle, layout.count)
@@ -215,7 +217,7 @@ class _Lanes:
             corners = [points[min(lasts[run] + 1, len(points) - 1)]]
         return sorted(pieces, key=length_of)[-MOST_PIECES:], spacing
 
-    def _tour(self, layout: Layout) -> tuple[list[Floats], float]:
+    def _tour(self, layout: LaneLayout) -> tuple[list[Floats], float]:
         """The pieces in a short order and direction, and about how long a route that makes."""
         if layout not in self._tours:
             site, (pieces, spacing) = self._site, self._pieces(layout) if layout.count > 0 else ([], 0.0)

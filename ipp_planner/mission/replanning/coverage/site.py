@@ -98,7 +98,7 @@ class Site:
 
     @cached_property
     def _interest(self) -> tuple[KDTree, Floats]:
-        return KDTree(self.model.targets.ground), objectives.interest(self.model, self.request.binned)
+        return KDTree(self.model.targets.samples), objectives.interest(self.model, self.request.binned)
 
     def weights(self, points: Floats) -> Floats:
         """How much the variance at each point counts."""

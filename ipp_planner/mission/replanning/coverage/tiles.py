@@ -112,7 +112,7 @@ class _Tile:
         )
         sites = edge_readings(graph, targets, *site.model.stream)
         sites = sites.without(sites.of_edge[np.maximum(graph.tails, graph.heads) >= len(nodes)])
-        weights = site.weights(targets.ground) * self._within(targets.ground, SCORED)
+        weights = site.weights(targets.samples) * self._within(targets.samples, SCORED)
 
         cost = graph.cost_of(self.path)
         budget = cost + min(max(site.budget - length_of(route) - 1e-6, 0.0), MOST_GROWTH * cost)

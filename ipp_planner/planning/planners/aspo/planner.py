@@ -15,11 +15,11 @@ from ipp_planner.planning.problem.problem import BUDGET_TOLERANCE, Options, Plan
 from ipp_planner.planning.routing.sequential_allocation import in_turn
 from ipp_planner.planning.runtime.tables import headings
 
-TRIFLE = 1e-5  # of the best reward: a step that collects less leaves the table as good as it was
+NEGLIGIBLE = 1e-5  # of the best reward: a step that collects less leaves the table as good as it was
 
 
 def aspo(problem: Problem, options: Options) -> Plan:
-    """Plan on today's rewards, take the first `horizon` steps, and plan again.
+    """Plan on the current rewards, take the first `horizon` steps, and plan again.
 
     Under a limit the look-ahead shortens and the horizon lengthens, so that the route is still whole.
     An iteration is the work of one full table.
@@ -90,7 +90,7 @@ class AspoWalk:
             if self._problem.turn_cost:
                 worth = worth * (1 - self._turning(edges) / (table.levels * layout.tick + self._problem.turn_cost))
             edge = edges[useful][worth[useful].argmax()]
-            if table.rewards[edge] > TRIFLE and not self._is_new(edge):
+            if table.rewards[edge] > NEGLIGIBLE and not self._is_new(edge):
                 # The table counts a site each time that it is passed: from here on it would shuttle.
                 useful &= self._is_new(edges)
                 if not (stride.hurried and useful.any()):
@@ -98,7 +98,7 @@ class AspoWalk:
                 edge = edges[useful][worth[useful].argmax()]
             self._step(edge)
             level += layout.ticks[edge]
-            rewarded_steps += table.rewards[edge] > TRIFLE
+            rewarded_steps += table.rewards[edge] > NEGLIGIBLE
         return level > 0
 
     def head_for_reward(self, gains: Floats) -> bool:

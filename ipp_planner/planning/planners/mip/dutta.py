@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ipp_planner.optional import require
-from ipp_planner.planning.planners.mip.formulation import Search
+from ipp_planner.planning.planners.mip.formulation import Incumbent
 from ipp_planner.planning.planners.mip.solvers import minimize_estimators
 from ipp_planner.planning.problem.problem import Options, Plan, Problem
 from ipp_planner.planning.problem.validation import refuse_above
@@ -19,7 +19,7 @@ def dutta_mip(problem: Problem, options: Options) -> Plan:
     sizes = problem.graph.size, len(problem.belief.mean) ** 2
     refuse_above(MAX_COEFFICIENTS, "coefficients (nodes times targets squared)", "dutta-mip", *sizes)
     require("pyscipopt", "The method dutta-mip")
-    search = Search(replace(problem, precise=None), options, "dutta-mip")
+    search = Incumbent(replace(problem, precise=None), options, "dutta-mip")
     design = search.program.design
     assert design.estimands is not None
     unit = design.unit(min(search.value, design.prior_value)) / UNITS_PER_GAP

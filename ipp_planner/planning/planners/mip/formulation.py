@@ -25,12 +25,12 @@ from ipp_planner.planning.runtime.deadline import Clock
 MAX_DRIVES = 200_000
 DEFAULT_SECONDS = 120.0  # the paper's limit
 WARM_SHARE, WARM_SECONDS = 0.25, 2.0
-SOLVER_SHARE = 0.9  # of the time left, so that a solver that runs a little over is still heard
+SOLVER_SHARE = 0.9  # of the time left, so that a solver that runs a little over still returns its result
 PROOF_TOLERANCE = 1e-7  # of a gap
 BUDGET_MARGIN = 1e-5
 
 
-class Search:
+class Incumbent:
     """The `best` plan so far, with its `value`, and a `bound` on that of any other."""
 
     def __init__(self, problem: Problem, options: Options, method: str) -> None:
@@ -115,7 +115,7 @@ class Search:
 
 
 def _trail(start: int, onward: dict[int, list[int]]) -> list[int]:
-    """Hierholzer's walk along every edge that hangs together with `start`."""
+    """Hierholzer's walk along every edge that is connected to `start`."""
     stack, trail = [start], []
     while stack:
         if onward[stack[-1]]:

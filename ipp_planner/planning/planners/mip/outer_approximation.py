@@ -11,7 +11,7 @@ from ipp_planner.arrays import Floats
 from ipp_planner.planning.bounds.flow_constraints import Block, stacked
 from ipp_planner.planning.bounds.relaxation import Relaxation
 from ipp_planner.planning.objectives.optimality import InformationTrace
-from ipp_planner.planning.planners.mip.formulation import PROOF_TOLERANCE, Search
+from ipp_planner.planning.planners.mip.formulation import PROOF_TOLERANCE, Incumbent
 from ipp_planner.planning.planners.mip.solvers import Constraints, minimize_linear
 from ipp_planner.planning.problem.problem import Options, Plan, Problem
 from ipp_planner.planning.problem.validation import refuse_above
@@ -40,7 +40,7 @@ def b_milp(problem: Problem, options: Options) -> Plan:
 def _outer_approximation(problem: Problem, options: Options, method: str) -> Plan:
     """Replace the objective by its tangents so far, find the best walks under those, add their tangents, repeat."""
     refuse_above(MAX_TANGENT_ENTRIES, "pairs of node and target", method, problem.graph.size, len(problem.belief.mean))
-    search = Search(problem, options, method)
+    search = Incumbent(problem, options, method)
     root = Relaxation(search.program).solve(Clock(search.clock.share(ROOT_SHARE)), ROOT_ROUNDS)
     search.bound = root.bound
     master, plan = _Master(search, root), search.best
@@ -58,7 +58,7 @@ class _Master:
     A term's variable is its excess over its value at the relaxation's solution, in `unit`s.
     """
 
-    def __init__(self, search: Search, root: Relaxation) -> None:
+    def __init__(self, search: Incumbent, root: Relaxation) -> None:
         self._search, self._design = search, search.program.design
         shares = root.z[search.program.shares]
         self._origins = self._design.terms(shares)[0]
