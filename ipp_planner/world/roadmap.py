@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
@@ -18,6 +18,9 @@ from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.free_space import FreeSpace
 from ipp_planner.world.graph import Graph
 from ipp_planner.world.polyline import length_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 LONGEST_LEG = 2.3  # spacings: takes in the knight's move, for sixteen headings
 
@@ -77,9 +80,7 @@ class Roadmap:
 
     def with_shortcuts(self) -> Roadmap:
         """The same nodes, and more, with a way through every gap."""
-        legs, points = nx.empty_graph(self.graph.size), list(self.positions)
-        edges = (column.tolist() for column in (self.graph.tails, self.graph.heads, self.graph.costs))
-        legs.add_weighted_edges_from(zip(*edges, strict=True))
+        legs, points = _editable(self.graph), list(self.positions)
         for a, b, way in self.shortcuts:
             route = [a, *range(len(points), len(points) + len(way) - 2), b]
             points.extend(way[1:-1])
@@ -99,12 +100,25 @@ def build_roadmap(space: FreeSpace, wanted: Mask, spacing: float, pins: Sequence
         if checker.clearance(point, point)[0] >= checker.radius:
             positions[np.searchsorted(seeds, place)] = point
 
-    legs = nx.empty_graph(len(seeds))
     pairs = visible_pairs(checker, positions, spacing)
     lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
-    legs.add_weighted_edges_from(zip(*pairs.T.tolist(), lengths.tolist(), strict=True))
-    positions, shortcuts = _add_doors(legs, positions, space, seeds, owner, spacing)
-    return Roadmap(_graph_of(legs, positions), positions, spacing, space, seeds, owner, shortcuts)
+    graph = Graph.from_edges(len(seeds), pairs.T.ravel(), pairs[:, ::-1].T.ravel(), np.tile(lengths, 2), positions)
+    roadmap = Roadmap(graph, positions, spacing, space, seeds, owner)
+    # Seeds that border on each other, but are more than two legs apart, may have a door between them.
+    touching = np.searchsorted(seeds, flood_fill.borders(*space.lattice, owner))
+    tails, heads = np.divmod(np.unique(touching @ [len(seeds), 1]), len(seeds))
+    near = graph.matrix + graph.matrix @ graph.matrix
+    apart = np.ravel(near[tails, heads]) == 0 if len(tails) else np.zeros(0, bool)
+    return _with_doors(roadmap, np.column_stack([tails, heads])[apart]) if apart.any() else roadmap
+
+
+def _editable(graph: Graph) -> nx.Graph:
+    import networkx as nx  # slow to load and to fill, and an open area needs none of it
+
+    legs, forward = nx.empty_graph(graph.size), graph.tails < graph.heads
+    columns = (column[forward].tolist() for column in (graph.tails, graph.heads, graph.costs))
+    legs.add_weighted_edges_from(zip(*columns, strict=True))
+    return legs
 
 
 def _graph_of(legs: nx.Graph, positions: Floats) -> Graph:
@@ -142,18 +156,16 @@ def visible_pairs(checker: CollisionChecker, positions: Floats, spacing: float) 
     return pairs[~skips_a_node & (checker.clearance(a, b) >= needed)]
 
 
-def _add_doors(
-    legs: nx.Graph, positions: Floats, space: FreeSpace, seeds: Ints, owner: Ints, spacing: float
-) -> tuple[Floats, list[Shortcut]]:
-    """Join seeds that border on each other but have no short way between them; this is what loses no room."""
-    checker, points = space.checker, list(positions)
-    touching = np.searchsorted(seeds, flood_fill.borders(*space.lattice, owner))
-    ways, shortcuts = [], []
-    for a, b in np.transpose(np.divmod(np.unique(touching @ [len(seeds), 1]), len(seeds))).tolist():
-        if b not in legs[a] and not legs[a].keys() & legs[b].keys():
-            way = checker.straightened(np.vstack([points[a], _way(space, owner, seeds[a], seeds[b]), points[b]]))
-            tight = checker.clearance(way[:-1], way[1:]).min() < (checker.radius + checker.preferred_clearance) / 2
-            ways.append((bool(tight), length_of(way), a, b, way))
+def _with_doors(roadmap: Roadmap, pairs: Ints) -> Roadmap:
+    """Join these seeds wherever the way round is long, so that no room is lost."""
+    import networkx as nx
+
+    space, seeds, spacing, checker = roadmap.space, roadmap.seeds, roadmap.spacing, roadmap.space.checker
+    legs, points, ways, shortcuts = _editable(roadmap.graph), list(roadmap.positions), [], []
+    for a, b in pairs.tolist():
+        way = checker.straightened(np.vstack([points[a], _way(space, roadmap.owner, seeds[a], seeds[b]), points[b]]))
+        tight = checker.clearance(way[:-1], way[1:]).min() < (checker.radius + checker.preferred_clearance) / 2
+        ways.append((bool(tight), length_of(way), a, b, way))
     for tight, length, a, b, way in sorted(ways, key=lambda found: found[:4]):
         # A squeeze is worth it only where the way round is long.
         enough = 2 * length + 6 * spacing if tight else 1.5 * length + spacing
@@ -161,14 +173,15 @@ def _add_doors(
             shortcuts.append((a, b, way))
         else:
             _add_way(legs, points, checker, a, way, b, spacing)
-    return np.array(points), shortcuts
+    positions = np.array(points)
+    return replace(roadmap, graph=_graph_of(legs, positions), positions=positions, shortcuts=shortcuts)
 
 
 def _add_way(
     legs: nx.Graph, points: list[Floats], checker: CollisionChecker, a: int, way: Floats, b: int, spacing: float
 ) -> None:
     """Make nodes of the way's corners, or use nodes that are as good and lie close by."""
-    nearby = np.array(sorted(nx.single_source_shortest_path_length(legs, a, 2).keys() | {b, *legs[b]}))
+    nearby = np.array(sorted({a, b, *legs[a], *legs[b]}.union(*(legs[node] for node in legs[a]))))
     places, route, links = np.array([points[node] for node in nearby]), [a], []
     for corner, onward in pairwise(way[1:]):
         ends = [points[route[-1]], onward]

@@ -150,11 +150,11 @@ def _cut_short(model: PlanningModel, points: Floats, budget: float) -> Floats | 
 
 
 def lengthened(
-    model: PlanningModel, points: Floats, budget: float, wanted: Floats, known: Floats, step: float
+    model: PlanningModel, points: Floats, budget: float, wanted: Floats, known: Floats, step: float, rounds: int
 ) -> Floats:
     """With affordable detours to those `wanted` points that are furthest from it and from the `known` ones."""
     from_known = KDTree(known).query(wanted)[0] if len(known) else np.inf
-    for _ in range(ROUNDS if len(points) > 1 else 0):
+    for _ in range(rounds if len(points) > 1 else 0):
         if (spare := budget - length_of(points)) < 0.005 * budget:
             break
         dense = subdivided(points, step)

@@ -145,10 +145,12 @@ class Site:
         route = None if route is None else legs.through(self.model, route, self.stops)
         return None if route is None else legs.shortened(self.model, route, self.budget, self.stops, self.step)
 
-    def filled(self, route: Floats) -> Floats:
+    def filled(self, route: Floats, hurried: bool = False) -> Floats:
         """With detours into the widest gaps, if it leaves much of the budget unused."""
         if length_of(route) >= 0.985 * self.budget:
             return route
         wanted = self.samples + self.step / 2  # not the samples themselves, or the score would flatter the detours
         wanted = wanted[legs.is_roomy(self.model, wanted) & (self.sample_weights > 0)]
-        return legs.lengthened(self.model, route, self.budget, wanted, self.known.positions, self.step)
+        return legs.lengthened(
+            self.model, route, self.budget, wanted, self.known.positions, self.step, 2 if hurried else legs.ROUNDS
+        )
