@@ -25,7 +25,6 @@ BENCHMARKS = [
     "belief",
     "real_fields",
     "missions",
-    "learning",
     "adaptive",
     "faults",
     "teams",

@@ -13,16 +13,15 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+import ipp_planner as ipp
 from benchmarks.frame import Table
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import INTERVAL_95, FieldPrior
-from ipp_planner.belief.hyperparameters import fit_hyperparameters
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.kriging import predict
+from ipp_planner.belief.model_selection import fit_field_model
 from ipp_planner.cli.main import main
 from ipp_planner.formats.samples.samples import read_samples
-from ipp_planner.mission.recording.header import Header
-from ipp_planner.mission.results.estimate import estimate
 from ipp_planner.mission.results.field_map import root_mean_square
 from ipp_planner.world.polyline import points_every
 
@@ -61,7 +60,7 @@ def on_draws(runs: int) -> list[Table]:
         for truth, readings, exact_error in zip(truths.T, values.T, exact_errors.T, strict=True):
             binned = Binned.of(track, readings).coarsened(0.25)
             for name, (prior, noise) in measurements.items():
-                mean, std = predict(fit_hyperparameters(binned, prior, {"": noise}, SIDE), binned, points)
+                mean, std = predict(fit_field_model(binned, prior, {"": noise}, SIDE), binned, points)
                 ratios.add(name, kind, root_mean_square(mean - truth) / root_mean_square(exact_error))
                 covered.add(name, kind, 100 * np.mean(np.abs(mean - truth) <= INTERVAL_95 * std))
     return [ratios, covered]
@@ -76,10 +75,8 @@ def on_tables(tables: list[list[str]], runs: int) -> Table:
         for seed in range(runs):
             order = np.random.RandomState(seed).permutation(len(values))
             known, held_out, _ = np.split(order, np.cumsum([min(2 * len(order) // 3, 300), 2000]))
-            field_map, _ = estimate(
-                Header("estimate", ""), places[known], values[known], [""] * len(known), None, False
-            )
-            error = root_mean_square(predict(field_map.model, field_map.binned, places[held_out])[0] - values[held_out])
+            mean, _ = ipp.estimate(places[known], values[known]).predict(places[held_out])
+            error = root_mean_square(mean - values[held_out])
             for kind, nu in SMOOTHNESS.items():
                 kernel = 1.0 * kernels.Matern(np.ptp(places) / 15, (1e-2, 1e7), nu) + kernels.WhiteKernel(0.1)
                 with warnings.catch_warnings(action="ignore"):  # that a noise has run to its bound

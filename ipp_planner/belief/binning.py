@@ -129,6 +129,8 @@ def blur_variances(kernel: Kernel | Covariance, spreads: Floats) -> Floats:
 
     It is k(0) - 2 k(centre, reading) + k(reading, reading), each taken at its root-mean-square distance.
     """
+    if not spreads.any():
+        return spreads
     radii = np.sqrt(spreads)
     return np.maximum(kernel.std**2 - 2 * kernel.at_distance(radii) + kernel.at_distance(2**0.5 * radii), 0)
 

@@ -40,6 +40,7 @@ ANISOTROPY = _Trial(5.0, 0.85)  # tracks show their own direction far better tha
 REAL_GROUND = _Trial(3.0, 1.1)  # two scales that no single kernel can stand in for
 FEWEST_BINS = 30  # for anything but one kernel
 TESTS = 250
+PARALLEL, PARALLEL_IN_A_REFIT = 0.5, 0.85  # tracks that are worth a second search for anisotropy; live, time is short
 LEAST_SKEW, LEAST_SPAN = 1.35, 5.0  # for a transform: the readings' skewness, and the highest over the lowest
 # Shares of the readings' mean; the last is no transform. A smaller one would make much of readings that are all but 0.
 SHIFTS = (0.1, 0.3, 1.0, 1e3)
@@ -63,7 +64,7 @@ def fit_field_model(
     if prior.is_complete:
         return model
     model = replace(model, non_negative=_is_non_negative(binned, model))
-    return model if len(binned) < FEWEST_BINS else _Selection(search, model).best(fit)
+    return model if len(binned) < FEWEST_BINS else _Selection(search, model, previous is not None).best(fit)
 
 
 def _is_non_negative(binned: Binned, model: FieldModel) -> bool:
@@ -74,7 +75,8 @@ def _is_non_negative(binned: Binned, model: FieldModel) -> bool:
 
 
 class _Selection:
-    def __init__(self, search: Search, simple: FieldModel) -> None:
+    def __init__(self, search: Search, simple: FieldModel, is_refit: bool) -> None:
+        self._parallel = PARALLEL_IN_A_REFIT if is_refit else PARALLEL
         self._search, self._simple, self._binned = search, simple, search.binned
         self._gap = typical_gap(search.binned.positions, search.extent)
 
@@ -118,7 +120,7 @@ class _Selection:
         form = replace(fit.form, anisotropic=True)
         best = self._better(fit, form, ANISOTROPY)
         # From isotropy, a search cannot feel that parallel tracks far apart are alike, as a river's sections are.
-        if best is fit and (heading := _track_direction(self._binned.positions)) is not None:
+        if best is fit and (heading := _track_direction(self._binned.positions, self._parallel)) is not None:
             return self._better(fit, form, ANISOTROPY, stretched(fit.logs, Anisotropy(heading + math.pi / 2, 10.0)))
         return best
 
@@ -161,23 +163,24 @@ class _Selection:
         return Neighbourhoods(self._binned, members)
 
 
-def _track_direction(positions: Floats) -> float | None:
-    """The angle of the lines that the readings lie on, if most of those are parallel."""
+def _track_direction(positions: Floats, parallel: float) -> float | None:
+    """The angle of the lines that the readings lie on, if they are `parallel` enough, from 0 to 1."""
     nearest = KDTree(positions).query(positions[:TESTS], 2)[1][:, 1]
     x, y = (positions[nearest] - positions[:TESTS]).T
     mean = np.mean(np.exp(2j * np.arctan2(y, x)))
-    return float(np.angle(mean)) / 2 if abs(mean) > 0.5 else None
+    return float(np.angle(mean)) / 2 if abs(mean) > parallel else None
 
 
 def _matching_kernel(covariance: Covariance, gap: float, prior: FieldPrior) -> Kernel:
     """The single kernel of the same variance whose variogram is nearest over the distances between tracks."""
     lags = gap * np.geomspace(0.5, 4, 8)
 
-    def logs(kernel: Kernel | Covariance) -> Floats:
-        return np.log(np.maximum(1 - kernel.at_distance(lags) / kernel.std**2, 1e-12))
+    def logs(correlations: Floats) -> Floats:
+        return np.log(np.maximum(1 - correlations, 1e-12))
 
-    lengths = np.geomspace(covariance.scales[0].length_scale / 2, 2 * covariance.scales[-1].length_scale, 60).tolist()
-    types = [prior.kernel] if prior.kernel else [USUAL_KERNEL, *OTHER_KERNELS]
-    kernels = (Kernel(kind, length, prior.std or covariance.std) for kind in types for length in lengths)
-    wanted = logs(covariance)
-    return min(kernels, key=lambda kernel: float(np.sum((logs(kernel) - wanted) ** 2)))
+    wanted, options = logs(covariance.at_distance(lags) / covariance.std**2), []
+    lengths = np.geomspace(covariance.scales[0].length_scale / 2, 2 * covariance.scales[-1].length_scale, 60)
+    for kind in [prior.kernel] if prior.kernel else [USUAL_KERNEL, *OTHER_KERNELS]:
+        misses = np.sum((logs(Kernel(kind, 1.0).at_distance(lags / lengths[:, None])) - wanted) ** 2, axis=1)
+        options.append((misses.min(), kind, float(lengths[misses.argmin()])))
+    return Kernel(*min(options)[1:], prior.std or covariance.std)

@@ -117,8 +117,8 @@ class _Replan:
             found = self._whole.search(self._travel, self._held, self._stops, peaks, effort)
             found = found[len(site.committed) - len(request.committed.points) :]
             routes.append(site.filled(found) if misfit else found)
-            if len(routes) > 1 and self._is_entropy and not self._is_tiled and length_of(found) > 0.97 * site.budget:
-                routes = routes[-1:]  # the scores are of variance
+            if self._distrusts_scores and not self._is_tiled and length_of(found) > 0.97 * site.budget:
+                routes = routes[-1:]
         route = routes[0]
         if len(routes) > 1:
             route = routes[int(np.argmin([scores.get(index) or site.score(each) for index, each in enumerate(routes)]))]
@@ -134,6 +134,16 @@ class _Replan:
     @property
     def _is_entropy(self) -> bool:
         return isinstance(self._model.mission.criterion, LogDeterminant)
+
+    @property
+    def _distrusts_scores(self) -> bool:
+        """They are of variance, not entropy. And a survey that has yet to learn its field does better without lanes:
+        later replans cannot bend them towards rough ground."""
+        request = self._request
+        will_learn = (
+            request.return_reserve and request.earlier is None and self._model.mission.field.length_scale is None
+        )
+        return self._is_entropy or bool(will_learn)
 
     @cached_property
     def _is_tiled(self) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.covariance import Anisotropy
 from ipp_planner.belief.field_model import GaussianProcess
 
 MOST_BINS, LAGS, FEWEST_PAIRS = 1200, 16, 10
-TOLERANCE = math.radians(10)  # either side of a direction
+TOLERANCE = math.radians(15)  # either side of a direction
 
 
 class Variogram(NamedTuple):
@@ -39,11 +40,11 @@ def variograms(process: GaussianProcess, binned: Binned) -> list[Variogram]:
     distances, reach = np.hypot(*offsets.T), math.hypot(*np.ptp(positions, axis=0)) / 2.5
     nugget, anisotropy = process.sensor_variances(binned).mean(), covariance.anisotropy
     found = []
-    for angle in [None] if anisotropy is None else [anisotropy.angle, anisotropy.angle + math.pi / 2]:
+    for angle, tolerance in _directions(anisotropy):
         direction = np.array([math.cos(angle or 0), math.sin(angle or 0)])
         pairs = distances < reach
         if angle is not None:
-            pairs &= np.abs(offsets @ direction) >= math.cos(TOLERANCE) * distances
+            pairs &= np.abs(offsets @ direction) >= math.cos(tolerance) * distances
         lags = (LAGS * (distances[pairs] / reach) ** 0.7).astype(int)  # finer near zero, where most happens
         counts = np.bincount(lags)
         sums = np.column_stack([np.bincount(lags, column[pairs]) for column in (distances, halves)])
@@ -53,3 +54,13 @@ def variograms(process: GaussianProcess, binned: Binned) -> list[Variogram]:
             model = nugget + covariance.std**2 - covariance.at_distance(stretch * along)
             found.append(Variogram(angle, sums[enough] / counts[enough, None], np.column_stack([along, model])))
     return found
+
+
+def _directions(anisotropy: Anisotropy | None) -> list[tuple[float | None, float]]:
+    """Angles and their tolerances. Along long features, a pair that is a little askew already lies across them."""
+    if anisotropy is None:
+        return [(None, math.pi)]
+    return [
+        (anisotropy.angle, min(2 * TOLERANCE / anisotropy.ratio, TOLERANCE)),
+        (anisotropy.angle + math.pi / 2, TOLERANCE),
+    ]

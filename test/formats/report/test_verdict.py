@@ -56,6 +56,5 @@ def test_the_empirical_variogram_meets_the_true_model_in_both_directions():
     for found, length_scale in ((along, 10), (across, 2.5)):
         lags, semivariances = found.model.T
         assert semivariances == pytest.approx(4.25 - Kernel("matern32", length_scale, 2.0).at_distance(lags))
-        assert found.empirical[:, 1] == pytest.approx(
-            np.interp(found.empirical[:, 0], lags, semivariances), abs=0.2, rel=0.3
-        )
+        empirical = found.empirical[1:]  # the shortest lag has few pairs
+        assert empirical[:, 1] == pytest.approx(np.interp(empirical[:, 0], lags, semivariances), rel=0.3)
