@@ -20,7 +20,7 @@ LEAST_SHARE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _Attempt:
     share: float
     sorties: list[Sortie]
     variance: float
@@ -38,7 +38,7 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
             "until.std is in the field's unit, and nothing says how far the field varies. Give field.std and "
             "field.length_scale, or prior_readings, or use until.variance_left."
         )
-    target, trials, done = until.variance(planner.forecast.model), list[_Trial](), 0.0
+    target, trials, done = until.variance(planner.forecast.model), list[_Attempt](), 0.0
     share, too_small, exponent = 1.0, 0.0, USUAL_EXPONENT
     for index, part in enumerate(TRIALS):
         last = trials[-1] if trials else None
@@ -54,7 +54,7 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
                 raise
             too_small, share = share, math.sqrt(share * min(trial.share for trial in trials))
         else:
-            trials.append(trial := _Trial(share, sorties, planner.variance(sorties)))
+            trials.append(trial := _Attempt(share, sorties, planner.variance(sorties)))
             if last and abs(math.log(share / last.share)) > 0.08:
                 exponent = exponent_between(last.point, trial.point)
             wanted = max(distance_for(AIM * target, trial.point, exponent), share / 10, LEAST_SHARE)

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.config import Until
 from ipp_planner.mission.environment.measurements import fit_model
 from ipp_planner.mission.environment.planning_model import PlanningModel
@@ -24,8 +25,9 @@ log = logging.getLogger(__name__)
 
 POINTS = 800
 FIRST_AIM = 4.5  # times the root of the area: a loop that shows the whole of it
-CHECK_EVERY = 0.04  # of the aim
-AIM_BELOW = 0.9  # of the target variance, so that it is met before the route ends, not just after
+REFIT_GROWTH = 1.2  # of the readings: a model that is out of date shows the need for more travel too late
+CHECK_EVERY = 0.05  # of the aim
+AIM_BELOW = 0.96  # of the target variance, so that it is met before the route ends, not just after
 MOST_CHANGE, LEAST_CHANGE = 1.5, 1.03  # of the aim, at one check
 LEAST_TOP_UP = 0.2  # of the aim: what a robot that has come back short of the accuracy sets out with
 # A learned model knows nothing of where it has not been: all but this share of the area must lie near a reading.
@@ -48,8 +50,9 @@ class AccuracyControl:
         self._until = until
         self.aim: float | None = None
         self.met = False
+        self._fit: tuple[FieldModel, int] | None = None  # with the count of bins behind it; only jobs touch it
         self._checked: tuple[float, PlanningModel | None, bool] = (-math.inf, None, False)
-        self.busy = False
+        self.busy = self._unsettled = False
 
     def distance_left(self, model: PlanningModel, spent: float) -> float:
         aim = self.aim or spent + FIRST_AIM * math.sqrt(model.reachable_region.area / len(model.mission.robots))
@@ -57,7 +60,7 @@ class AccuracyControl:
 
     def is_due(self, model: PlanningModel, spent: float, has_route: bool) -> bool:
         at, checked_model, had_route = self._checked
-        moved_on = spent >= at + CHECK_EVERY * (self.aim or 0) and spent > at
+        moved_on = spent > at + CHECK_EVERY * (self.aim or 0) * (0.1 if self._unsettled else 1)
         return not (self.busy or self.met) and (moved_on or model is not checked_model or has_route != had_route)
 
     def job(
@@ -90,8 +93,7 @@ class AccuracyControl:
                 aim = max(before, (1 + LEAST_TOP_UP) * spent)
             aim = min(aim, model.robot.total_budget)
             self.aim = aim if max(aim / before, before / aim) > LEAST_CHANGE else before
-            if own and abs(math.log(self.aim / before)) > math.log(MOST_CHANGE) - 1e-9:  # it has further to go
-                self._checked = (-math.inf, model, True)
+            self._unsettled = max(self.aim / before, before / self.aim) > 0.99 * MOST_CHANGE
             on_result(self.aim / before)
 
         return Job(lambda: self._assess(model, binned, own, teammates), accept)
@@ -101,12 +103,14 @@ class AccuracyControl:
     ) -> Assessment:
         mission, robot = model.mission, model.robot
         points, area = area_samples([model.reachable_region.survey_region], POINTS)
-        forecast = VarianceForecast(model.model, binned, points, area, mission.reading_spacing)
+        field, fitted = self._fit or (model.model, 0)
+        forecast = VarianceForecast(field, binned, points, area, mission.reading_spacing)
         learned = not mission.field.is_complete
         trusted = not learned or _covers(binned.positions, points, area)
         now = forecast.after() / self._until.variance(forecast.model)
-        if learned and trusted and now <= 1:  # the live fit may be some way behind the readings
-            forecast = replace(forecast, model=fit_model(mission, binned, area, model.model))
+        if learned and trusted and len(binned) > fitted * (1 if now <= 1 else REFIT_GROWTH):
+            self._fit = fit_model(mission, binned, area, field), len(binned)
+            forecast = replace(forecast, model=self._fit[0])
             now = forecast.after() / self._until.variance(forecast.model)
         sensor = (robot.streaming_sensor or robot.sensors[0]).name
         ahead = [forecast.along(route, robot) for route in own]
