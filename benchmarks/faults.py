@@ -1,5 +1,6 @@
 """Seeded missions that go wrong: detours of up to 20%, pose noise of up to 3 cm, lost poses and readings, and
-walls that close across the route. Budgets are 1.5 to 3 times the root of the free area."""
+walls that close across the route. Budgets are 1.5 to 3 times the root of the free area. Every fourth
+mission has three sorties, each of which must end at home within its budget."""
 
 from __future__ import annotations
 
@@ -40,36 +41,40 @@ class Ending:
     cut_off: bool
 
 
-def troubled_mission(place: Place, seed: int) -> Ending:
+def troubled_mission(place: Place, seed: int, sorties: int = 1) -> Ending:
     random = np.random.default_rng(seed)
     world = SimulationConfig(None, seed, 1.0, random.uniform(0, 0.2), random.uniform(0, 0.03), dropped_readings=0.05)
     mission = place.mission(random.uniform(1.5, 3), length_scale=0.25, seed=seed, simulation=world, replan_moves=50)
-    mission = replace(mission, roadmap_spacing=place.extent / 18)
+    mission = replace(mission, roadmap_spacing=place.extent / 18, robots=(replace(mission.robots[0], sorties=sorties),))
     robot, grid = SimulatedRobot(mission, mission.robots[0], true_field(mission), in_team=False), place.grid
     rover, survey, budget = robot.rover, robot.survey, mission.robots[0].budget
-    closing = sorted(random.uniform(0.1, 0.95, random.integers(0, 3)) * budget)
+    closing = sorted(random.uniform(0.1, 0.95, random.integers(0, 3)) * budget * sorties)
     seconds, clearance, doors, cut_off = max(0.15, budget / 1500), math.inf, 0, False
-    for step in range(20_000):
-        before = rover.position
+    began_at, used, from_home = 0.0, 0.0, 0.0  # the last two are the worst of the sorties
+    for step in range(20_000 * sorties):
+        before, sortie = rover.position, survey.state.sortie
         if random.random() < 0.05 and step:
             rover.step(seconds)  # neither the pose nor the reading arrives
         else:
             robot.step(step * seconds, seconds)
         clearance = min(clearance, rover.checker.clearance(before, rover.position)[0])
+        if survey.state.sortie > sortie:
+            used, began_at = max(used, rover.distance - began_at), rover.distance
+            from_home = max(from_home, math.dist(rover.position, place.start))
         if closing and rover.distance > closing[0] and (closed := _door_closed(grid, robot, place.start)):
             grid, doors, closing = closed, doors + 1, closing[1:]
             rover.checker = CollisionChecker(grid, mission.robots[0].radius, mission.free_up_to)
             # The most that a robot which weaves, on a roadmap, may need.
-            cut_off |= (
-                1.1 * (1 + world.detour) * _way_home(rover.checker, rover.position, place.start)
-                > budget - rover.distance
+            cut_off |= 1.1 * (1 + world.detour) * _way_home(rover.checker, rover.position, place.start) > budget - (
+                rover.distance - began_at
             )
             survey.on_map(grid)
             robot.think()
         if survey.decision.state in (State.DONE, State.FAILED):
             break
     ended = seed, survey.decision.state, survey.decision.reason
-    return Ending(*ended, rover.distance / budget, math.dist(rover.position, place.start), clearance, doors, cut_off)
+    used, from_home = max(used, rover.distance - began_at), max(from_home, math.dist(rover.position, place.start))
+    return Ending(*ended, used / budget, from_home, clearance, doors, cut_off)
 
 
 def _door_closed(grid: OccupancyGrid, robot: SimulatedRobot, home: Point) -> OccupancyGrid | None:
@@ -107,7 +112,10 @@ def run(full: bool, folder: Path) -> list[Table]:
     nearest = Table("Least distance from the robot's centre to an obstacle, m", "map")
     maps = places()
     for index, place in enumerate(maps):
-        outcomes = [troubled_mission(place, seed) for seed in range(index, 300 if full else 20, len(maps))]
+        outcomes = [
+            troubled_mission(place, seed, 3 if seed % 4 == 3 else 1)
+            for seed in range(index, 300 if full else 60, len(maps))
+        ]
         home = [o for o in outcomes if o.state == State.DONE and o.used <= 1 and o.from_home < 0.4]
         stopped = [o for o in outcomes if o.state == State.FAILED and o.used <= 1 and o.cut_off]
         for odd in (o for o in outcomes if o not in home and o not in stopped):
