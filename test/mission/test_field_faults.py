@@ -91,7 +91,7 @@ def test_a_map_that_is_republished_unchanged_starts_no_work():
 
 def test_a_closing_door_withdraws_the_route_at_once_and_the_other_door_is_taken():
     drive = in_far_room()
-    path = corners(drive.decision.path)
+    path = drive.survey.route_manager.ahead  # the published path may begin before the door that it has just passed
     closed = min(
         (filled(two_rooms(), *door) for door in (LOWER_DOOR, UPPER_DOOR)), key=lambda g: true_clearance(g, path)
     )
