@@ -123,7 +123,9 @@ class _Replan:
         if len(routes) > 1:
             route = routes[int(np.argmin([scores.get(index) or site.score(each) for index, each in enumerate(routes)]))]
         if self._is_tiled:
-            route = site.filled(tiles.improved(site, route, self._effort(1.0), self._clock, len(request.binned) > 0))
+            under_way = len(request.binned) > 0 and request.earlier is not None
+            route = tiles.improved(site, route, self._effort(1.0), self._clock, ahead_first=under_way)
+            route = site.filled(route, hurried=under_way and self._clock.limit is not None)
         lead = site.committed[len(request.committed.points) - 1 : -1]
         return np.vstack([lead, subdivided(route, 0.6 * model.longest_leg)])
 
