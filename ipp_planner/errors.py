@@ -1,8 +1,8 @@
-"""The errors that bad input raises. Each message names the cause and the mend."""
+"""The errors that bad input raises. Each message names the cause and the fix."""
 
 
 class IppError(Exception):
-    """Base of every error that the user can mend. `values` holds the offending values by name."""
+    """Base of every error that the user can fix. `values` holds the offending values by name."""
 
     def __init__(self, message: str, **values: object) -> None:
         super().__init__(message)

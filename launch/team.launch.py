@@ -7,7 +7,7 @@ from ipp_planner.nodes.bringup.launch_utils import BOOLEAN, Launch, common_argum
 
 
 def start(context: LaunchContext) -> list[Action]:
-    launch = Launch(context, ground=context.launch_configurations["robots"] != "none")
+    launch = Launch(context, with_map=context.launch_configurations["robots"] != "none")
     groups = {"all": [robot.name for robot in launch.mission.robots], "none": []}
     names = groups.get(launch["robots"], launch["robots"].replace(",", " ").split())
     return launch.actions(launch.robot_processes(names, launch.wants("coordinator")))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.api.result import Result, as_points
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.screening import screen
+from ipp_planner.belief.screening.log_checks import screen
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.area import read_area_file
 from ipp_planner.formats.maps.crs import Frame, on_earth

@@ -1,4 +1,4 @@
-"""Chooses the command, and turns what the user can mend into a message and exit code 2."""
+"""Chooses the command, and turns what the user can fix into a message and exit code 2."""
 
 from __future__ import annotations
 

@@ -47,7 +47,7 @@ def write_run(folder: Path | str, truth: Truth | None = None) -> Path:
 def write_field_map(
     folder: Path, field_map: FieldMap, summary: Summary, at: Floats | None = None, *, new_truth: bool = False
 ) -> Path:
-    """field.csv has the points `at`, or else the whole ground. The summary comes last, so it vouches for the rest."""
+    """field.csv has the points `at`, or else the whole area. The summary comes last, so it vouches for the rest."""
     if new_truth and field_map.truth is not None:
         try:
             keep_truth(folder, np.column_stack([field_map.raster.points, field_map.truth]))

@@ -27,7 +27,7 @@ class LiveTeam:
     def __init__(self, node: Node, wake: Callable[[], None]) -> None:
         self._node = node
         frame = parameter(node, "map_frame", "", "The team's map frame. If empty, `map`, or else that of most robots.")
-        folder, mission = output_folder(node), read_mission(node, ground=False)
+        folder, mission = output_folder(node), read_mission(node, with_map=False)
         self.recorder = Recorder(folder, mission, "team", [robot.name for robot in mission.robots])
         past = self.recorder.past()
         self.coordinator = Coordinator(mission, frame, past, time.monotonic)

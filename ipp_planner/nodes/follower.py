@@ -54,7 +54,7 @@ class Follower(Driver):
         self._brake()
 
     def step(self) -> None:
-        if self._base_search.is_due():
+        if self._base_search.fire():
             self._match_base()
         self.fault = self._base_fault or ("" if self.stop_reason else self._pose_fault())
 

@@ -61,7 +61,7 @@ class RehearsalWorld(FieldSensor):
     def _on_transforms(self, message: TFMessage) -> None:
         for link in message.transforms:
             self._is_placed |= link.header.frame_id == "map"
-            if self._is_placed and link.child_frame_id == BASE and self._laser.is_due():
+            if self._is_placed and link.child_frame_id == BASE and self._laser.fire():
                 shift, turn = link.transform.translation, link.transform.rotation
                 position = shift.x + self.origin[0], shift.y + self.origin[1]
                 self._scan(Header(frame_id=LASER, stamp=link.header.stamp), position, 2 * math.atan2(turn.z, turn.w))

@@ -128,7 +128,7 @@ class SimulatorNode(Node):
             self._stepped_at = max(self._stepped_at + STEP / speed_up, wall - STEP / speed_up)
             for rover in self._rovers:
                 rover.drive_until(self._steps * STEP)
-        if not self._repeat.is_due(forced=steps):  # A held clock is repeated, for those who missed it.
+        if not self._repeat.fire(forced=steps):  # A held clock is repeated, for those who missed it.
             return
         self._clock_topic.publish(Clock(clock=header("", self._steps * STEP).stamp))
         for rover in self._rovers:
@@ -139,7 +139,7 @@ class SimulatorNode(Node):
 
     def _watch(self) -> None:
         statuses = {rover.name: rover.status for rover in self._rovers}
-        if self._progress.is_due() and any(status.state for status in statuses.values()):
+        if self._progress.fire() and any(status.state for status in statuses.values()):
             left = ", ".join(f"{name} has {status.budget_left:.0f} m left" for name, status in statuses.items())
             log.info("After %.0f s, %s.", self._steps * STEP, left)
         if not all(rover.has_ended for rover in self._rovers):

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.belief.field_model import FieldPrior
-from ipp_planner.belief.screening import screen
+from ipp_planner.belief.screening.log_checks import screen
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.map_server import read_map
@@ -37,12 +37,12 @@ logger = logging.getLogger(__name__)
 
 
 def load_mission(
-    source: Path | str | Mapping[str, Any], overrides: Mapping[str, object] | None = None, *, ground: bool = True
+    source: Path | str | Mapping[str, Any], overrides: Mapping[str, object] | None = None, *, with_map: bool = True
 ) -> Mission:
     """Read a mission file, or a dict of the same keys whose paths are relative to the current folder.
 
     `overrides` replace the file's values by dotted key, as in {"robots.rover.budget": 80}.
-    Without `ground`, the map and the simulation's truth are not read, and their files need not exist.
+    Unless `with_map`, the map and the simulation's truth are not read, and their files need not exist.
     """
     document = _document(source, overrides or {})
     top = read_section(document, keys.TOP)
@@ -58,12 +58,12 @@ def load_mission(
 
     # The first geographic thing chooses the frame, so these are read in a fixed order.
     frame = read_frame(top.get("datum"), top.get("crs"), has_map="map" in top)
-    grid = read_map(top["map"].existing_file()) if ground and "map" in top else None
+    grid = read_map(top["map"].existing_file()) if with_map and "map" in top else None
     area = read_area(top["area"], frame) if "area" in top else None
     robots = read_robots(document, frame)
     must_visit = read_point_list(top["must_visit"], frame) if "must_visit" in top else ()
     keep_out = read_keep_out(top["keep_out"], frame) if "keep_out" in top else None
-    truth = read_truth(truth_file.existing_file(), frame, *columns) if ground and truth_file else None
+    truth = read_truth(truth_file.existing_file(), frame, *columns) if with_map and truth_file else None
     if truth and not (grid or area):
         area = truth.area()
     likely = [name for name in (labels.get("field_name"), columns[0]) if name]

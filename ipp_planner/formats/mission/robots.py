@@ -10,7 +10,7 @@ from ipp_planner.formats.mission.geometry import read_point
 from ipp_planner.formats.mission.schema import ROBOT, SENSOR, read_section
 from ipp_planner.formats.parsing.values import Value
 from ipp_planner.mission.config import Robot, Sensor
-from ipp_planner.mission.execution.docking import LEAST_USABLE_CHARGE
+from ipp_planner.mission.execution.sorties.docking import LEAST_USABLE_CHARGE
 
 MAX_ROBOTS = 1000
 MAX_SENSORS = 100

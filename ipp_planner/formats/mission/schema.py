@@ -81,8 +81,8 @@ SETTINGS = {
 }
 PLACE = {
     "map": Key("A map_server file"),
-    "area": Key("The ground to survey: a file, or a list of corners"),
-    "keep_out": Key("Ground to stay off: a Nav2 mask, a file of polygons, corners, or a list of those"),
+    "area": Key("The area to survey: a file, or a list of corners"),
+    "keep_out": Key("Keep-out zones: a Nav2 mask, a file of polygons, corners, or a list of those"),
     "crs": Key("The projected coordinate system that x and y are in, such as EPSG:32617"),
     "must_visit": Key("Points that some robot must pass: a list, or a table"),
     "prior_readings": Key("A table or bag of earlier readings"),

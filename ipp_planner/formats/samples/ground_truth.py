@@ -10,8 +10,8 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.no_data import find_no_data, neighbour_order
-from ipp_planner.belief.screening import describe_no_data, is_track
+from ipp_planner.belief.screening.log_checks import describe_no_data, is_track
+from ipp_planner.belief.screening.no_data import find_no_data, neighbour_order
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.polygons import cells_shape, placed_shape

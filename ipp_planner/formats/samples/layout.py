@@ -18,7 +18,7 @@ HEADER_LINES = 200
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsheet's #DIV/0!
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """`first` is the index of the first line after the header."""
 
     separator: str
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
 
 def find_layout(
     lines: Sequence[str], separators: Sequence[str], x: str | None, y: str | None, error: Callable[[str], InputError]
-) -> Layout:
+) -> TableLayout:
     lines = lines[:HEADER_LINES]
     by_number = bool(x and y and x.isdigit() and y.isdigit())
     if not by_number and (layout := _by_titles(lines, separators, x, y)):
@@ -43,14 +43,14 @@ def find_layout(
     if by_number and width:
         titles = [cell.strip() for cell in header] if header else [f"column {number}" for number in numbers]
         if axes := find_axes(titles, x, y):
-            return Layout(separator, titles, [replace(axes[0], untitled=not header)], first, bool(header))
+            return TableLayout(separator, titles, [replace(axes[0], untitled=not header)], first, bool(header))
     elif not header and width <= 3 and not (x or y):
         rows = [split(line, separator) for line in lines[first:]]
         filled = Counter(index for row in rows for index, cell in enumerate(row) if _is_coordinate(cell))
         used = sorted(index for index, count in filled.items() if 2 * count > max(filled.values()))
         if len(used) == width > 1:
             titles = [f"column {number + 1}" if number in used else "" for number in range(used[-1] + 1)]
-            return Layout(separator, titles, [Axes(used[0], used[1])], first, has_header=False)
+            return TableLayout(separator, titles, [Axes(used[0], used[1])], first, has_header=False)
     if header and len(header) > 1:
         wanted = f"columns {x or 'x'} and {y or 'y'}" if x or y else "one clear pair of position columns"
         raise error(
@@ -79,7 +79,7 @@ def holds_place(row: Sequence[str], axes: Axes) -> bool:
     return max(axes.east, axes.north) < len(row) and _is_coordinate(row[axes.east]) and _is_coordinate(row[axes.north])
 
 
-def _by_titles(lines: Sequence[str], separators: Sequence[str], x: str | None, y: str | None) -> Layout | None:
+def _by_titles(lines: Sequence[str], separators: Sequence[str], x: str | None, y: str | None) -> TableLayout | None:
     """The header is the last line that names position columns before there are numbers in them."""
     layouts = []
     for separator in separators:
@@ -89,13 +89,13 @@ def _by_titles(lines: Sequence[str], separators: Sequence[str], x: str | None, y
             if layout and any(holds_place(row, axes) for axes in layout.axes):
                 return layout
             if not all(map(numerals.is_number, row)) and (axes := find_axes(row, x, y)):
-                layout = Layout(separator, row, axes, index + 1)
+                layout = TableLayout(separator, row, axes, index + 1)
             elif layout and index == layout.first and _is_units(row, layout.axes[0]):
                 units = [cell.strip("()[]") for cell in row] + [""] * len(layout.titles)
                 titles = [
                     f"{title} ({unit})" if unit else title for title, unit in zip(layout.titles, units, strict=False)
                 ]
-                layout = Layout(separator, titles, find_axes(titles, x, y) or layout.axes, index + 1)
+                layout = TableLayout(separator, titles, find_axes(titles, x, y) or layout.axes, index + 1)
         layouts += [layout] if layout else []
     return layouts[0] if layouts else None  # a log can begin with many rows that have no position
 

@@ -1,4 +1,4 @@
-"""Every reading that a robot knows of, pooled, and when they call for a new fit."""
+"""Every reading that a robot knows of, in spatial bins, and when the hyperparameters are due for a new fit."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 from ipp_planner.belief.binning import Binned, MeasurementBins
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.model_selection import fit_field_model
-from ipp_planner.belief.no_data import NoDataFilter, is_absurd
-from ipp_planner.belief.outliers import OutlierFilter
+from ipp_planner.belief.screening.no_data import NoDataFilter, is_absurd
+from ipp_planner.belief.screening.outliers import OutlierFilter
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.entries import Reading
 
@@ -74,7 +74,7 @@ class MeasurementStore:
         return self._bins.snapshot()
 
     def claim_refit(self) -> bool:
-        """Whether enough new ground has been read since the last time that this said yes."""
+        """Whether enough new places have been sampled since the last time that this said yes."""
         if due := self._learns and self._places >= REFIT_GROWTH * self._places_fitted + REFIT_POOLS:
             self._places_fitted = self._places
         return due

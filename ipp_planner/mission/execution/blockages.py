@@ -1,4 +1,4 @@
-"""What a survey does about ground that its navigator cannot cross although the map shows it free."""
+"""What a survey does about places that its navigator cannot reach although the map shows them free."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ UPDATE_EVERY = 10.0  # s between new roadmaps, for obstacles that are not in the
 LEAST_SURVEY, LEAST_SHARE = 1.0, 0.15  # m; and of the budget, where places are being avoided
 
 
-class Refusal(NamedTuple):
+class FailedGoal(NamedTuple):
     time: float
     place: Point
     position: Point
@@ -42,7 +42,7 @@ class Blockages:
         self._survey = survey
         self._memory = ObstacleMemory()
         self._refused_goals: list[Point] = []
-        self._last_refusal: Refusal | None = None
+        self._last_failure: FailedGoal | None = None
         self._hold: tuple[Condition, str, float] | None = None
         self._waits, self._updated_at = 0, -math.inf
         self._has_stood_at_goal = False  # with an obstacle beside it, such as a charger
@@ -60,7 +60,7 @@ class Blockages:
             self._memory.clear()
             self._refused_goals.clear()
             self._update_roadmap(urgent=True)
-        self._hold = self._last_refusal = None
+        self._hold = self._last_failure = None
 
     def on_costmap(self, costmap: OccupancyGrid) -> None:
         survey = self._survey
@@ -81,7 +81,7 @@ class Blockages:
                 self._update_roadmap(urgent=True)
                 return
         if route and position:
-            self._count(Refusal(survey.now, place, position, survey.state.spending.distance))
+            self._count(FailedGoal(survey.now, place, position, survey.state.spending.distance))
         survey.model_updater.avoid(survey.now, place)
         manager.cancel_route()
 
@@ -115,14 +115,14 @@ class Blockages:
         home = self._survey.state.home
         return home and goal_of(self._survey.robot, home)
 
-    def _count(self, refusal: Refusal) -> None:
-        last, self._last_refusal = self._last_refusal, refusal
-        if last is None or refusal.time - last.time > AVOID_FOR:
+    def _count(self, failure: FailedGoal) -> None:
+        last, self._last_failure = self._last_failure, failure
+        if last is None or failure.time - last.time > AVOID_FOR:
             return
-        has_no_other_way = math.dist(refusal.place, last.place) < SAME_PLACE
-        mills_about = math.dist(refusal.position, last.position) < SAME_SPOT < refusal.driven - last.driven
+        has_no_other_way = math.dist(failure.place, last.place) < SAME_PLACE
+        mills_about = math.dist(failure.position, last.position) < SAME_SPOT < failure.driven - last.driven
         if has_no_other_way or mills_about:
-            self._wait(f"the navigator finds no way to {shown(refusal.place, self._survey.mission.geo)}")
+            self._wait(f"the navigator finds no way to {shown(failure.place, self._survey.mission.geo)}")
 
     def _wait(self, cause: str) -> None:
         seconds, self._waits = AVOID_FOR * 2**self._waits, self._waits + 1

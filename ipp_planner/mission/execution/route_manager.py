@@ -16,12 +16,12 @@ from ipp_planner.errors import InfeasibleError, IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.model_updater import RETRY_AFTER, ModelUpdater
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.execution.accuracy_control import AccuracyControl
 from ipp_planner.mission.execution.budget import BudgetTracker
 from ipp_planner.mission.execution.job import Job
 from ipp_planner.mission.execution.preflight import preflight_check, tour_length, uses_left
 from ipp_planner.mission.execution.return_home import ReturnPlanner
-from ipp_planner.mission.execution.sortie_schedule import SortieSchedule
+from ipp_planner.mission.execution.sorties.accuracy_control import AccuracyControl
+from ipp_planner.mission.execution.sorties.schedule import SortieSchedule
 from ipp_planner.mission.execution.state import ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import Event
 from ipp_planner.mission.execution.status import CUT_SHORT

@@ -11,7 +11,7 @@ from typing import Any
 from ipp_planner.arrays import Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.no_data import fault_of
+from ipp_planner.belief.screening.no_data import fault_of
 from ipp_planner.mission.config import Mission, Sensor
 from ipp_planner.mission.environment.geofence import geofence_violation, mission_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
@@ -19,10 +19,10 @@ from ipp_planner.mission.environment.model_updater import ModelUpdater
 from ipp_planner.mission.execution.blockages import Blockages
 from ipp_planner.mission.execution.budget import BudgetTracker
 from ipp_planner.mission.execution.decision import Decision, State
-from ipp_planner.mission.execution.docking import Docking
 from ipp_planner.mission.execution.job import Job
 from ipp_planner.mission.execution.odometer import Odometer
 from ipp_planner.mission.execution.route_manager import STRAYED, RouteManager
+from ipp_planner.mission.execution.sorties.docking import Docking
 from ipp_planner.mission.execution.state import ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import OF_THE_PROCESS, Condition, Event, Permission, Phase
 from ipp_planner.mission.execution.status import CUT_SHORT, conditions_of, return_reason, usual_reason

@@ -104,14 +104,14 @@ class TrackedRoute:
         )
 
     def has_visited(self, point: Point, position: Point, arrival: float, rounded: float) -> bool:
-        """Whether the robot is at `point`, or has just passed it on the course, rounding it by at most `rounded`."""
+        """Whether the robot is at `point`, or has just passed it on the route, rounding it by at most `rounded`."""
         distance = math.dist(position, point)
         if not arrival < distance <= rounded:
             return distance <= arrival
         return bool((np.linalg.norm(self.points[self.along <= self.along_track] - point, axis=1) <= arrival).any())
 
     def travel_to(self, position: Point, within: float, reach: float) -> float:
-        """How far along the course passes `position`: the last time up to `reach`, or else the first.
+        """How far along the route passes `position`: the last time up to `reach`, or else the first.
 
         Zero if it never comes `within` that distance.
         """

@@ -11,8 +11,8 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.no_data import NO_DATA, find_no_data, neighbour_order
-from ipp_planner.belief.outliers import SPIKE, find_outliers
+from ipp_planner.belief.screening.no_data import NO_DATA, find_no_data, neighbour_order
+from ipp_planner.belief.screening.outliers import SPIKE, find_outliers
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, SurveyRegion, TrackPoint
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.world.polyline import distances_along, length_of, points_at

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ipp_planner.belief.no_data import NO_DATA
-from ipp_planner.belief.screening import describe_no_data
+from ipp_planner.belief.screening.log_checks import describe_no_data
+from ipp_planner.belief.screening.no_data import NO_DATA
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import BUSIEST_FIRST, State
 from ipp_planner.mission.recording.entries import Entry

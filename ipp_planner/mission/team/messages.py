@@ -104,7 +104,7 @@ class Batch:
 
 @dataclass(frozen=True, eq=False)
 class MapCopy:
-    """A robot's ground, for the coordinator's report. It is large, and sent only when asked for."""
+    """A robot's map and survey region, for the coordinator's report. It is large, and sent only when asked for."""
 
     sender: Sender
     version: int

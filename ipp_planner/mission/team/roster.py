@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 HEARTBEAT = 1.0  # seconds
 SILENT_AFTER = 5.0
-LOST_AFTER = 20.0  # seconds of one robot's silence before others take its ground
+LOST_AFTER = 20.0  # seconds of one robot's silence before others take over its part of the area
 SAME_AGE = 2.0  # ages that differ by less may differ only by a message's delay
 MOST_REFUSALS = 100
 
@@ -47,7 +47,7 @@ class Roster:
     """Times are the listener's own, so the members' clocks need not agree."""
 
     def __init__(self, fingerprint: str, frame: str) -> None:
-        # Only the mission's meaning must agree, not the ground after it: a coordinator has no map.
+        # Only the mission's meaning must agree, not the digest of its map: a coordinator has no map.
         self.fingerprint, self.frame = fingerprint.partition("-")[0], frame
         self.heard: dict[str, Heard] = {}
         self._refused: dict[int, tuple[str, float]] = {}

@@ -74,13 +74,13 @@ def robot_arguments() -> list[Action]:
 
 
 class Launch:
-    """The arguments of one launch, once they are known. Without `ground`, the mission's map file is not read."""
+    """The arguments of one launch, once they are known. Unless `with_map`, the mission's map file is not read."""
 
-    def __init__(self, context: LaunchContext, *, simulated: bool = False, ground: bool = True) -> None:
+    def __init__(self, context: LaunchContext, *, simulated: bool = False, with_map: bool = True) -> None:
         self._arguments: dict[str, str] = context.launch_configurations
         self._simulated = simulated
         self.file = (mission_path if simulated else Path)(self["mission"]).expanduser()
-        self.mission: Mission = load_mission(self.file, ground=ground)
+        self.mission: Mission = load_mission(self.file, with_map=with_map)
         self.output = Path(self["output"] or new_output()).expanduser().resolve()
         if simulated:
             prepare_simulation(self.mission, self.output)

@@ -30,7 +30,7 @@ def mission_file(node: Node) -> str:
     return parameter(node, "mission", "", "The mission file.")
 
 
-def read_mission(node: Node, robot: str = "", ground: bool = True) -> Mission:
+def read_mission(node: Node, robot: str = "", with_map: bool = True) -> Mission:
     """A robot's keys, such as `budget`, also go by their short names: for `robot`, or with none named, for all."""
     if not (file := mission_file(node)):
         raise InputError("The parameter `mission` is not set. Name a mission file, as in -p mission:=survey.yaml")
@@ -39,7 +39,7 @@ def read_mission(node: Node, robot: str = "", ground: bool = True) -> Mission:
     for name in _robot_names(path):
         if robot in ("", name):
             overrides |= {f"robots.{name}.{key}": given[key] for key in given.keys() & SHORT_KEYS}
-    mission = load_mission(path, overrides, ground=ground)
+    mission = load_mission(path, overrides, with_map=with_map)
     known = keys.scalar_keys(mission) | SHORT_KEYS
     for name, description in known.items():
         if not node.has_parameter(name):

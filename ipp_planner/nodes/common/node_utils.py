@@ -62,7 +62,8 @@ class Cadence:
     def __init__(self, seconds: float) -> None:
         self._seconds, self._last = seconds, -math.inf
 
-    def is_due(self, forced: bool = False) -> bool:
+    def fire(self, forced: bool = False) -> bool:
+        """Whether it is time; if so, the next period begins."""
         due = forced or time.monotonic() - self._last >= self._seconds
         self._last = time.monotonic() if due else self._last
         return due

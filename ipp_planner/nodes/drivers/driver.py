@@ -100,7 +100,7 @@ class Driver(Node, ABC):
         for kind, text, earlier in zip(("Cannot drive", "Note"), news, self._reported, strict=True):
             if text and text != earlier:
                 log.warning("%s: %s.", kind, text)
-        if self._report_cadence.is_due(forced=news != self._reported):
+        if self._report_cadence.fire(forced=news != self._reported):
             level = DiagnosticStatus.WARN if self.warning else DiagnosticStatus.OK
             self._driver_status.publish(
                 DiagnosticStatus(

@@ -46,7 +46,7 @@ class Brake:
         self.apply()
 
     def step(self) -> None:
-        if self.is_on and self._cadence.is_due():
+        if self.is_on and self._cadence.fire():
             for action in MOVING_ACTIONS:
                 self._cancel_all(action)
 

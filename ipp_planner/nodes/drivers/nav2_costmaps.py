@@ -45,7 +45,7 @@ class Costmaps:
         return math.inf if holds or not min(width, height) > 0 else REACH * min(width, height)
 
     def warning(self) -> str:
-        if self._check.is_due():
+        if self._check.fire():
             self._warning = self._turned_map() or self._unused_mask()
         return self._warning
 

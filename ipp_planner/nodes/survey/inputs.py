@@ -83,7 +83,7 @@ class Inputs:
         self._show_map()
         self.readings.place()
         self._driver.catch_up()
-        if self._topic_search.is_due():
+        if self._topic_search.fire():
             self.readings.find_topics()
 
     def realign(self) -> None:

@@ -64,17 +64,15 @@ class StatusOutput:
         if problems:
             reason = " ".join([f"{reason.rstrip('.')}.", *problems] if reason else problems)
         new_state, text = state != self._said[0], f"{state}: {reason}" if reason else state.value
-        if self._heartbeat.is_due((state, reason) != self._said or abs(clock - self._published_at) >= HEARTBEAT):
+        if self._heartbeat.fire((state, reason) != self._said or abs(clock - self._published_at) >= HEARTBEAT):
             self._published_at, self._said, left = clock, (state, reason), float(decision.budget_left)
             status = msg.Status(header=header(frame, clock), state=state.value, reason=reason, budget_left=left)
             self._status.publish(status)
         level = LEVELS.get(state, logging.WARNING if problems else logging.INFO)
-        if self._reminder.is_due(new_state) and (
-            text != self._logged or (level > logging.INFO and state != State.DONE)
-        ):
+        if self._reminder.fire(new_state) and (text != self._logged or (level > logging.INFO and state != State.DONE)):
             self._logged = text
             log.log(level, "%s", text)
-        if self._diagnosis.is_due(new_state):
+        if self._diagnosis.fire(new_state):
             self._diagnose(level, text, {"budget left (m)": round(decision.budget_left, 2), **figures})
 
     def _diagnose(self, level: int, text: str, figures: Mapping[str, object]) -> None:

@@ -30,12 +30,12 @@ class Pictures(Displays):
         self._route_cadence, self._field_cadence = Cadence(0.5), Cadence(2.0)
 
     def refresh(self, frame: str, plans: Callable[[], Mapping[str, Sequence[Waypoint]]]) -> None:
-        if self._route_cadence.is_due():
+        if self._route_cadence.fire():
             self.show_routes(frame, plans())
         if (
             self._owner.survey_region
             and not (self._painting and self._painting.running())
-            and self._field_cadence.is_due()
+            and self._field_cadence.fire()
         ):
             self._painting = self._painter.submit(self.show_field, frame, *self._owner.field())
 

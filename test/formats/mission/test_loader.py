@@ -132,7 +132,7 @@ def test_the_fingerprint_covers_the_survey_and_not_its_tuning(load, change, same
 
 def test_a_coordinator_with_no_map_file_and_other_robots_shares_the_teams_fingerprint(load):
     elsewhere = {"map": "absent.yaml", "simulation.truth": "absent.csv", "robots": {"c": {"budget": 1}}}
-    assert load(FULL, elsewhere, ground=False).fingerprint.split("-")[0] == load(FULL).fingerprint.split("-")[0]
+    assert load(FULL, elsewhere, with_map=False).fingerprint.split("-")[0] == load(FULL).fingerprint.split("-")[0]
 
 
 def test_with_no_place_the_area_is_where_the_truth_is(load):

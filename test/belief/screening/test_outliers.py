@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.outliers import OutlierFilter, find_outliers
+from ipp_planner.belief.screening.outliers import OutlierFilter, find_outliers
 
 ALONG = 0.5 * np.arange(200)
 NOISE = 0.05 * np.random.RandomState(0).randn(200)

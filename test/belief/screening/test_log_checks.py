@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from shared_data import SHARED, needs_shared
 
 import ipp_planner as ipp
-from ipp_planner.belief.screening import find_strays, screen
+from ipp_planner.belief.screening.log_checks import find_strays, screen
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.raster import read_raster

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Mask
-from ipp_planner.belief.no_data import NO_DATA, OUT_OF_RANGE, fault_of, find_no_data, neighbour_order
-from ipp_planner.belief.outliers import SPIKE, find_outliers
+from ipp_planner.belief.screening.no_data import NO_DATA, OUT_OF_RANGE, fault_of, find_no_data, neighbour_order
+from ipp_planner.belief.screening.outliers import SPIKE, find_outliers
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.no_data import NO_DATA, NoDataFilter, fault_of, find_no_data, neighbour_order
+from ipp_planner.belief.screening.no_data import NO_DATA, NoDataFilter, fault_of, find_no_data, neighbour_order
 
 ALONG = 0.5 * np.arange(300)
 NOISE = 0.04 * np.random.RandomState(0).randn(300)

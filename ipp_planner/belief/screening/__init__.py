@@ -1,0 +1,1 @@
+"""What is not the field: outlier rejection, no-data values and stray positions."""
