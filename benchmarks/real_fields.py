@@ -24,6 +24,7 @@ from benchmarks.frame import Table
 from ipp_planner.arrays import Floats
 
 SIDE, CELLS, NOISE, START, BUDGETS = 100.0, 200, 0.02, (2.0, 2.0), (400, 700)
+SEEDS = 2
 SQUARE = [[0, 0], [SIDE, 0], [SIDE, SIDE], [0, SIDE]]
 CENTRES = (np.argwhere(np.ones((CELLS, CELLS)))[:, ::-1] + 0.5) * SIDE / CELLS
 SCORED = np.random.RandomState(0).permutation(len(CENTRES))[:4000]
@@ -73,7 +74,7 @@ def run(full: bool, folder: Path) -> list[Table]:
         for name, grid in terrain_grids():
             terrain = Terrain(name, grid, Path(temporary))
             for budget in BUDGETS if full else BUDGETS[-1:]:
-                for seed in range(3 if full else 1):
+                for seed in range(SEEDS if full else 1):
                     for key, row, value in measures(terrain, budget, seed):
                         for column in (name, "all"):
                             tables[key].add(f"{row}, {budget} m", column, value)
@@ -99,6 +100,8 @@ def measures(terrain: Terrain, budget: float, seed: int) -> Iterator[tuple[str, 
         yield "width", row, std[terrain.roughest].mean() / std[terrain.flattest].mean()
     yield "lanes", "simulate", errors["simulate"] / errors["lanes with the baseline"]
     yield "open", "plain lanes", errors["simulate"] / errors["lanes"]
+    if budget != BUDGETS[-1]:  # the rest takes three more surveys
+        return
     mower = terrain.simulate(budget, seed, method="lawnmower")
     yield "open", "lawnmower", errors["simulate"] / terrain.error(mower.predict(terrain.points)[0])
 
