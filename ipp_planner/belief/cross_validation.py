@@ -86,8 +86,3 @@ def hold_out(model: FieldModel, binned: Binned, points: Floats) -> HeldOut | Non
     stride = np.median(tree.query(binned.positions, 2)[0][:, 1])
     scatter = min(stride / max(np.median(gaps), 1e-9), 1) ** 2
     return GapTests(coarse_to_fine(binned), gaps * np.interp(scatter, (0, 1), (ON_TRACKS, SCATTERED)))(model)
-
-
-def cross_validate(model: FieldModel, binned: Binned, points: Floats) -> dict[str, float] | None:
-    held_out = hold_out(model, binned, points)
-    return None if held_out is None else held_out.figures()

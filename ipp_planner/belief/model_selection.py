@@ -41,6 +41,7 @@ REAL_GROUND = _Trial(3.0, 1.1)  # two scales that no single kernel can stand in 
 FEWEST_BINS = 30  # for anything but one kernel
 TESTS = 250
 PARALLEL, PARALLEL_IN_A_REFIT = 0.5, 0.85  # tracks that are worth a second search for anisotropy; live, time is short
+BOUNDED_SKEW = 0.5
 LEAST_SKEW, LEAST_SPAN = 1.35, 5.0  # for a transform: the readings' skewness, and the highest over the lowest
 # Shares of the readings' mean; the last is no transform. A smaller one would make much of readings that are all but 0.
 SHIFTS = (0.1, 0.3, 1.0, 1e3)
@@ -68,10 +69,20 @@ def fit_field_model(
 
 
 def _is_non_negative(binned: Binned, model: FieldModel) -> bool:
-    """Whether no reading is below zero by more than a little noise."""
+    """Whether no reading is below zero by more than a little noise. A few readings may all be positive by chance."""
     lowest = int(np.argmin(binned.values))
     noise = model.noise_std(binned.names[binned.sensors[lowest]])
-    return bool(-binned.values[lowest] <= min(4 * noise, 0.1 * binned.values.std()))
+    none_below = -binned.values[lowest] <= min(4 * noise, 0.1 * binned.values.std())
+    return bool(none_below and (len(binned) >= FEWEST_BINS or _looks_bounded(binned.values)))
+
+
+def _looks_bounded(values: Floats) -> bool:
+    """Whether the readings crowd towards their low end, as concentrations and counts do."""
+    return bool(values.min() == 0 or _skewness(values) > BOUNDED_SKEW)
+
+
+def _skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3))
 
 
 class _Selection:
@@ -103,7 +114,7 @@ class _Selection:
             return model
         if fit.form.transform:  # routes are to lower the error in the field's own unit
             model = replace(model, route_roughness=self._roughness(plain.process, on_trial))
-        elif fit.form.trend:  # a plane may well cross zero
+        elif fit.form.trend and not _looks_bounded(self._binned.values):  # a plane may well cross zero
             model = replace(model, non_negative=False)
         if plain is not simple:
             kernel = _matching_kernel(plain.process.covariance, self._gap, prior)
@@ -135,7 +146,7 @@ class _Selection:
         """For skewed readings: the mildest that makes the residuals of the fit's own kriging weights NEARLY as much
         likelier as the best does. One that is too strong trusts low readings too far, and overshoots the high ones."""
         values, terms = self._binned.values, self._search.likelihood.terms
-        skew = np.mean(((values - values.mean()) / values.std()) ** 3)
+        skew = _skewness(values)
         if not self._simple.non_negative or skew < LEAST_SKEW or values.max() < LEAST_SPAN * values.min():
             return None
         contrasts, variances = terms.contrasts(fit.process)

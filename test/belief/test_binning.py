@@ -19,19 +19,19 @@ def table(binned):
 def test_pooling_one_by_one_agrees_with_pooling_at_once(seed, cell):
     random = np.random.RandomState(seed)
     positions, values, sensors = random.uniform(-9, 9, (80, 2)), random.randn(80), random.choice(["a", "b"], 80)
-    pools = MeasurementBins(cell)
+    bins = MeasurementBins(cell)
     for (x, y), value, sensor in zip(positions, values, sensors, strict=True):
-        pools.add(x, y, value, sensor)
-    assert table(pools.snapshot()) == pytest.approx(table(Binned.of(positions, values, sensors).coarsened(cell)))
+        bins.add(x, y, value, sensor)
+    assert table(bins.snapshot()) == pytest.approx(table(Binned.of(positions, values, sensors).coarsened(cell)))
 
 
 def test_a_full_store_coarsens_and_loses_no_reading():
     readings = np.random.RandomState(0).uniform(-50, 50, (3000, 3))
-    pools = MeasurementBins(0.1, limit=100)
+    bins = MeasurementBins(0.1, limit=100)
     for reading in readings:
-        pools.add(*reading)
-        assert len(pools) <= 100
-    binned = pools.snapshot()
+        bins.add(*reading)
+        assert len(bins) <= 100
+    binned = bins.snapshot()
     assert binned.counts.sum() == 3000
     assert np.average(binned.values, weights=binned.counts) == pytest.approx(readings[:, 2].mean())
     squares = np.average(binned.spreads + (binned.positions**2).sum(axis=1), weights=binned.counts)
@@ -39,11 +39,11 @@ def test_a_full_store_coarsens_and_loses_no_reading():
 
 
 def test_a_snapshot_does_not_change_afterwards():
-    pools = MeasurementBins(1.0)
-    pools.add(0.5, 0.5, 1.0)
-    snapshot = pools.snapshot()
-    pools.add(0.5, 0.5, 3.0)
-    assert (snapshot.values[0], pools.snapshot().values[0]) == (1.0, 2.0)
+    bins = MeasurementBins(1.0)
+    bins.add(0.5, 0.5, 1.0)
+    snapshot = bins.snapshot()
+    bins.add(0.5, 0.5, 3.0)
+    assert (snapshot.values[0], bins.snapshot().values[0]) == (1.0, 2.0)
 
 
 @pytest.mark.parametrize(("count", "least", "most"), [(1, 1, 1), (4, 0.25, 0.27), (100_000, 0.02, 0.021)])

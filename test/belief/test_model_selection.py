@@ -101,6 +101,17 @@ def test_only_a_quantity_that_is_never_read_below_zero_is_kept_above_it():
         assert (krige(model, binned, POINTS).lower.min() >= 0) == bounded
 
 
+def test_counts_that_fall_along_a_slope_stay_above_zero_beyond_the_readings():
+    counts = np.random.RandomState(0).poisson(0.2 * POINTS[:200, 0])
+    model = fit_field_model(binned := Binned.of(POINTS[:200], counts), FieldPrior(), {}, 100)
+    assert model.process.covariance.slope_std
+    assert predict(model, binned, [(-30, 50)])[0] == 0
+
+
+def test_a_few_positive_readings_do_not_bound_a_field():
+    assert not fitted(lambda points: 1 + points[:, 0] / 100, TRACK[:10])[0].non_negative
+
+
 def test_a_stated_covariance_is_used_exactly():
     model, _ = fitted(coast, prior=FieldPrior("matern52", 7.0, 2.0))
     assert model.kernel == Kernel("matern52", 7.0, 2.0)

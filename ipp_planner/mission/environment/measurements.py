@@ -17,7 +17,7 @@ from ipp_planner.mission.recording.entries import Reading
 
 log = logging.getLogger(__name__)
 
-REFIT_GROWTH, REFIT_POOLS = 1.35, 15
+REFIT_GROWTH, REFIT_BINS = 1.35, 15
 
 
 class MeasurementStore:
@@ -36,15 +36,15 @@ class MeasurementStore:
         prior = mission.field
         self._learns = None in (prior.kernel, prior.length_scale, prior.std, prior.mean, *mission.noise_stds.values())
         for reading in mission.prior_readings:
-            self._pool(reading)
+            self._add_to_bins(reading)
 
     def add(self, reading: Reading) -> None:
         for real in [reading] if reading.sensor in self._listed else self._without_no_data(reading):
             if real.sensor in self._limited:
-                self._pool(real)
+                self._add_to_bins(real)
             else:
                 for trusted in self._gates[real.robot, real.sensor].admit(real.x, real.y, real.value, real):
-                    self._pool(trusted)
+                    self._add_to_bins(trusted)
 
     def _without_no_data(self, reading: Reading) -> list[Reading]:
         sensor, value = reading.sensor, reading.value
@@ -65,7 +65,7 @@ class MeasurementStore:
                 )
         return passed
 
-    def _pool(self, reading: Reading) -> None:
+    def _add_to_bins(self, reading: Reading) -> None:
         before = len(self._bins)
         self._bins.add(reading.x, reading.y, reading.value, reading.sensor)
         self._places += len(self._bins) > before
@@ -75,7 +75,7 @@ class MeasurementStore:
 
     def claim_refit(self) -> bool:
         """Whether enough new places have been sampled since the last time that this said yes."""
-        if due := self._learns and self._places >= REFIT_GROWTH * self._places_fitted + REFIT_POOLS:
+        if due := self._learns and self._places >= REFIT_GROWTH * self._places_fitted + REFIT_BINS:
             self._places_fitted = self._places
         return due
 
