@@ -26,7 +26,7 @@ from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, a
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import CollisionChecker
 
-MOVES_PER_REPLAN_MOVE = 200
+MOVES_PER_REPLAN_MOVE, FEWEST_MOVES = 200, 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,8 @@ class OfflinePlanner:
         """This share of the mission's `plan_time`, or of its moves."""
         mission = self.mission
         if mission.replan_moves:
-            return Options(
-                iterations=math.ceil(share * MOVES_PER_REPLAN_MOVE * mission.replan_moves), seed=mission.seed
-            )
+            moves = MOVES_PER_REPLAN_MOVE * mission.replan_moves
+            return Options(iterations=max(math.ceil(share * moves), min(moves, FEWEST_MOVES)), seed=mission.seed)
         return Options(time_limit=share * mission.plan_time, seed=mission.seed)
 
     def plan(
