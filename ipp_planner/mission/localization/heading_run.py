@@ -14,6 +14,7 @@ from ipp_planner.world.localization.frame_fit import FrameFit
 
 SHORTEST_LEG, USUAL_LEG, LONGEST_LEG = 1.0, 4.0, 15.0  # metres
 BEARINGS = np.linspace(0, math.tau, 24, endpoint=False)
+ROOM_USED = 0.7  # the rest is for braking
 DWELL_FIXES = 15  # gathered at the end of a leg that had to be short
 LEG_SECONDS = 45.0  # after which a leg counts as blocked
 MOST_LEGS, BUDGET_SHARE = 8, 0.25
@@ -91,7 +92,7 @@ class HeadingRun:
             score[np.cos(BEARINGS - bearing) > 0.7] = -np.inf
         if not np.isfinite(score[best := int(score.argmax())]):
             return None
-        safe = room[turns[best] <= 3 * fit.yaw_std].min() - 2 * fit.std_at((fit.own.real, fit.own.imag))
+        safe = ROOM_USED * room[turns[best] <= 3 * fit.yaw_std].min() - 2 * fit.std_at((fit.own.real, fit.own.imag))
         length, self._is_short = min(max(safe, shortest), wanted), bool(safe < wanted)
         x, y = (position + length * directions[best]).tolist()
         return x, y

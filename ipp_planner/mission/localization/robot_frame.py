@@ -37,7 +37,7 @@ def is_local(mission: Mission, position: Point) -> bool:
         return False
     if mission.area is None:
         return math.hypot(*position) < 5 * LOCAL_REACH  # no UTM zone reaches there
-    outside = math.dist(position, np.clip(position, mission.area.bounds[:2], mission.area.bounds[2:]))
+    outside = math.dist(position, np.clip(position, *np.reshape(mission.area.bounds, (2, 2))))
     return outside > max(LOCAL_REACH, math.hypot(*position))
 
 

@@ -15,7 +15,6 @@ from ipp_planner import msg
 from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.world.localization.transforms import Transform
-from ipp_planner.world.localization.transforms import frame_name as frame_name
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 ODOMETRY, FIX = "<odometry>", "<fix>"  # frames of our own, which no tf can contradict
 # Wall seconds from the first fix until fixes alone give the pose. A robot with odometry may have a filter coming.
 FIX_PATIENCE, FILTER_PATIENCE = 2.0, 10.0
+STATIC_PATIENCE = 3.0  # wall seconds by which tf_static may come after tf
 FIX_SILENCE = 5.0  # seconds without a fix on one topic, after which the other is listened to
 FIX_CLOCK_ERROR = 2.0  # seconds between the stamps of a fix and the latest pose, beyond which their clocks differ
 COURSE_DISTANCE = 1.0  # metres between two fixes that give a heading
@@ -88,7 +89,7 @@ class PoseSource:
         self._source: str | None = None  # the frame that gives the pose
         self._body = self._odometry_body = self._base  # its name in tf
         self._located_at = self._fixed_at = -math.inf
-        self._first_fix_at = math.inf
+        self._began_at, self._first_fix_at = time.monotonic(), math.inf
         self._fix_gate, self._fix_topic = FixGate(), ""
         self._unpaired: deque[Fix] = deque(maxlen=100)
         self._course: Transform | None = None
@@ -124,7 +125,7 @@ class PoseSource:
         if frame not in (self.map_frame, *self.tree.lineage(self._source)[1:] * (self._source != self._body)):
             if mount := self.tree.mount(self._body, frame, stamp):
                 robot = robot @ mount
-            elif frame not in self._unknown_frames and len(self._unknown_frames) < 10:
+            elif frame not in self._unknown_frames and len(self._unknown_frames) < 10 and self._knows_mounts():
                 self._unknown_frames.add(frame)
                 log.warning("No transform joins %s to %s, so it is taken to be at the robot.", frame, self._body)
         return robot.x, robot.y
@@ -142,6 +143,9 @@ class PoseSource:
         if len(chain) > 1 and self.tree.lookup(self.map_frame, ODOMETRY) is None:
             return f"{odom} is in frame '{chain[1]}', and {tf} has no transform from '{self.map_frame}' to it{no_fix}"
         return f"no pose on {odom}, nor from '{self.map_frame}' to '{self._base}' on {tf}{no_fix}"
+
+    def _knows_mounts(self) -> bool:
+        return time.monotonic() - self._began_at > STATIC_PATIENCE
 
     def _stamp(self, header: Header) -> float:
         return seconds(header.stamp) or now(self._node)

@@ -18,10 +18,11 @@ from ipp_planner.formats.samples.messages import OUT_OF_RANGE, choices, default_
 from ipp_planner.mission.config import Robot, Sensor
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.localization.robot_frame import RobotFrame
-from ipp_planner.nodes.common.conversions import frame_name, seconds
+from ipp_planner.nodes.common.conversions import seconds
 from ipp_planner.nodes.common.node_utils import now
 from ipp_planner.nodes.common.pose_source import PoseSource
 from ipp_planner.nodes.common.subscriptions import LOSSLESS, Listener
+from ipp_planner.world.localization.transforms import frame_name
 
 log = logging.getLogger(__name__)
 
