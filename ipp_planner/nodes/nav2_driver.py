@@ -26,7 +26,7 @@ from ipp_planner.nodes.drivers.nav2_brake import Brake
 from ipp_planner.nodes.drivers.nav2_costmaps import Costmaps
 from ipp_planner.nodes.drivers.path_segments import SAME_PLACE, Leg, legs_ahead, split, turn_between
 from ipp_planner.nodes.drivers.progress_watch import ProgressWatch
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 
 log = logging.getLogger(__name__)
 

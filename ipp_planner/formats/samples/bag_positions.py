@@ -17,7 +17,7 @@ from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.localization.alignment import Alignment
 from ipp_planner.world.localization.fixes import FIX_TOPICS, believable, fix_fault, fix_variance
 from ipp_planner.world.localization.frame_estimator import FrameEstimator
-from ipp_planner.world.localization.transforms import (
+from ipp_planner.world.localization.tf_buffer import (
     BASE_FRAMES,
     TRANSFORM_TIMEOUT,
     Transform,

@@ -25,7 +25,7 @@ from ipp_planner.formats.samples.messages import (
 )
 from ipp_planner.optional import require
 from ipp_planner.world.geo import DEGREES
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 
 logger = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""A mission's map, area and keep-outs, as one grid."""
+"""The geofence: a mission's map, area and keep-out zones as one grid, and the check for a violation."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from std_msgs.msg import Header
 from ipp_planner import msg
 from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.entries import Waypoint
-from ipp_planner.world.localization.transforms import Transform
+from ipp_planner.world.localization.tf_buffer import Transform
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 

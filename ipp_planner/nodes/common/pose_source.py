@@ -20,7 +20,7 @@ from ipp_planner.nodes.common.node_utils import now, parameter
 from ipp_planner.nodes.common.subscriptions import KEPT, Listener
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.localization.fixes import FIX_TOPICS, FixGate, fix_fault, fix_variance
-from ipp_planner.world.localization.transforms import (
+from ipp_planner.world.localization.tf_buffer import (
     BASE_FRAMES,
     TRANSFORM_TIMEOUT,
     Transform,

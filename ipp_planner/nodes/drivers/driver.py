@@ -16,7 +16,7 @@ from ipp_planner.mission.execution.decision import State
 from ipp_planner.msg import Status
 from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter
 from ipp_planner.nodes.common.subscriptions import LATEST, Listener
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 
 log = logging.getLogger(__name__)
 

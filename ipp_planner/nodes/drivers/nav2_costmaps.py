@@ -11,7 +11,7 @@ from rclpy.node import Node
 from ipp_planner.arrays import Point
 from ipp_planner.nodes.common.node_utils import Cadence
 from ipp_planner.nodes.common.subscriptions import LATCHED, LATEST, Listener
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 
 # Jazzy's filters resolve a relative topic in their costmap's namespace, and later ones in the robot's.
 FILTER_INFO_TOPICS = [f"{prefix}ipp_filter_info" for prefix in ("global_costmap/", "local_costmap/", "")]

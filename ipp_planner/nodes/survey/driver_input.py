@@ -16,7 +16,7 @@ from ipp_planner.mission.localization.robot_frame import RobotFrame
 from ipp_planner.nodes.common.conversions import read_grid
 from ipp_planner.nodes.common.pose_source import PoseSource
 from ipp_planner.nodes.common.subscriptions import LATEST, Listener
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 
 SILENCE = 5.0  # s on the wall, after which a driver that was heard is taken for dead
 BRAKING_TIME, WINDOW = 1.5, 1.0  # s

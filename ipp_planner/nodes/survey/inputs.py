@@ -20,7 +20,7 @@ from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
 from ipp_planner.nodes.survey.driver_input import DriverInput
 from ipp_planner.nodes.survey.sensor_input import SensorInput
 from ipp_planner.world.localization.alignment import Alignment
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 from ipp_planner.world.occupancy_grid import OccupancyGrid as Grid
 
 MAP_PATIENCE = 5.0  # seconds

@@ -22,7 +22,7 @@ from ipp_planner.nodes.common.conversions import seconds
 from ipp_planner.nodes.common.node_utils import now
 from ipp_planner.nodes.common.pose_source import PoseSource
 from ipp_planner.nodes.common.subscriptions import LOSSLESS, Listener
-from ipp_planner.world.localization.transforms import frame_name
+from ipp_planner.world.localization.tf_buffer import frame_name
 
 log = logging.getLogger(__name__)
 

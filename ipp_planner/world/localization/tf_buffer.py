@@ -1,4 +1,4 @@
-"""Chains of coordinate frames over time, as `tf` and `tf_static` describe them."""
+"""The tf lookup: chains of coordinate frames over time, as `tf` and `tf_static` describe them."""
 
 from __future__ import annotations
 
