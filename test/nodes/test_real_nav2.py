@@ -145,18 +145,18 @@ def test_twenty_pauses_each_stop_the_robot_also_just_after_an_internal_time_out(
 
 @pytest.mark.parametrize("has_other_door", [True, False])
 def test_a_corridor_that_closes_behind_the_robot_costs_under_ten_metres(ros, rehearse, has_other_door):
-    grid = filled(filled(room(14, 8), 5, 0, 8, 8), 5, 1.2, 8, 2.8, 0)
-    grid = filled(grid, 5, 5.2, 8, 6.8, 0) if has_other_door else grid
-    run = rehearse({**saved(grid, ros.folder), "must_visit": [[11, 2]]}, (2.0, 2.0), 80)
-    run.until(lambda: run.track[-1][0] > 9.5 and run.track[-1][1] < 3.5)
-    run.see(filled(grid, 5.4, 1, 5.7, 3))
+    grid = filled(filled(room(10, 7), 2.5, 0, 5.5, 7), 2.5, 1.2, 5.5, 2.8, 0)
+    grid = filled(grid, 2.5, 4.7, 5.5, 6.3, 0) if has_other_door else grid
+    run = rehearse({**saved(grid, ros.folder), "must_visit": [[7, 2]]}, (1.3, 2.0), 36)
+    run.until(lambda: run.track[-1][0] > 6.3 and run.track[-1][1] < 3.5)
+    run.see(filled(grid, 2.6, 1, 2.9, 3))
     ros.call("ipp/return_home")
     recalled = len(run.track)
     status, gap = run.to_the_end()
     wasted = sum(
         math.dist(a, b)
         for a, b in zip(run.track[recalled:], run.track[recalled + 1 :], strict=False)
-        if b[0] > 5 and (not has_other_door or (b[0] < 9 and b[1] < 4))
+        if not has_other_door or (2.9 < b[0] < 6.3 and b[1] < 3.5)
     )
     print(f"RESULT {wasted:.1f} m at the closed corridor")
     assert wasted < 10
@@ -165,12 +165,12 @@ def test_a_corridor_that_closes_behind_the_robot_costs_under_ten_metres(ros, reh
 
 def test_a_box_on_home_ends_the_survey_beside_it(ros, rehearse):
     grid = room(10, 8)
-    run = rehearse(saved(grid, ros.folder), (3.0, 3.0), 20)
+    run = rehearse(saved(grid, ros.folder), (3.0, 3.0), 14)
     run.until(lambda: math.dist(run.track[-1], run.start) > 2)
     run.see(filled(grid, 2.7, 2.7, 3.3, 3.3))
     status, gap = run.to_the_end()
     assert status.state == "done" and "home is blocked" in status.reason
-    assert 0.5 < gap < 1.5 and run.distance <= 20
+    assert 0.5 < gap < 1.5 and run.distance <= 14
 
 
 def test_in_a_namespace_the_recommended_parameters_give_the_costmaps_the_keep_out_mask(ros, rehearse):
