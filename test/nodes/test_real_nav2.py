@@ -6,6 +6,7 @@ They use Nav2's default parameters unless they say otherwise, and judge by the s
 import math
 import os
 import random
+import re
 import signal
 import time
 from dataclasses import replace
@@ -24,7 +25,6 @@ from rcl_interfaces.msg import Log
 from shared_data import SHARED
 from tf2_msgs.msg import TFMessage
 
-from ipp_planner.nodes.bringup.nav2_params import read_parameters
 from ipp_planner.nodes.common.conversions import grid_message, header, read_grid
 from ipp_planner.nodes.common.subscriptions import LATCHED
 
@@ -112,34 +112,35 @@ def room(width, height):
 def test_a_survey_of_a_real_map_comes_home_within_budget_and_blames_no_place(rehearse, name, start):
     if not (files := sorted((SHARED / "data/maps" / name).glob("*.yaml"))):
         pytest.skip(f"the map {name} is absent")
-    run = rehearse({"map": str(files[0])}, start, 60)
+    run = rehearse({"map": str(files[0])}, start, 40)
     status, gap = run.to_the_end()
     assert status.state == "done" and gap <= ARRIVAL + 0.1
-    assert 0.8 * 60 < run.distance <= 60
+    assert 0.8 * 40 < run.distance <= 40
     assert not run.unreachable
 
 
 def test_twenty_pauses_each_stop_the_robot_also_just_after_an_internal_time_out(ros, rehearse):
-    parameters = read_parameters()
-    parameters["bt_navigator"]["ros__parameters"]["default_server_timeout"] = 4
-    (ros.folder / "hasty.yaml").write_text(yaml.safe_dump(parameters))
     logs, chance, overruns, after_time_out = ros.record(Log, "/rosout", 1000), random.Random(0), [], 0
-    run = rehearse(saved(room(20, 14), ros.folder), (3.0, 3.0), 300, "nav2_params:=hasty.yaml")
+    run = rehearse(saved(room(20, 14), ros.folder), (3.0, 3.0), 300)
+    controller = int(re.search(r"controller_server-\d+\]: process started with pid \[(\d+)", run.launch.log)[1])
     for pause in range(20):
-        goal = run.distance + chance.uniform(0.5, 1.0)
+        goal = run.distance + chance.uniform(0.4, 0.7)
         run.until(lambda goal=goal: run.distance > goal)
         logs.clear()
-        if pause % 2:
-            run.until(lambda goal=goal: any("to acknowledge" in log.msg for log in logs) or run.distance > goal + 5)
+        if pause % 2:  # A controller that is held up misses bt_navigator's deadline, and then drives on.
+            os.kill(controller, signal.SIGSTOP)
+            end = time.monotonic() + 2
+            run.until(lambda end=end: any("to acknowledge" in log.msg for log in logs) or time.monotonic() > end)
+            os.kill(controller, signal.SIGCONT)
             after_time_out += any("to acknowledge" in log.msg for log in logs)
         before = run.distance
         assert ros.call("ipp/pause").success
-        ros.let_pass(2.5)
+        ros.let_pass(1.5)
         overruns.append(run.distance - before)
         assert run.statuses[-1].state == "paused"
         ros.call("ipp/start")
     print(f"RESULT {np.round(overruns, 2)} m, {after_time_out} after a time-out, load {os.getloadavg()[1]:.1f}")
-    assert max(overruns) <= 0.3
+    assert max(overruns) <= 0.3 and after_time_out >= 5
     assert not run.unreachable
 
 
