@@ -1,6 +1,6 @@
 """This checkout against the one in IPP_BENCHMARK_BASELINE, taking turns: the first run's wait, the processor time of
-`simulate` with 700 m and nothing told on the raster in IPP_BENCHMARK_RASTER, and the excess of `solve` in 1 s over the
-best known values of the problem files in the folder IPP_BENCHMARK_PROBLEMS, which its REFERENCE.tsv lists."""
+`simulate` with 700 m and nothing told on the raster in IPP_BENCHMARK_RASTER, and the excess of `solve` with 30,000
+moves over the best known values of the problem files that REFERENCE.tsv lists, in the folder IPP_BENCHMARK_PROBLEMS."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from benchmarks.frame import Table
 FROM_PYTHON = "import sys, numpy; from ipp_planner.cli.main import main; sys.exit(main(sys.argv[1:]))"
 SOLVE = """import json, sys, ipp_planner as ipp
 seed, *files = sys.argv[1:]
-print(json.dumps([ipp.solve(ipp.load_problem(file), time_limit=1, seed=int(seed)).objective for file in files]))"""
+print(json.dumps([ipp.solve(ipp.load_problem(f), iterations=30_000, seed=int(seed)).objective for f in files]))"""
 
 
 class Checkout:
@@ -69,8 +69,10 @@ def run(full: bool, folder: Path) -> list[Table]:
         if problems := os.environ.get("IPP_BENCHMARK_PROBLEMS"):
             for seed in range(10 if full else 1):
                 for name, checkout in checkouts.items():
+                    used = _children_seconds()
                     for excess in _excesses(checkout, Path(problems), seed):
                         table.add("excess, %", name, 100 * excess)
+                    table.add("solving them, processor s", name, _children_seconds() - used)
     return [table]
 
 

@@ -9,6 +9,7 @@ import ipp_planner as ipp
 from benchmarks.frame import Table
 from benchmarks.problems import PAPER_RUNS, SMOOTH, bound, grid, maze, problem, roadmap
 
+ROUNDS = 300  # of the bounds, which only the full size has
 FAMILIES = {
     "paper": lambda seed: problem(grid(40), seed),
     "smooth": lambda seed: problem(grid(40), seed, **SMOOTH),
@@ -21,15 +22,16 @@ def run(full: bool, folder: Path) -> list[Table]:
     left = Table("Variance left, of 20", "family", log_y=True)
     saved = Table("Less variance than aspo leaves, %", "family")
     closed = Table("Of the way from the paper's bound to the route, %", "family")
-    rounds = 300 if full else 80
     for family, make in FAMILIES.items():
         for seed in range(PAPER_RUNS if full else 10):
             task = make(seed)
             values = {method: ipp.solve(task, method).objective for method in ("greedy", "aspo")}
             best = values["aspo-refine"] = ipp.solve(task, iterations=100_000, seed=seed).objective
-            tight, loose = bound(task, rounds), bound(task, rounds, cuts=False)
-            for row, value in {**values, "bound": tight, "the paper's bound": loose}.items():
+            if full:
+                tight, loose = bound(task, ROUNDS), bound(task, ROUNDS, cuts=False)
+                values |= {"bound": tight, "the paper's bound": loose}
+                closed.add("bound", family, 100 * (tight - loose) / (best - loose))
+            for row, value in values.items():
                 left.add(row, family, value)
             saved.add("aspo-refine", family, 100 * (1 - best / values["aspo"]))
-            closed.add("bound", family, 100 * (tight - loose) / (best - loose))
-    return [left, saved, closed]
+    return [left, saved, closed] if full else [left, saved]

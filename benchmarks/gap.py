@@ -13,7 +13,7 @@ from ipp_planner.planning.bounds.lower_bound import gap
 
 def run(full: bool, folder: Path) -> list[Table]:
     budgets, runs, rounds = ((2, 3, 4, 5, 6, 8), PAPER_RUNS, 300) if full else ((4,), 10, 50)
-    tables = {objective: Table(f"Gap ({objective}), %", "budget") for objective in "AD"}
+    tables = {objective: Table(f"Gap ({objective}), %", "budget") for objective in ("AD" if full else "A")}
     for objective, table in tables.items():
         for budget in budgets:
             for seed in range(runs):
