@@ -82,6 +82,14 @@ def test_a_map_that_grows_keeps_the_belief_and_its_new_ground_is_surveyed():
     assert min(x for x, _ in drive.track) < -7
 
 
+def test_a_room_that_opens_gets_its_share_of_the_route_however_short_the_replans():
+    first_room = filled(two_rooms(), 7, 0, 16, 10)
+    drive = Drive(small_mission({"budget": 90.0}, map=first_room, replan_moves=None, replan_time=1e-6)).metres(2)
+    drive.survey.on_map(two_rooms())
+    assert drive.to_the_end().is_home
+    assert np.mean([x > 8.5 for x, _ in drive.track]) > 0.3
+
+
 def test_a_map_that_is_republished_unchanged_starts_no_work():
     drive = Drive(small_mission()).metres(5)
     before = drive.decision

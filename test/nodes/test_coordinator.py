@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -65,8 +66,10 @@ def test_a_team_starts_pauses_and_returns_as_one_turns_strangers_away_and_leaves
         ({"values": [math.nan]}, "not finite"),
         ({"values": [1.0], "sender": msg.TeamSender(protocol=PROTOCOL + 1)}, "protocol"),
     ]:
-        batches.publish(msg.TeamBatch(**whole | flaw))
+        # The topic is best-effort, so one message alone may be lost.
+        again = ros.node.create_timer(0.1, partial(batches.publish, msg.TeamBatch(**whole | flaw)))
         ros.wait_for(lambda cause=cause: cause in team().reason, cause)
+        ros.node.destroy_timer(again)
 
     assert ros.call("/ipp/team/return_home").success
     ros.wait_for(lambda: team().state == "done", "the team's result")

@@ -14,6 +14,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 4, 32  # replans without a search; it doubles with 
 MORE_TO_SPEND = 0.03  # of the budget
 WEIGHT_CHANGE = 0.15  # of the mean weight
 MOVED_SHARE = 0.03  # of a teammate's route
+GROWN = 1.2  # of the area: a short search from the old route would not find so much new ground
 LATE, LATE_IN_A_ROW = 1.1, 2  # of the time limit
 
 
@@ -22,11 +23,16 @@ class ReplanMemory:
         self._searched: ReplanRequest | None = None
         self._route: TrackedRoute | None = None
         self._spare, self._pause, self._waited, self._late = 0.0, FIRST_PAUSE, 0, 0
+        self._area = 0.0  # that the route was laid out for
 
     @property
     def is_too_slow(self) -> bool:
         """Whether searches of the whole route miss their deadline on this processor."""
         return self._late >= LATE_IN_A_ROW
+
+    def is_outgrown(self, request: ReplanRequest) -> bool:
+        """Whether the reachable area has grown by much, as when SLAM or a door opens a room."""
+        return 0 < GROWN * self._area < request.planning_model.reachable_region.area
 
     def kept(self, request: ReplanRequest) -> TrackedRoute | None:
         """The last route, from the robot on; None if it is time to search."""
@@ -41,6 +47,8 @@ class ReplanMemory:
         return route
 
     def remember(self, request: ReplanRequest, route: TrackedRoute, seconds: float) -> None:
+        area = request.planning_model.reachable_region.area
+        self._area = area if self.is_outgrown(request) else min(self._area or area, area)
         self._searched, self._route, self._spare, self._waited = request, route, _spare(request, route), 0
         if request.options.time_limit and not self.is_too_slow:
             self._late = self._late + 1 if seconds > LATE * request.options.time_limit else 0

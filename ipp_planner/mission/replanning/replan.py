@@ -45,7 +45,7 @@ def replan(request: ReplanRequest, memory: ReplanMemory | None = None) -> Tracke
     clock, model = Clock(None), request.planning_model
     if memory and model.mission.planner.improves_warm_start and (kept := memory.kept(request)):
         return kept
-    route = _Replan(request, bool(memory and memory.is_too_slow)).route()
+    route = _Replan(request, memory or ReplanMemory()).route()
     if memory:
         memory.remember(request, route, clock.elapsed)
     return route
@@ -54,8 +54,9 @@ def replan(request: ReplanRequest, memory: ReplanMemory | None = None) -> Tracke
 class _Replan:
     """Its polylines lead from the committed stretch to the goal's node, and cost at most `_travel`."""
 
-    def __init__(self, request: ReplanRequest, slow: bool) -> None:
-        self._request, self._model, self._slow = request, request.planning_model, slow
+    def __init__(self, request: ReplanRequest, memory: ReplanMemory) -> None:
+        self._request, self._model = request, request.planning_model
+        self._slow, self._outgrown = memory.is_too_slow, memory.is_outgrown(request)
         model, self._uses_left = self._model, dict(request.uses_left)
         self._tail = np.empty((0, 2)) if model.goal is None else model.way_off(model.goal)
         travel = request.budget - request.committed.length - length_of(self._tail)
@@ -108,7 +109,8 @@ class _Replan:
         if (kept := self._kept(site)) is None and self._is_tiled and peaks:
             kept = self._kept(site := self._site([], self._held))
         routes = [] if kept is None else [kept]
-        if (misfit or (self._is_tiled and not routes)) and (lanes := self._lanes(site, needed=not routes)):
+        needed = self._outgrown or (not routes and (self._is_tiled or request.earlier is None))
+        if (misfit or needed) and (lanes := self._lanes(site, needed)):
             scores[len(routes)] = lanes[0]
             routes.append(lanes[1])
         worth_trying = request.earlier is None and self._passes < MOST_PASSES and not self._clock.expired
@@ -182,7 +184,6 @@ class _Replan:
     def _lanes(self, site: Site, needed: bool) -> tuple[float, Floats] | None:
         moves, most = self._request.options.iterations, MOST_LAYOUTS if self._is_tiled else SMALL_SITE_LAYOUTS
         clock = Clock(self._clock.share(0.4 if self._is_tiled else 0.15))
-        needed &= self._is_tiled or self._request.earlier is None
         return best_lanes(site, clock, most if moves is None else min(1 + moves // MOVES_A_LAYOUT, most), needed)
 
     def _effort(self, share: float) -> Options:
