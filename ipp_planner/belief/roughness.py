@@ -18,8 +18,9 @@ from ipp_planner.belief.neighbourhoods import Residuals
 
 WIDTHS = (1.15, 1.7, 2.6, 5.2)  # of the window, in gaps between the readings
 PRIOR_WEIGHT = 0.15  # residuals' worth of belief in a ratio of 1, which is what is left far from all readings
-CONTRAST = 1.12  # the power of the ratio: the window and the sensor's noise both pull it towards 1
-ALLOWANCE = 1.2  # on the variance: a ratio is itself uncertain, and a gap may hide what no track has crossed
+# Powers of the ratio. The window and the sensor's noise pull a low one up, and a few large errors push a high one up.
+LOW_POWER, HIGH_POWER = 1.25, 0.7
+ALLOWANCE = 1.4  # on the variance: a ratio is itself uncertain, and a gap may hide what no track has crossed
 WINDOW_WEIGHT = 6.0  # the narrowest window is taken that usually holds this many residuals
 EVIDENCE = 3.0  # the gain in log likelihood for which stationarity is given up
 POINTS_AT_ONCE = 512
@@ -42,7 +43,8 @@ class Roughness:
             weights = _window(points[rows], self.positions, self.width)
             if blind is not None:
                 weights[cdist(points[rows], self.positions) <= blind[rows, None]] = 0
-            factors[rows] = _average(weights @ self.totals * (ALLOWANCE, 1)) ** CONTRAST
+            ratios = _average(weights @ self.totals * (ALLOWANCE, 1))
+            factors[rows] = ratios ** np.where(ratios < 1, LOW_POWER, HIGH_POWER)
         return factors
 
 

@@ -210,7 +210,7 @@ class RouteManager:
         if self.wants_plan() and not (accuracy and accuracy.busy and route is None):
             return self._plan_job(model, position, readings(), moving)
         if route and not state.heading_home and self.schedule.is_stale(self._spent, len(budgets)):
-            request = self._request(model, readings(), TrackedRoute(position), None)
+            request = self._request(model, readings(), TrackedRoute(position), self.ahead)
             return self.schedule.refresh_job(request, route.rest(), budgets, self._spent)
         return None
 
@@ -244,7 +244,7 @@ class RouteManager:
             binned,
             committed,
             budget,
-            self._options(),
+            self._options(afresh=earlier is None),
             earlier,
             uses_left(self._robot, self._state.uses),
             self._unvisited(),
@@ -330,13 +330,14 @@ class RouteManager:
             left - min((0.005 if holds_back else 0.02) * self._robot.budget, 0.1 * left)
         ) / self._budget.detour_ratio
 
-    def _options(self) -> Options:
+    def _options(self, afresh: bool) -> Options:
         mission, seed = self._mission, self._mission.seed + self.plans
         parked = not self._state.under_way or (self._earlier is None and self.route is None)
         effort = FIRST_PLAN_EFFORT if parked else 1
         if mission.replan_moves is not None:
             guessing = mission.field.length_scale is None and not mission.prior_readings  # so it will soon be replanned
-            return Options(iterations=effort ** (1 if guessing else 2) * mission.replan_moves, seed=seed)
+            effort = effort ** (1 if guessing else 2) if parked else FIRST_PLAN_EFFORT if afresh else 1
+            return Options(iterations=effort * mission.replan_moves, seed=seed)
         if self._starved and mission.planner.anytime and not mission.planner.improves_warm_start:  # that one has lanes
             return Options(iterations=RESCUE_MOVES, time_limit=max(FIRST_PLAN_TIME, mission.replan_time), seed=seed)
         seconds = max(min(effort * mission.replan_time, FIRST_PLAN_TIME), mission.replan_time)

@@ -55,8 +55,7 @@ class AccuracyControl:
         self.busy = self._unsettled = False
 
     def distance_left(self, model: PlanningModel, spent: float) -> float:
-        aim = self.aim or spent + FIRST_AIM * math.sqrt(model.reachable_region.area / len(model.mission.robots))
-        return max(aim - spent, 0.0)
+        return max((self.aim or spent + _first_aim(model)) - spent, 0.0)
 
     def is_due(self, model: PlanningModel, spent: float, has_route: bool) -> bool:
         at, checked_model, had_route = self._checked
@@ -88,7 +87,7 @@ class AccuracyControl:
                 aim = min(
                     max(distance_for(AIM_BELOW, (planned, outcome.planned)), before / MOST_CHANGE), before * MOST_CHANGE
                 )
-                aim = aim if outcome.trusted or aim > before else before
+                aim = aim if outcome.trusted else max(aim, min(before, _first_aim(model)))
             else:
                 aim = max(before, (1 + LEAST_TOP_UP) * spent)
             aim = min(aim, model.robot.total_budget)
@@ -109,7 +108,8 @@ class AccuracyControl:
         trusted = not learned or _covers(binned.positions, points, area)
         now = forecast.after() / self._until.variance(forecast.model)
         if learned and trusted and len(binned) > fitted * (1 if now <= 1 else REFIT_GROWTH):
-            self._fit = fit_model(mission, binned, area, field), len(binned)
+            # The fit that may end the survey starts afresh, as the final map's does.
+            self._fit = fit_model(mission, binned, area, None if now <= 1 else field), len(binned)
             forecast = replace(forecast, model=self._fit[0])
             now = forecast.after() / self._until.variance(forecast.model)
         sensor = (robot.streaming_sensor or robot.sensors[0]).name
@@ -118,6 +118,10 @@ class AccuracyControl:
             worth = model.noise_variance(sensor) / other.noise_variance
             ahead.append(forecast.streamed(other.points, sensor, other.spacing, worth))
         return Assessment(now, forecast.after(ahead) / self._until.variance(forecast.model), trusted)
+
+
+def _first_aim(model: PlanningModel) -> float:
+    return FIRST_AIM * math.sqrt(model.reachable_region.area / len(model.mission.robots))
 
 
 def _covers(read: Floats, points: Floats, area: float) -> bool:
