@@ -11,6 +11,7 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.offline_plan import OfflinePlanner, entries_of
 from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
@@ -24,6 +25,12 @@ def filled(grid, left, bottom, right, top, value=OCCUPIED):
     (c0, r0), (c1, r1) = np.round(grid.to_cells([(left, bottom), (right, top)])).astype(int)
     cells[r0:r1, c0:c1] = value
     return replace(grid, cells=cells)
+
+
+def plan_offline(mission):
+    """The routes for the whole budget, as a journal's entries."""
+    planner = OfflinePlanner(mission)
+    return entries_of(planner.plan(planner.effort()))
 
 
 def open_ground(width=16, height=10):

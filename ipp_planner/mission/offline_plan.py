@@ -109,12 +109,6 @@ class OfflinePlanner:
         return self.forecast.after(self.forecast.along(each.route, each.planning_model.robot) for each in sorties)
 
 
-def plan_offline(mission: Mission) -> list[Entry]:
-    """The routes for the whole budget, as a journal's entries."""
-    planner = OfflinePlanner(mission)
-    return entries_of(planner.plan(planner.effort()))
-
-
 def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
     entries: list[Entry] = []
     for model in dict.fromkeys(sortie.planning_model for sortie in sorties):

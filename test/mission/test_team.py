@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from missions import PROBE, corners, open_ground, small_mission
+from missions import PROBE, corners, open_ground, plan_offline, small_mission
 
 from benchmarks.places import variance_left
 from ipp_planner.mission.config import Robot
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.survey import Survey
-from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Reading, Route, SurveyRegion, TrackPoint
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member

@@ -2,12 +2,11 @@ import math
 from itertools import groupby
 
 import pytest
-from missions import PROBE, Drive, corners, open_ground, small_mission
+from missions import PROBE, Drive, corners, open_ground, plan_offline, small_mission
 
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.mission.config import Sensor, SimulationConfig
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Reading, Route
 from ipp_planner.world.polyline import length_of
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from missions import corners, open_ground, small_mission, true_clearance, two_rooms
+from missions import corners, open_ground, plan_offline, small_mission, true_clearance, two_rooms
 
 from benchmarks.places import variance_left
-from ipp_planner.mission.offline_plan import plan_offline
 from ipp_planner.mission.recording.entries import Route, Waypoint
 from ipp_planner.world.polyline import length_of
 
