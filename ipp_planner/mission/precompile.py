@@ -6,8 +6,9 @@ import numpy as np
 
 from ipp_planner.planning.runtime.precompile import precompile as precompile_planners
 from ipp_planner.world.collision_checker import CollisionChecker
+from ipp_planner.world.flood_fill import roomy_way
 from ipp_planner.world.free_space import FreeSpace
-from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.roadmap import build_roadmap
 
 
@@ -16,13 +17,13 @@ def precompile() -> None:
 
 
 def _build_a_roadmap() -> None:
-    """Two rooms with a door in a corner, which reach every compiled loop of `world`."""
-    cells = np.zeros((30, 60), np.int8)
-    cells[6:, 30] = OCCUPIED
-    space = FreeSpace(CollisionChecker(OccupancyGrid(cells, 0.1), 0.25, 0))
+    """This reaches every compiled loop of `world`. The room has no door, as doors load networkx, which is slow."""
+    space = FreeSpace(CollisionChecker(OccupancyGrid(np.zeros((30, 30), np.int8), 0.1), 0.25, 0))
     start = (1.5, 1.5)
     landing = space.landing(start) or 0
-    build_roadmap(space, space.flood([landing])[1] >= 0, 2.0, [(start, landing)])
+    owner = space.flood([landing])[1]
+    build_roadmap(space, owner >= 0, 2.0, [(start, landing)])
+    roomy_way(*space.lattice, space.preferred_clearance, owner, landing, landing + 1)
 
 
 if __name__ == "__main__":
