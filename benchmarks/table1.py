@@ -54,5 +54,4 @@ def survey(roadmap: Roadmap, sense: Callable[[np.ndarray], np.ndarray], budget: 
         noise_std=1e-5,
         objective=ipp.Exceedance(THRESHOLD),
     )
-    options = {"horizon": 2, **options}
     return ipp.solve_at_intervals(problem, lambda place: sense(place[None])[0], SPACING, **options).paths[0]

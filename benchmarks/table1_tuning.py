@@ -1,5 +1,6 @@
 """The Gaussian process by which `table1` judges where the field exceeds its threshold: of each kernel, the one of the
-highest likelihood on 60 random points of instances 101 to 130. Those are not scored."""
+highest likelihood on 60 random points of instances 101 to 130. Those are not scored. Then what other
+efforts than the default leave on them, with a budget of 10."""
 
 from __future__ import annotations
 
@@ -11,9 +12,15 @@ from scipy.optimize import minimize
 
 import ipp_planner as ipp
 from benchmarks.frame import Table
+from benchmarks.table1 import FIELD, scored_run
 from benchmarks.table1_world import Truth
 
 INSTANCES, POINTS, JITTER = range(101, 131), 60, 1e-6
+EFFORTS = {
+    "default": {},
+    "horizon 2": {"horizon": 2},
+    "horizon 2, 4,000 iterations": {"horizon": 2, "iterations": 4000},
+}
 
 
 def run(full: bool, folder: Path) -> list[Table]:
@@ -33,4 +40,10 @@ def run(full: bool, folder: Path) -> list[Table]:
         fitted = *np.exp(best.x[:2]), best.x[2], -best.fun
         for row, value in zip(("length scale", "std", "mean", "log likelihood"), fitted, strict=True):
             table.add(row, name, value)
-    return [table]
+    efforts = Table("Effort", "options")
+    for name, options in EFFORTS.items():
+        for instance in INSTANCES if full else INSTANCES[:3]:
+            by_truth, _, seconds = scored_run(instance, 10, **FIELD, **options)
+            efforts.add("variance left, by truth", name, by_truth)
+            efforts.add("processor seconds", name, seconds)
+    return [table, efforts]
