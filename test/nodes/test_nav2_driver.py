@@ -152,7 +152,7 @@ def test_nav2s_own_faults_are_reported_and_blame_no_place(ros, planner, unreacha
     nav2.active, nav2.times_out = True, True
     says("default_server_timeout")
     nav2.times_out = False
-    for code in (1, 108, 9003):
+    for code in (1, 2, 108, 9003):
         nav2.error_at = lambda _, code=code: code
         says(f"error code {code}")
     nav2.error_at = lambda _: 0

@@ -94,3 +94,18 @@ def test_a_closed_corridor_is_learned_from_the_costmap_and_a_box_on_home_ends_th
     assert 0.3 < math.dist(nav2.position, HOME) < 1.5
     assert shapely.LineString(nav2.track).length <= BUDGET
     assert nav2.bumps <= 3
+
+
+def test_a_robot_whose_way_home_closes_says_that_it_is_cut_off_and_comes_home_once_that_opens(ros, tmp_path):
+    nav2, statuses = start_survey(ros, tmp_path)
+    nav2.stride = 0.04
+    nav2.publish_costmaps()
+    ros.wait_for(lambda: math.dist(nav2.position, HOME) > 3)
+    nav2.obstacles, driven = shapely.Point(HOME).buffer(2.4).exterior, shapely.LineString(nav2.track).length
+    ros.call("ipp/return_home")
+    ros.wait_for(lambda: "cut off" in statuses[-1].reason and nav2.current is None, "a stop")
+    assert shapely.LineString(nav2.track).length - driven < 10
+    nav2.obstacles = shapely.Polygon()
+    ros.call("ipp/start")
+    ros.call("ipp/return_home")
+    ros.wait_for(lambda: math.dist(nav2.position, HOME) <= 0.25, "the robot at home")
