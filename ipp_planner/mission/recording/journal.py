@@ -98,6 +98,9 @@ class Journal:
 
     def _commit(self, entries: list[Entry], final: bool) -> None:
         final = final or any(isinstance(e, Progress) and e.state in _AT_REST for e in entries)
+        # Each pose brings a checkpoint with the whole route, which is slow to encode and replaces the one before.
+        latest = {entry.robot: entry for entry in entries if isinstance(entry, Progress)}
+        entries = [entry for entry in entries if not isinstance(entry, Progress) or entry is latest[entry.robot]]
         with self._mutex, _writing(self.folder):
             self._waiting.update({entry.robot: entry for entry in entries if isinstance(entry, SurveyRegion)})
             now = time.monotonic()

@@ -1,5 +1,6 @@
 """What every node does to start, declare its parameters, log and end."""
 
+import gc
 import logging
 import math
 import signal
@@ -28,6 +29,7 @@ def run(create_node: Callable[[], Node]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _frame: signals.append(received))
     sys.setswitchinterval(0.001)  # How long the executor waits each time that it needs Python back from a job.
+    shorten_collections()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         with avoiding_dead_ports(rclpy.get_default_context().get_domain_id()):
@@ -36,6 +38,15 @@ def run(create_node: Callable[[], Node]) -> None:
     except IppError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def shorten_collections() -> None:
+    """Keep the garbage collector off all that exists now, until `gc.unfreeze`.
+
+    Going through the libraries' objects halts every thread for 0.1 s, and on a busy processor for over a second, in
+    which a robot that has been told to stop drives on.
+    """
+    gc.freeze()
 
 
 def _spin(node: Node, signals: list[int]) -> None:

@@ -1,5 +1,6 @@
 """A survey that runs on a robot: its inputs, its team, its jobs in the background, and its record."""
 
+import gc
 import logging
 import threading
 import time
@@ -15,7 +16,7 @@ from ipp_planner.mission.execution.state_machine import Condition, Phase
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.team.member import Member
-from ipp_planner.nodes.common.node_utils import now
+from ipp_planner.nodes.common.node_utils import now, shorten_collections
 from ipp_planner.nodes.survey.inputs import Inputs
 from ipp_planner.nodes.survey.jobs import Jobs
 from ipp_planner.nodes.survey.recorder import SAVING, Recorder
@@ -60,7 +61,7 @@ class LiveSurvey:
         self._docked_since_start = self.survey.state.phase is Phase.DOCKED  # and so has no arrival to report
         self.survey.set_condition(Condition.SAVING, "" if self._docked_since_start else SAVING)
         self._committed_to = self._commitments()
-        self._compiler = threading.Thread(target=precompile, daemon=True)
+        self._compiler = threading.Thread(target=_load_planner, daemon=True)
         self._compiler.start()
 
     @property
@@ -115,6 +116,7 @@ class LiveSurvey:
         self._record()
         for part in (self.recorder, self._jobs, self._pictures, self._mask):
             part.close()
+        gc.unfreeze()  # or this survey would never be freed
 
     @property
     def _may_be_local(self) -> bool:
@@ -136,3 +138,8 @@ class LiveSurvey:
         if decision.state == State.WAITING and decision.missing:
             return replace(decision, reason=f"{decision.reason}: {self._inputs.lack(decision.missing)}")
         return decision
+
+
+def _load_planner() -> None:
+    precompile()
+    shorten_collections()
