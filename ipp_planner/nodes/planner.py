@@ -16,7 +16,7 @@ from ipp_planner.mission.execution.state_machine import Condition
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.bringup.processes import chosen_robot
 from ipp_planner.nodes.common import mission_parameters
-from ipp_planner.nodes.common.node_utils import every, log_through, parameter, run, serve
+from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run, serve
 from ipp_planner.nodes.common.pose_source import base_frame, transform_timeout
 from ipp_planner.nodes.common.sim_pacing import PaceSender
 from ipp_planner.nodes.survey.inputs import map_frame
@@ -26,6 +26,7 @@ from ipp_planner.nodes.survey.outputs import RouteOutput, StatusOutput
 log = logging.getLogger(__name__)
 
 UNCONFIGURED = Decision(State.WAITING, "the node is not configured", 0.0)
+LULL = 0.04  # s
 
 
 class PlannerNode(LifecycleNode):
@@ -38,7 +39,8 @@ class PlannerNode(LifecycleNode):
         self._idle, self._active = UNCONFIGURED, False
         self._route, self._status, self._pace = RouteOutput(self), StatusOutput(self, "ipp/status"), PaceSender(self)
         self._wake = self.create_guard_condition(self._step)
-        every(self, 0.05, self._step)
+        self._lull = Cadence(LULL)
+        every(self, 0.05, self._step_in_a_lull)
         serve(self, "ipp/start", lambda: self._command(Survey.start, moves=True))
         serve(self, "ipp/pause", lambda: self._command(Survey.pause, moves=False))
         serve(self, "ipp/return_home", lambda: self._command(Survey.return_home, moves=True))
@@ -112,6 +114,11 @@ class PlannerNode(LifecycleNode):
         if self._live:
             self._live.survey.set_condition(Condition.INACTIVE, "" if active else "the node is inactive")
 
+    def _step_in_a_lull(self) -> None:
+        """Each pose brings a step. On a busy processor, more of them would only keep a pause waiting."""
+        if self._lull.fire():
+            self._step()
+
     def _step(self) -> None:
         if (live := self._live) is None:
             self._route.show(self._idle, "map")
@@ -121,6 +128,7 @@ class PlannerNode(LifecycleNode):
         self._route.show(decision, live.frame)
         self._status.show(decision, live.frame, live.problems, live.figures)
         self._pace.allow(live.planned_until)
+        self._lull.fire(forced=True)
 
     def _command(self, command: Callable[[Survey], tuple[bool, str]], moves: bool) -> tuple[bool, str]:
         if self._live is None:
@@ -128,6 +136,8 @@ class PlannerNode(LifecycleNode):
         if moves and not self._active:
             return False, "the node is inactive: activate it first"
         answer = command(self._live.survey)
+        if not moves:  # A stop does not wait for the step, which reads inputs, records and draws.
+            self._route.show(self._live.decision, self._live.frame)
         self._step()
         self._live.recorder.secure()
         return answer

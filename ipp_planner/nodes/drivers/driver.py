@@ -74,15 +74,16 @@ class Driver(Node, ABC):
 
     def update(self) -> None:
         self._is_listening, reason = True, self.stop_reason
+        is_news = self._ordered is None or reason != self._ordered[0]
         if (reason, self.path) != self._ordered:
-            if self._ordered is None or reason != self._ordered[0]:
-                log.info(f"Standing still: {reason}." if reason else "Driving.")
             self._ordered = reason, self.path
             if reason:
                 self.stop(reason)
             else:
                 self.follow(self.path)
         self.step()
+        if is_news:  # only now, so that a stop does not wait for the log
+            log.info(f"Standing still: {reason}." if reason else "Driving.")
         self._report()
 
     def destroy_node(self) -> None:

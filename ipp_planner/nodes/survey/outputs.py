@@ -16,7 +16,7 @@ from ipp_planner.nodes.common.subscriptions import LATCHED
 
 log = logging.getLogger(__name__)
 
-HEARTBEAT = 0.45  # seconds; the next step after that makes it 2 Hz
+HEARTBEAT = 0.4  # seconds; the next step after that makes it 2 Hz
 REMINDER = 5.0
 LEVELS = {State.WAITING: logging.WARNING, State.FAILED: logging.ERROR}
 DIAGNOSTIC_LEVELS = {logging.WARNING: DiagnosticStatus.WARN, logging.ERROR: DiagnosticStatus.ERROR}
