@@ -16,9 +16,10 @@ from ipp_planner.mission.execution.state_machine import Condition
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.nodes.bringup.processes import chosen_robot
 from ipp_planner.nodes.common import mission_parameters
-from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run, serve
+from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run
 from ipp_planner.nodes.common.pose_source import base_frame, transform_timeout
 from ipp_planner.nodes.common.sim_pacing import PaceSender
+from ipp_planner.nodes.survey.commands import Commands
 from ipp_planner.nodes.survey.inputs import map_frame
 from ipp_planner.nodes.survey.live_survey import LiveSurvey
 from ipp_planner.nodes.survey.outputs import RouteOutput, StatusOutput
@@ -41,10 +42,11 @@ class PlannerNode(LifecycleNode):
         self._wake = self.create_guard_condition(self._step)
         self._lull = Cadence(LULL)
         every(self, 0.05, self._step_in_a_lull)
-        serve(self, "ipp/start", lambda: self._command(Survey.start, moves=True))
-        serve(self, "ipp/pause", lambda: self._command(Survey.pause, moves=False))
-        serve(self, "ipp/return_home", lambda: self._command(Survey.return_home, moves=True))
-        serve(self, "ipp/save", self._save)
+        self._commands = Commands(self)
+        self._commands.serve("ipp/start", lambda: self._command(Survey.start, moves=True))
+        self._commands.serve("ipp/pause", self._pause, at_once=self._route.halt)
+        self._commands.serve("ipp/return_home", lambda: self._command(Survey.return_home, moves=True))
+        self._commands.serve("ipp/save", self._save)
         self._lasting = {*self.subscriptions, *self.publishers}
         self._refuse_invalid_transitions()
         self.add_on_set_parameters_callback(self._check_parameters)
@@ -53,6 +55,7 @@ class PlannerNode(LifecycleNode):
             self._settings()
         elif self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
             self.trigger_activate()
+        self._commands.open()
 
     def on_configure(self, _: LifecycleState) -> TransitionCallbackReturn:
         try:
@@ -96,6 +99,7 @@ class PlannerNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._release()
+        self._commands.close()
         super().destroy_node()
 
     def _settings(self) -> tuple[str, bool, bool]:
@@ -136,11 +140,13 @@ class PlannerNode(LifecycleNode):
         if moves and not self._active:
             return False, "the node is inactive: activate it first"
         answer = command(self._live.survey)
-        if not moves:  # A stop does not wait for the step, which reads inputs, records and draws.
-            self._route.show(self._live.decision, self._live.frame)
         self._step()
         self._live.recorder.secure()
         return answer
+
+    def _pause(self) -> tuple[bool, str]:
+        self._route.lift_halt()
+        return self._command(Survey.pause, moves=False)
 
     def _save(self) -> tuple[bool, str]:
         if self._live is None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import resource
 
 import numpy as np
@@ -10,9 +11,11 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from ros_robot import HOME, Robot, field, journalled, link, rows, two_rooms, write_mission
 from sensor_msgs.msg import BatteryState, Temperature
+from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from ipp_planner import msg
+from ipp_planner.nodes.bringup.processes import Process
 from ipp_planner.nodes.common.conversions import header, pose_message, seconds
 from ipp_planner.nodes.common.subscriptions import LATCHED
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -173,3 +176,42 @@ def test_a_full_disk_is_said_and_the_robot_comes_home_and_nothing_is_lost_once_t
     robot.call("save")
     ros.wait_for(lambda: "written" not in robot.status.reason, "the files")
     assert json.loads((robot.output / "summary.json").read_text())["state"] == "done"
+
+
+BUSY_PLANNER = """
+import gc, pathlib, time
+from ipp_planner.nodes import planner
+
+class Busy(planner.PlannerNode):
+    def _step(self):
+        if pathlib.Path("hold").exists():
+            print(f"held, with {len(gc.get_objects())} objects to collect", flush=True)
+            while pathlib.Path("hold").exists():
+                time.sleep(0.01)
+        super()._step()
+
+planner.run(Busy)
+"""
+
+
+def test_a_pause_waits_neither_for_a_busy_planner_nor_for_a_long_garbage_collection(ros):
+    robot, hold = Robot(ros), ros.folder / "hold"
+    words = Process("planner", "", {"mission": write_mission(ros.folder), "use_sim_time": True}).command()
+    planner = ros.run([*words[:2], "-c", BUSY_PLANNER, *words[4:], "-r", "__node:=renamed"])
+    pause = ros.node.create_client(Trigger, "ipp/pause")
+    robot.drive(2)
+    hold.touch()
+    ros.wait_for(lambda: "to collect" in planner.log and pause.service_is_ready())
+    assert int(re.search(r"(\d+) objects", planner.log)[1]) < 50_000  # The libraries have several times that.
+    assert robot.path and ros.node.get_node_names().count("renamed") == 1
+
+    answer = pause.call_async(Trigger.Request())
+    ros.wait_for(lambda: not robot.path, "an empty path")
+    assert not answer.done()
+    robot.paths.clear()
+    hold.unlink()
+    robot.wait_for("paused")
+    assert ros.wait_for(answer.result).success and not any(path.poses for path in robot.paths)
+    robot.call("start")
+    robot.drive(1)
+    assert planner.stop() == 0

@@ -69,13 +69,6 @@ class LiveSurvey:
         return self._inputs.pose_source.map_frame
 
     @property
-    def decision(self) -> Decision:
-        decision = self._inputs.robot_frame.decision()
-        if decision.state == State.WAITING and decision.missing:
-            return replace(decision, reason=f"{decision.reason}: {self._inputs.lack(decision.missing)}")
-        return decision
-
-    @property
     def problems(self) -> list[str]:
         problems = [self.recorder.problem, *self._inputs.problems, self._team.problem if self._team else ""]
         return [problem for problem in problems if problem]
@@ -116,7 +109,7 @@ class LiveSurvey:
         saved = self.recorder.finalize(self.survey.state.resting)
         self._docked_since_start &= self.survey.state.resting
         self.survey.set_condition(Condition.SAVING, "" if saved or self._docked_since_start else SAVING)
-        return self.decision
+        return self._explained(self._inputs.robot_frame.decision())
 
     def close(self) -> None:
         self._inputs.readings.place(patience=0)
@@ -140,6 +133,11 @@ class LiveSurvey:
         if self._member:
             self._member.amend(moved)
         self._pictures.record(entries)
+
+    def _explained(self, decision: Decision) -> Decision:
+        if decision.state == State.WAITING and decision.missing:
+            return replace(decision, reason=f"{decision.reason}: {self._inputs.lack(decision.missing)}")
+        return decision
 
 
 def _load_planner() -> None:

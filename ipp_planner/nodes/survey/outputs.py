@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -32,13 +33,24 @@ class RouteOutput:
         self._mode = node.create_publisher(msg.SensorMode, "ipp/sensor_mode", LATCHED)
         self._route: tuple[int, bool, str] | None = None
         self._sensor: str | None = None
+        self._frame, self._is_halted, self._mutex = "map", False, threading.Lock()
+
+    def halt(self) -> None:
+        """Empty the path now, and send no other until `lift_halt`. Any thread may call this."""
+        with self._mutex:
+            self._is_halted, self._route = True, None
+            self._path.publish(path_message(header(self._frame, now(self._node)), ()))
+
+    def lift_halt(self) -> None:
+        self._is_halted = False
 
     def show(self, decision: Decision, frame: str) -> None:
         route = (decision.revision, bool(decision.path), frame)
-        if route != self._route:
-            self._route, head = route, header(frame, now(self._node))
-            self._path.publish(path_message(head, decision.path))
-            self._plan.publish(msg.Plan(header=head, waypoints=waypoint_messages(decision.plan)))
+        with self._mutex:
+            if route != self._route and not self._is_halted:
+                self._route, self._frame, head = route, frame, header(frame, now(self._node))
+                self._path.publish(path_message(head, decision.path))
+                self._plan.publish(msg.Plan(header=head, waypoints=waypoint_messages(decision.plan)))
         if decision.sensor != self._sensor:
             self._sensor = decision.sensor
             self._mode.publish(msg.SensorMode(header=header(frame, now(self._node)), sensor=decision.sensor))

@@ -214,3 +214,10 @@ def test_it_is_read_consistently_while_another_thread_writes(tmp_path):
             if entries := list(journal.entries()):
                 assert entries[-1].distance == len(entries) - 1
         assert len(list(journal.entries())) == 101
+
+
+def test_of_a_batch_only_each_robots_latest_checkpoint_is_encoded(tmp_path):
+    latest = ENTRIES[-1]
+    other = replace(latest, robot="other")
+    begin(tmp_path, [other, replace(latest, memory={"cannot be encoded": object()}), *ENTRIES])
+    assert read_journal(tmp_path)[1] == [*ENTRIES[:-1], other, latest]
