@@ -23,10 +23,10 @@ def demo(folder, *arguments):
     )
 
 
-def write_yard(folder, **rover):
+def write_yard(folder, until=None, **rover):
     rover = {"start": [1, 1], "budget": 25, **rover}
     mission = {"area": [[0, 0], [9, 0], [9, 6], [0, 6]], "replan_time": 0.02, "robots": {"rover": rover}}
-    (folder / "yard.yaml").write_text(yaml.safe_dump(mission))
+    (folder / "yard.yaml").write_text(yaml.safe_dump(mission | ({"until": until} if until else {})))
     return "yard.yaml"
 
 
@@ -40,6 +40,12 @@ def test_it_ends_by_itself_names_the_report_and_keeps_an_earlier_run(tmp_path):
     written = report.read_bytes()
     result = demo(tmp_path, "yard.yaml", "-o", "my run")
     assert result.returncode == 2 and "--overwrite" in result.stderr and report.read_bytes() == written
+
+
+def test_it_says_that_the_accuracy_asked_for_is_not_met(tmp_path):
+    result = demo(tmp_path, write_yard(tmp_path, until={"variance_left": 0.001}, budget=10))
+    assert result.returncode == 0, result.stderr
+    assert "The accuracy asked for, 0.1% of the variance left, is not met" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ipp_planner.errors import IppError
+from ipp_planner.formats.report.forecasts import until_sentence
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading
@@ -148,6 +149,15 @@ class Recorder:
         self._files_problem = cause and f"The run's files could not be written: {cause.splitlines()[-1]}"
         if not cause:
             log.info("Wrote %s", self.folder / "report.html")
+            if accuracy := _accuracy_reached(self.folder):
+                log.info("%s", accuracy)
+
+
+def _accuracy_reached(folder: Path) -> str:
+    try:
+        return until_sentence(json.loads((folder / SUMMARY).read_bytes()))
+    except (OSError, ValueError):  # the folder was moved meanwhile
+        return ""
 
 
 def _files_say_done(folder: Path) -> bool:
