@@ -10,6 +10,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
+from ipp_planner import msg
 from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.execution.state_machine import Condition
@@ -23,6 +24,7 @@ from ipp_planner.nodes.survey.commands import Commands
 from ipp_planner.nodes.survey.inputs import map_frame
 from ipp_planner.nodes.survey.live_survey import LiveSurvey
 from ipp_planner.nodes.survey.outputs import RouteOutput, StatusOutput
+from ipp_planner.nodes.team.link import DIRECTIVES
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ class PlannerNode(LifecycleNode):
         self._commands.serve("ipp/pause", self._pause, at_once=self._route.halt)
         self._commands.serve("ipp/return_home", lambda: self._command(Survey.return_home, moves=True))
         self._commands.serve("ipp/save", self._save)
+        self._commands.watch(msg.TeamDirective, DIRECTIVES, self._is_team_pause, self._team_pause, self._route.halt)
         self._lasting = {*self.subscriptions, *self.publishers}
         self._refuse_invalid_transitions()
         self.add_on_set_parameters_callback(self._check_parameters)
@@ -147,6 +150,17 @@ class PlannerNode(LifecycleNode):
     def _pause(self) -> tuple[bool, str]:
         self._route.lift_halt()
         return self._command(Survey.pause, moves=False)
+
+    def _is_team_pause(self, directive: msg.TeamDirective) -> bool:
+        live = self._live
+        return bool(live and live.team_link and live.team_link.is_new_pause(directive))
+
+    def _team_pause(self, directive: msg.TeamDirective) -> tuple[bool, str]:
+        self._route.lift_halt()
+        if self._live and self._live.team_link:
+            self._live.team_link.receive(directive)
+        self._step()
+        return True, ""
 
     def _save(self) -> tuple[bool, str]:
         if self._live is None:

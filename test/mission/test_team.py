@@ -117,6 +117,20 @@ def test_a_robot_that_joins_late_plans_around_the_others_whatever_its_clock():
     assert {reading.robot for reading in readings(finished(simulation))} == {"a", "b", "late"}
 
 
+def test_a_pause_whose_first_packets_are_lost_arrives_before_the_next_heartbeat():
+    simulation = team(budget=50.0)
+    run_for(simulation, 6)
+    coordinator, robot = simulation.coordinator, simulation.robots[0]
+    coordinator.pause()
+    for _ in range(3):
+        coordinator.outbox()
+    (directive,) = coordinator.outbox()
+    strangers = replace(directive, sender=replace(directive.sender, session=directive.sender.session + 1))
+    assert robot.member.is_new_pause(directive) and not robot.member.is_new_pause(strangers)
+    robot.member.receive(directive)
+    assert robot.survey.decision.state == State.PAUSED and not robot.member.is_new_pause(directive)
+
+
 def test_the_whole_team_pauses_goes_on_and_comes_home():
     simulation = team(budget=60.0)
     run_for(simulation, 6)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from ros_robot import HOME, Robot, field, journalled, link, rows, two_rooms, write_mission
+from ros_robot import HOME, Robot, field, journalled, link, rows, two_rooms, write_mission, write_team
 from sensor_msgs.msg import BatteryState, Temperature
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -213,5 +213,27 @@ def test_a_pause_waits_neither_for_a_busy_planner_nor_for_a_long_garbage_collect
     robot.wait_for("paused")
     assert ros.wait_for(answer.result).success and not any(path.poses for path in robot.paths)
     robot.call("start")
+    robot.drive(1)
+    assert planner.stop() == 0
+
+
+def test_a_pause_of_the_team_does_not_wait_for_a_busy_planner(ros):
+    mission, hold = write_team(ros.folder, "a", budget=60), ros.folder / "hold"
+    robot = Robot(ros, sim_time=False, speed=1)
+    ros.start("coordinator", mission=mission, output=ros.folder / "team")
+    words = Process("planner", "", {"mission": mission, "team": True, "autostart": False}).command()
+    planner = ros.run([*words[:2], "-c", BUSY_PLANNER, *words[4:]])
+    robot.wait_for("waiting", "ipp/start")
+    ros.wait_for(lambda: ros.call("/ipp/team/start").success, "the robot to be heard")
+    robot.drive(1)
+    hold.touch()
+    ros.wait_for(lambda: "held" in planner.log)
+    assert robot.path and ros.call("/ipp/team/pause").success
+    ros.wait_for(lambda: not robot.path, "an empty path")
+    robot.paths.clear()
+    hold.unlink()
+    robot.wait_for("paused")
+    assert not any(path.poses for path in robot.paths)
+    assert ros.call("/ipp/team/start").success
     robot.drive(1)
     assert planner.stop() == 0

@@ -22,6 +22,7 @@ from ipp_planner.mission.team.roster import LOST_AFTER, SILENT_AFTER, Heartbeat,
 from ipp_planner.mission.team.turns import Turns
 
 GIVEN_UP_AFTER = 60.0  # seconds of silence before the team ends without a robot
+ORDER_COPIES = 5  # sent in quick succession, so that a lost packet does not delay a stop until the next heartbeat
 MAP_EVERY = 30.0  # seconds between copies of a map that keeps changing
 USUAL_FRAME, FRAME_VOTE = "map", 10.0  # seconds for the team to be heard, where a robot names another
 
@@ -35,7 +36,7 @@ class Coordinator:
         self._mission, self._session = mission, secrets.randbits(62)
         self._time = self._now = 0.0
         self._wall = wall or (lambda: self._now)
-        self._began_at, self._heartbeat, self._ordered = self._wall(), Heartbeat(self._wall), False
+        self._began_at, self._heartbeat, self._copies_due = self._wall(), Heartbeat(self._wall), 0
         self._frames: dict[str, str] = {}
         self._vote_ends_at = math.inf
         self.roster, self.turns = Roster(mission.fingerprint, frame), Turns(mission.replan_time)
@@ -83,9 +84,9 @@ class Coordinator:
     def outbox(self) -> list[Message]:
         now, live = self._now, self.roster.within(self._now, SILENT_AFTER)
         turned = self.turns.advance(self._wall() - self._began_at, live, len(self._mission.robots))
-        if not self._heartbeat.beat(now, turned or self._ordered):
+        if not self._heartbeat.beat(now, turned or self._copies_due > 0):
             return []
-        self._ordered = False
+        self._copies_due = max(self._copies_due - 1, 0)
         sender = Sender("", self._session, now, self.roster.fingerprint, self.roster.frame)
         turn = self.turns.number, self.turns.robot, self.turns.previous
         asked = tuple(holding for holding in self._store.holdings(live, tracks=True) if holding.peer)
@@ -160,7 +161,7 @@ class Coordinator:
         return float(survey_region.region.sum()) * survey_region.grid.resolution**2 if survey_region else 1000.0
 
     def _order(self, command: str, sessions: tuple[int, ...] = ()) -> tuple[bool, str]:
-        self._command, self._ordered = (command, self._command[1] + 1, sessions), True
+        self._command, self._copies_due = (command, self._command[1] + 1, sessions), ORDER_COPIES
         return True, f"{command} is being sent; {len(self.roster.within(self._now, SILENT_AFTER))} robots are heard"
 
     def _wants_map(self, report: Report) -> bool:

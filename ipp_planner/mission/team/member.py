@@ -72,6 +72,13 @@ class Member:
                     self._survey.measurements.add(reading)
                     self._for_journal.append(reading)
 
+    def is_new_pause(self, directive: Directive) -> bool:
+        """Whether the coordinator that it follows orders a pause that it has yet to receive. Any thread may ask."""
+        last = self._directive
+        if last is None or last.sender.session != directive.sender.session:
+            return False
+        return directive.command == messages.PAUSE and directive.command_number > last.command_number
+
     def drain(self) -> list[Entry]:
         self._collect()
         entries, self._for_journal = self._for_journal, []

@@ -1,4 +1,4 @@
-"""The operator's services, heard on a thread of their own.
+"""The operator's commands, heard on a thread of their own.
 
 On a busy processor one round of the node's executor can take half a second, and a stop must not wait for it.
 """
@@ -7,12 +7,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from functools import partial
+from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ipp_planner.nodes.common.node_utils import serve
+from ipp_planner.nodes.common.subscriptions import Listener
 
 Answer = tuple[bool, str]
 
@@ -41,6 +43,22 @@ class Commands:
     def serve(self, name: str, command: Callable[[], Answer], at_once: Callable[[], None] = lambda: None) -> None:
         """`at_once` is called before `command`, on the listening thread."""
         serve(self._listener, name, partial(self._hand_over, command, at_once))
+
+    def watch(
+        self,
+        kind: type,
+        topic: str,
+        is_urgent: Callable[[Any], bool],
+        command: Callable[[Any], Answer],
+        at_once: Callable[[], None],
+    ) -> None:
+        """The same for each message that `is_urgent`, which is asked on the listening thread."""
+
+        def hear(message: Any) -> None:
+            if is_urgent(message):
+                self._hand_over(partial(command, message), at_once)
+
+        Listener(self._listener, kind, topic, hear)
 
     def open(self) -> None:
         self._executor.add_node(self._listener)

@@ -54,7 +54,7 @@ class LiveSurvey:
             raise
         log.info("%s the survey in %s", "Resuming" if past else "Recording", folder)
         self._member = Member(self.survey, past=past, wall=time.monotonic) if in_team else None
-        self._team = self._member and TeamLink(node, self._member, wake)
+        self.team_link = self._member and TeamLink(node, self._member, wake)
         self._jobs = Jobs(self.survey, wake)
         self._pictures, self._mask = Pictures(node, "ipp", self.survey), KeepOutMask(node, mission)
         self._pictures.record(past)
@@ -70,7 +70,7 @@ class LiveSurvey:
 
     @property
     def problems(self) -> list[str]:
-        problems = [self.recorder.problem, *self._inputs.problems, self._team.problem if self._team else ""]
+        problems = [self.recorder.problem, *self._inputs.problems, self.team_link.problem if self.team_link else ""]
         return [problem for problem in problems if problem]
 
     @property
@@ -92,11 +92,11 @@ class LiveSurvey:
         self.survey.tick(now(self._node))
         if not (self._compiler.is_alive() or self._inputs.expects_map):
             self._jobs.advance(self._inputs.pose_stamp)
-        if self._member and self._team:
+        if self._member and self.team_link:
             # Robots that place their own frames on Earth all work in the mission's, whatever theirs are called.
             self._member.roster.frame = "" if self._may_be_local else self._inputs.known_frame
             self._member.shares = self._inputs.robot_frame.is_settled
-            self._team.send()
+            self.team_link.send()
         self._record()
         self._inputs.realign()
         if self._commitments() != self._committed_to:

@@ -10,11 +10,13 @@ from rclpy.node import Node
 from ipp_planner import msg
 from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member
+from ipp_planner.mission.team.messages import Directive
 from ipp_planner.nodes.common.subscriptions import LOSSLESS, STREAM, Listener
 from ipp_planner.nodes.team.conversions import decode, encode
 
 PREFIX = "/ipp/team"
 TOPICS = {msg.TeamReport: "reports", msg.TeamBatch: "batches", msg.TeamDirective: "directives", msg.TeamMap: "maps"}
+DIRECTIVES = f"{PREFIX}/{TOPICS[msg.TeamDirective]}"
 PROBLEM_SECONDS = 5.0
 
 
@@ -32,7 +34,7 @@ class TeamLink:
             for kind, profiles in ([directives] if leads else [reports, batches, maps])
         }
         for kind, profiles in [reports, batches, maps if leads else directives]:
-            Listener(node, kind, f"{PREFIX}/{TOPICS[kind]}", self._receive, profiles)
+            Listener(node, kind, f"{PREFIX}/{TOPICS[kind]}", self.receive, profiles)
 
     @property
     def problem(self) -> str:
@@ -42,7 +44,19 @@ class TeamLink:
         for message in map(encode, self._station.outbox()):
             self._publishers[type(message)].publish(message)
 
-    def _receive(self, message: Any) -> None:
+    def is_new_pause(self, message: msg.TeamDirective) -> bool:
+        """Any thread may ask."""
+        try:
+            directive = decode(message)
+        except ValueError:  # `receive` reports it
+            return False
+        return (
+            isinstance(self._station, Member)
+            and isinstance(directive, Directive)
+            and self._station.is_new_pause(directive)
+        )
+
+    def receive(self, message: Any) -> None:
         try:
             decoded = decode(message)
         except ValueError as error:
