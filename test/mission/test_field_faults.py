@@ -90,6 +90,27 @@ def test_a_room_that_opens_gets_its_share_of_the_route_however_short_the_replans
     assert np.mean([x > 8.5 for x, _ in drive.track]) > 0.3
 
 
+def test_a_room_that_opens_is_surveyed_although_the_first_route_into_it_comes_too_late():
+    first_room = filled(two_rooms(), 7, 0, 16, 10)
+    drive = Drive(small_mission({"budget": 90.0}, map=first_room, replan_moves=1)).metres(2)
+    survey, rover = drive.survey, drive.rover
+    survey.on_map(two_rooms())
+    while (job := survey.next_job()) and not survey.route_manager.planning:
+        job.run()
+        survey.finish(job)
+    job.run()
+    for _ in range(25):
+        drive.time += drive.seconds
+        rover.step(drive.seconds)
+        survey.on_pose(drive.time, rover.position)
+    survey.finish(job)
+    assert survey.route_manager.ahead[:, 0].max() < 7
+    drive.robot.think()
+    assert survey.route_manager.ahead[:, 0].max() > 12
+    assert drive.to_the_end().is_home
+    assert np.mean([x > 8.5 for x, _ in drive.track]) > 0.3
+
+
 def test_a_map_that_is_republished_unchanged_starts_no_work():
     drive = Drive(small_mission()).metres(5)
     before = drive.decision

@@ -295,6 +295,9 @@ class RouteManager:
                 self.replan_due = True
             elif not kept or self._catch_up(fresh, began_at):
                 self._adopt(fresh, model, state.position or position)
+            if self.route is not fresh:
+                self._afresh |= afresh
+                self._memory.discard()
 
         self.planning = True
         return Job(work, accept)

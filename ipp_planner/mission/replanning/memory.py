@@ -23,7 +23,7 @@ class ReplanMemory:
         self._searched: ReplanRequest | None = None
         self._route: TrackedRoute | None = None
         self._spare, self._pause, self._waited, self._late = 0.0, FIRST_PAUSE, 0, 0
-        self._area = 0.0  # that the route was laid out for
+        self._area = self._area_before = 0.0  # that the last route, and the one before, were laid out for
 
     @property
     def is_too_slow(self) -> bool:
@@ -43,15 +43,19 @@ class ReplanMemory:
         if self._waited >= self._pause:
             self._pause = min(2 * self._pause, LONGEST_PAUSE)
             return None
-        self._route, self._waited = route, self._waited + 1
+        self._route, self._waited, self._area_before = route, self._waited + 1, self._area
         return route
 
     def remember(self, request: ReplanRequest, route: TrackedRoute, seconds: float) -> None:
-        area = request.planning_model.reachable_region.area
+        area, self._area_before = request.planning_model.reachable_region.area, self._area
         self._area = area if self.is_outgrown(request) else min(self._area or area, area)
         self._searched, self._route, self._spare, self._waited = request, route, _spare(request, route), 0
         if request.options.time_limit and not self.is_too_slow:
             self._late = self._late + 1 if seconds > LATE * request.options.time_limit else 0
+
+    def discard(self) -> None:
+        """The last route is not driven, so what prompted it is still to be dealt with."""
+        self._route, self._area = None, self._area_before
 
     def _rest(self, request: ReplanRequest) -> TrackedRoute | None:
         last, earlier, committed = self._route, request.earlier, request.committed
