@@ -12,6 +12,8 @@ from scipy.spatial.distance import cdist
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.kernels import Kernel
 
+BLOCK = 16_000  # covariances computed at once, so that the intermediate arrays stay in the processor's cache
+
 
 @dataclass(frozen=True)
 class Anisotropy:
@@ -60,7 +62,9 @@ class Covariance:
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """The covariance between each row of `a` and each row of `b`."""
         a, b = self.isotropic(a), self.isotropic(b)
-        covariances = self.at_distance(cdist(a, b))
+        covariances, rows = np.empty((len(a), len(b))), 1 + BLOCK // max(len(b), 1)
+        for first in range(0, len(a), rows):
+            covariances[first : first + rows] = self.at_distance(cdist(a[first : first + rows], b))
         if self.slope_std:
             covariances += self.slope_std**2 * a @ b.T
         return covariances

@@ -29,7 +29,9 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    atexit.register(gc.freeze)  # or Python searches all of numba and SciPy for garbage as it exits
+    # Or Python searches all of numba and SciPy for garbage, many times as they load and once more as it exits.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names and paths need not fit the terminal's encoding
     warnings = logging.StreamHandler()
