@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.budget_search import budget_curve, shortest_plan
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.limits import check_size
-from ipp_planner.mission.offline_plan import OfflinePlanner, entries_of
+from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, entries_of
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.folder import earlier_files
@@ -27,7 +28,10 @@ from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
 
+log = logging.getLogger(__name__)
+
 MissionSource = Mission | Path | str | Mapping[str, Any]
+LEAST_USED = 0.85  # of a robot's budget: a plan that uses less says so
 
 
 @one_blas_thread()
@@ -42,6 +46,7 @@ def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[f
         sorties = shortest_plan(planner, mission.until, progress or _ignore)
     else:
         sorties = planner.plan(replace(planner.effort(), progress=progress))
+        _warn_of_unused_budget(mission, sorties)
     curve = budget_curve(planner, sorties) if forecast else []
     entries = entries_of(sorties)
     return Result(*_mapped(replace(_header(mission, "plan"), budget_curve=curve), entries), entries)
@@ -90,6 +95,20 @@ def _loaded(mission: MissionSource) -> Mission:
     mission = mission if isinstance(mission, Mission) else load_mission(mission)
     check_size(mission)
     return mission
+
+
+def _warn_of_unused_budget(mission: Mission, sorties: Sequence[Sortie]) -> None:
+    for robot in mission.robots:
+        used = sum(sortie.cost for sortie in sorties if sortie.planning_model.robot.name == robot.name)
+        if used < LEAST_USED * robot.total_budget:
+            log.warning(
+                "The plan for %s uses only %.0f%% of its budget: the method %s found no use for the rest. "
+                "If ground is left uncovered, give it more %s, or try another method.",
+                robot.name,
+                100 * used / robot.total_budget,
+                mission.method,
+                "replan_moves" if mission.replan_moves else "plan_time",
+            )
 
 
 def _header(mission: Mission, kind: str) -> Header:

@@ -88,6 +88,16 @@ def test_a_mission_names_a_registered_planner(outside):
         ipp.register_planner("ASPO", outside["there_and_back"])
 
 
+def test_a_plan_that_leaves_much_of_its_budget_unused_says_so(outside, caplog):
+    ipp.register_planner("east", outside["there_and_back"])
+    ipp.plan(MISSION, forecast=False)
+    assert "of its budget" not in caplog.text
+    robots = {"rover": MISSION["robots"]["rover"] | {"budget": 100}}
+    result = ipp.plan(MISSION | {"method": "east", "robots": robots}, forecast=False)
+    metres = np.linalg.norm(np.diff(result.routes["rover"], axis=0), axis=1).sum()
+    assert f"rover uses only {metres:.0f}% of its budget" in caplog.text
+
+
 def test_a_planner_that_goes_wrong_under_way_sends_the_robot_home(outside):
     calls = []
 
