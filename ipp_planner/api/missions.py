@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -14,9 +14,9 @@ from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.budget_search import budget_curve, shortest_plan
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.limits import check_size
-from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, entries_of
+from ipp_planner.mission.offline_plan import OfflinePlanner, entries_of
 from ipp_planner.mission.precompile import precompile
-from ipp_planner.mission.recording.entries import Entry
+from ipp_planner.mission.recording.entries import Entry, Progress
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.journal import Journal
@@ -46,9 +46,10 @@ def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[f
         sorties = shortest_plan(planner, mission.until, progress or _ignore)
     else:
         sorties = planner.plan(replace(planner.effort(), progress=progress))
-        _warn_of_unused_budget(mission, sorties)
-    curve = budget_curve(planner, sorties) if forecast else []
     entries = entries_of(sorties)
+    if not mission.until:
+        _warn_of_unused_budget(mission, entries)
+    curve = budget_curve(planner, sorties) if forecast else []
     return Result(*_mapped(replace(_header(mission, "plan"), budget_curve=curve), entries), entries)
 
 
@@ -97,15 +98,14 @@ def _loaded(mission: MissionSource) -> Mission:
     return mission
 
 
-def _warn_of_unused_budget(mission: Mission, sorties: Sequence[Sortie]) -> None:
-    for robot in mission.robots:
-        used = sum(sortie.cost for sortie in sorties if sortie.planning_model.robot.name == robot.name)
-        if used < LEAST_USED * robot.total_budget:
+def _warn_of_unused_budget(mission: Mission, entries: list[Entry]) -> None:
+    for entry in entries:
+        if isinstance(entry, Progress) and entry.spent < LEAST_USED * entry.budget:
             log.warning(
                 "The plan for %s uses only %.0f%% of its budget: the method %s found no use for the rest. "
                 "If ground is left uncovered, give it more %s, or try another method.",
-                robot.name,
-                100 * used / robot.total_budget,
+                entry.robot,
+                100 * entry.spent / entry.budget,
                 mission.method,
                 "replan_moves" if mission.replan_moves else "plan_time",
             )
