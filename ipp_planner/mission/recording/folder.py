@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ipp_planner.errors import InputError
 
@@ -45,10 +46,19 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def stored_summary(folder: Path) -> dict[str, Any]:
+    """Empty if the folder has no summary that can be read."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) else {}
+
+
 def _listed_files(folder: Path) -> list[str]:
     """What the earlier run's summary says it wrote, as far as that lies in the folder itself."""
     try:
-        listed = set(json.loads((folder / SUMMARY).read_bytes())["files"])
-    except (OSError, ValueError, LookupError, TypeError):
+        listed = set(stored_summary(folder)["files"])
+    except (KeyError, TypeError):
         return []
     return sorted(path.name for path in folder.iterdir() if path.name in listed and path.is_file())

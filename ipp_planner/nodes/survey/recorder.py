@@ -1,6 +1,5 @@
 """Keeps the journal and the run's files up to date, on threads of its own."""
 
-import json
 import logging
 import subprocess
 import sys
@@ -17,7 +16,7 @@ from ipp_planner.formats.report.forecasts import until_sentence
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading
-from ipp_planner.mission.recording.folder import JOURNAL, SUMMARY
+from ipp_planner.mission.recording.folder import JOURNAL, stored_summary
 from ipp_planner.mission.recording.journal import Journal, JournalError, read_journal
 
 log = logging.getLogger(__name__)
@@ -38,7 +37,7 @@ class Recorder:
         self.folder = folder
         # A process that was killed between the robot's arrival and the last file has yet to finish the run.
         self._open = lambda: Journal.resume_or_create(
-            folder, mission, kind, robots, even_if_done=not _files_say_done(folder)
+            folder, mission, kind, robots, even_if_done=stored_summary(folder).get("state") != State.DONE
         )
         self._journal: Journal | None = None
         self._journal_problem = self._files_problem = ""
@@ -149,22 +148,8 @@ class Recorder:
         self._files_problem = cause and f"The run's files could not be written: {cause.splitlines()[-1]}"
         if not cause:
             log.info("Wrote %s", self.folder / "report.html")
-            if accuracy := _accuracy_reached(self.folder):
+            if accuracy := until_sentence(stored_summary(self.folder)):
                 log.info("%s", accuracy)
-
-
-def _accuracy_reached(folder: Path) -> str:
-    try:
-        return until_sentence(json.loads((folder / SUMMARY).read_bytes()))
-    except (OSError, ValueError):  # the folder was moved meanwhile
-        return ""
-
-
-def _files_say_done(folder: Path) -> bool:
-    try:
-        return bool(json.loads((folder / SUMMARY).read_bytes())["state"] == State.DONE)
-    except (OSError, ValueError, LookupError, TypeError):
-        return False
 
 
 def _begins_a_run(entry: Entry) -> bool:
