@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from ipp_planner.arrays import Floats, Point
@@ -15,8 +16,13 @@ from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.planning.planners.planner import PLANNERS, Planner
 from ipp_planner.world.area import Area
+from ipp_planner.world.elevation import Elevation
 from ipp_planner.world.geo import GeoFrame
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.model import MotionModel
+from ipp_planner.world.motion.vehicle import Energy, Ground, Vehicle
 from ipp_planner.world.occupancy_grid import OccupancyGrid
+from ipp_planner.world.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Sensor:
 
     Readings outside `valid` or among `no_data` are dropped. With `no_data` left out, such values are inferred.
     A reading is of the place where the sensor was `delay` seconds before its stamp.
+    One use takes `cost` metres of budget and `duration` seconds. With `use_all`, all its `uses` are wanted.
     """
 
     name: str = "sensor"
@@ -38,17 +45,20 @@ class Sensor:
     valid: tuple[float, float] | None = None
     no_data: tuple[float, ...] | None = None
     delay: float = 0.0
+    duration: float = 0.0
+    use_all: bool = False
 
     @property
     def streams(self) -> bool:
-        return self.uses is None and self.cost == 0
+        return self.uses is None and self.cost == 0 and self.duration == 0
 
 
 @dataclass(frozen=True)
 class Robot:
-    """`budget`, `time_limit` in seconds and the sensors' uses are for each of its `sorties`.
+    """`budget` in metres, `time_limit` in seconds, `energy` and the sensors' uses are for each of its `sorties`.
 
     `battery_reserve` is the share of charge to come home with, and `resume_at` that at which to set out again.
+    Unless it `has_budget`, `budget` is only the `range` that the other limits allow. `max_slope` is in degrees.
     """
 
     name: str
@@ -62,10 +72,40 @@ class Robot:
     battery_reserve: float = 0.15
     sorties: int = 1
     resume_at: float | None = None
+    speed: float | None = None
+    turn_rate: float | None = None
+    turn_radius: float | None = None
+    max_slope: float | None = None
+    energy: Energy | None = None
+    battery_volts: tuple[float, float] | None = None
+    has_budget: bool = True
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return Vehicle(self.speed, self.turn_rate, self.turn_radius, self.energy)
+
+    @property
+    def limits(self) -> Cost:
+        """What one sortie may cost. The battery's reserve is kept back."""
+        usable = self.energy.capacity * (1 - self.battery_reserve) if self.energy else math.inf
+        return Cost(self.budget if self.has_budget else math.inf, self.time_limit or math.inf, usable)
+
+    @cached_property
+    def range(self) -> float:
+        """The metres that all limits allow in one sortie, straight on over level ground or still water."""
+        return MotionModel(self.vehicle).range(self.limits)
 
     @property
     def total_budget(self) -> float:
         return self.budget * self.sorties
+
+    @property
+    def total_range(self) -> float:
+        return self.range * self.sorties
+
+    def use_cost(self, sensor: Sensor) -> Cost:
+        """What one use of the sensor takes from the limits."""
+        return MotionModel(self.vehicle).standing(sensor.duration).plus(Cost(sensor.cost))
 
     @property
     def streaming_sensor(self) -> Sensor | None:
@@ -90,17 +130,21 @@ class SimulationConfig:
 
     `detour` is the share driven beyond the plan; `dropped_readings` and `radio_loss` are shares too.
     `noise_std` is the streaming sensors' true noise, where it differs from what the mission states.
+    `speed` is the rovers' true speed, where it differs from what each robot states.
     """
 
     truth: Callable[[Floats], Floats] | None = None
     seed: int = 0
-    speed: float = 1.0
+    speed: float | None = None
     detour: float = 0.0
     pose_noise: float = 0.0
     dropped_readings: float = 0.0
     radio_range: float | None = None
     radio_loss: float = 0.0
     noise_std: float | None = None
+
+    def speed_of(self, robot: Robot) -> float:
+        return self.speed or robot.speed or 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +179,12 @@ class Mission:
     prior_readings: tuple[Reading, ...] = ()
     must_visit: tuple[Point, ...] = ()
     simulation: SimulationConfig = SimulationConfig()
+    elevation: Elevation | None = None
+    current: Point = (0.0, 0.0)
+    rows: Rows | None = None
+
+    def motion(self, robot: Robot) -> MotionModel:
+        return MotionModel(robot.vehicle, Ground(self.elevation, self.current))
 
     @property
     def planner(self) -> Planner:

@@ -18,7 +18,7 @@ class SimulatedRover:
     """`position` and `distance` are the truth. `checker` is the world that it weaves within."""
 
     def __init__(self, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats]) -> None:
-        self._settings = mission.simulation
+        self._settings, self._speed = mission.simulation, mission.simulation.speed_of(robot)
         self.position, self.yaw, self.distance = offline_start(robot), 0.0, 0.0
         self.checker = CollisionChecker(offline_grid(mission), robot.radius, mission.free_up_to)
         self._sensors = SimulatedSensors(mission, robot, truth)
@@ -45,7 +45,7 @@ class SimulatedRover:
             self._ahead.popleft()
         if self._ahead:
             (x, y), target, stretch = self._on_path, self._ahead[0], 1 + self._settings.detour
-            left, longest = math.dist((x, y), target), self._settings.speed * seconds / stretch
+            left, longest = math.dist((x, y), target), self._speed * seconds / stretch
             stride = left / max(math.ceil(left / longest - 1e-6), 1) if longest else 0.0
             self.yaw = math.atan2(target[1] - y, target[0] - x)
             cos, sin = math.cos(self.yaw), math.sin(self.yaw)

@@ -76,7 +76,9 @@ class Simulation:
         self.coordinator = Coordinator(mission) if in_team else None
         self.radio, self._base = Radio(mission), self.robots[0].rover.position
         stride = min(mission.reading_spacing, *(robot.budget / STEPS_AT_LEAST for robot in mission.robots))
-        self.seconds = min(stride / mission.simulation.speed, HEARTBEAT / 2 if in_team else 1e9)
+        self.seconds = min(
+            stride / max(map(mission.simulation.speed_of, mission.robots)), HEARTBEAT / 2 if in_team else 1e9
+        )
         self.time = self._moved_at = 0.0
         self._patience = GIVE_UP_AFTER + max(sensor.timeout for robot in mission.robots for sensor in robot.sensors)
 

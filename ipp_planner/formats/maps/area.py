@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.autopilot_files import is_mavproxy_fence, read_corner_list, read_plan, read_waypoints
 from ipp_planner.formats.maps.closed_lines import closed_lines
@@ -55,6 +56,18 @@ def read_area_file(path: Path, frame: Frame, keep_out: bool = False) -> Area:
         return Area.from_shape(cells_shape(mask.cells > FREE if keep_out else mask.cells == FREE, mask.to_world))
     content = _read(path, frame, keep_out)
     return content if isinstance(content, Area) else Area.from_shape(_assembled(content, frame, path, keep_out))
+
+
+def read_lines(path: Path, frame: Frame) -> list[Floats]:
+    """The file's lines in `frame`. All else is named in a warning."""
+    content = _read(path, frame, keep_out=False)
+    features = [] if isinstance(content, Area) else _with_crs(content, frame, path)
+    lines = [f for f in features if f.kind == "line" and len(f.rings[0]) > 1 and np.isfinite(f.rings[0]).all()]
+    if not lines:
+        raise InputError(f"{path}: holds no lines. Export them as GeoJSON, KML, WKT or a shapefile.", path=path)
+    if unused := set(features) - set(lines):
+        logger.warning("%s: not used, as they are no lines: %s.", path, listed([f for f in features if f in unused]))
+    return [frame.place(line.rings[0], line.crs, path) for line in lines]
 
 
 def _read(path: Path, frame: Frame, keep_out: bool) -> Area | list[Feature]:

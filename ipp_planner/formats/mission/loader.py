@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ipp_planner.arrays import Floats
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.screening.log_checks import screen
 from ipp_planner.errors import InputError
@@ -20,6 +21,7 @@ from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.formats.mission import schema as keys
 from ipp_planner.formats.mission.geometry import read_area, read_frame, read_keep_out, read_point_list
+from ipp_planner.formats.mission.ground import read_current, read_elevation, read_rows
 from ipp_planner.formats.mission.robots import read_robots
 from ipp_planner.formats.mission.schema import read_section
 from ipp_planner.formats.parsing.documents import read_yaml
@@ -31,7 +33,7 @@ from ipp_planner.mission.environment.geofence import swap_hint
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.area import Area
-from ipp_planner.world.occupancy_grid import OccupancyGrid
+from ipp_planner.world.occupancy_grid import FREE, OccupancyGrid
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +68,12 @@ def load_mission(
     truth = read_truth(truth_file.existing_file(), frame, *columns) if with_map and truth_file else None
     if truth and not (grid or area):
         area = truth.area()
+    if "elevation" in top:
+        settings["elevation"] = read_elevation(top["elevation"], frame, _site_points(area, grid))
+    if "current" in top:
+        settings["current"] = read_current(top["current"], robots)
+    if "rows" in top:
+        settings["rows"] = read_rows(top["rows"], frame, area)
     likely = [name for name in (labels.get("field_name"), columns[0]) if name]
     unit = labels.get("field_unit", "")
     prior = _prior_readings(top["prior_readings"], frame, robots, likely, unit) if "prior_readings" in top else ()
@@ -163,6 +171,17 @@ def _corners(place: Area | OccupancyGrid) -> ArrayLike:
         return np.reshape(place.bounds, (2, 2))
     height, width = place.cells.shape
     return place.to_world([(0, 0), (width, 0), (width, height), (0, height)])
+
+
+def _site_points(area: Area | None, grid: OccupancyGrid | None) -> Floats | None:
+    """Points spread evenly over the area, or else over the map's free cells. None if neither is known yet."""
+    if (place := area or grid) is None:
+        return None
+    corners = np.asarray(_corners(place))
+    shares = (np.argwhere(np.ones((200, 200))) + 0.5) / 200
+    points = corners.min(axis=0) + shares * np.ptp(corners, axis=0)
+    inside = place.contains(points) if isinstance(place, Area) else place.at(points) == FREE
+    return points[inside] if inside.any() else corners
 
 
 def _warn_if_apart(document: Value, place: Area | OccupancyGrid, frame: Frame, key: str, points: ArrayLike) -> None:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import logging
+import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.mission.geometry import read_point
-from ipp_planner.formats.mission.schema import ROBOT, SENSOR, read_section
+from ipp_planner.formats.mission.schema import ENERGY, ROBOT, SENSOR, read_section
 from ipp_planner.formats.parsing.values import Value
 from ipp_planner.mission.config import Robot, Sensor
 from ipp_planner.mission.execution.sorties.docking import LEAST_USABLE_CHARGE
+from ipp_planner.world.motion.vehicle import Energy
+
+logger = logging.getLogger(__name__)
 
 MAX_ROBOTS = 1000
 MAX_SENSORS = 100
@@ -45,7 +51,9 @@ def _robot(name: str, entry: Value, shared: dict[str, dict[str, Any]], document:
             "cannot name a ROS namespace. Use up to 64 plain letters, digits and single underscores, "
             "beginning with a letter, as in rover_1."
         )
-    given = read_section(entry, ROBOT, required=("budget",))
+    given = read_section(entry, ROBOT)
+    if "energy" in given:
+        given["energy"] = _energy(given["energy"])
     if "start" in given:
         given["start"] = read_point(given["start"], frame)
     if goal := given.get("goal"):
@@ -64,12 +72,54 @@ def _robot(name: str, entry: Value, shared: dict[str, dict[str, Any]], document:
             )
         )
     given["sensors"] = tuple(sensors) or (Sensor(),)
-    robot = Robot(name, **given)
+    has_budget = "budget" in given
+    robot = Robot(name, given.pop("budget", math.inf), has_budget=has_budget, **given)
+    _check_vehicle(robot, entry, has_elevation=document.child("elevation").raw is not None)
+    _check_uses(robot, entry)
     if robot.sorties > 1 and robot.goal != "home":
         raise entry.child("sorties").error("needs round trips. Set `goal: home`, or leave `sorties` out.")
     if robot.resume_at is not None and robot.resume_at < robot.battery_reserve + LEAST_USABLE_CHARGE:
         raise entry.child("resume_at").wrong(f"a charge well above the battery_reserve of {robot.battery_reserve:g}")
-    return robot
+    return robot if robot.has_budget else replace(robot, budget=robot.range)
+
+
+def _energy(section: Value) -> Energy:
+    energy = Energy(**read_section(section, ENERGY, required=("capacity",)))
+    if not (energy.idle or energy.per_metre):
+        raise section.error("does not say what drains the battery. Add `idle` in W, `per_metre` in J/m, or both.")
+    return energy
+
+
+def _check_vehicle(robot: Robot, entry: Value, has_elevation: bool) -> None:
+    for name, given in (("energy", robot.energy), ("turn_rate", robot.turn_rate)):
+        if given and robot.speed is None:
+            raise entry.child(name).error(f"needs the robot's cruising speed. Add {entry.key}.speed, in m/s.")
+    if robot.turn_rate and robot.turn_radius:
+        raise entry.child("turn_radius").error(
+            "and turn_rate are both given. Keep turn_rate if the robot can turn on the spot, or else turn_radius."
+        )
+    if math.isinf(robot.range):
+        raise entry.child("budget").error(
+            "is missing. Add it: metres that the robot may travel in one sortie. "
+            "Or give its `speed`, with a `time_limit` or its `energy`."
+        )
+    if robot.range <= 0:
+        raise entry.child("battery_reserve").wrong("a share below 1, or no energy is left to drive with")
+    if robot.max_slope and not has_elevation:
+        raise entry.child("max_slope").error("needs the ground's height. Add `elevation`, with a raster.")
+    if has_elevation and robot.energy and not robot.energy.mass:
+        logger.warning("%s: %s.energy has no `mass`, so climbing is taken to cost nothing.", entry.path, entry.key)
+
+
+def _check_uses(robot: Robot, entry: Value) -> None:
+    for sensor in robot.sensors:
+        if sensor.use_all and sensor.uses is None:
+            raise entry.error(f"has the sensor {sensor.name} with `use_all`, but no number of them. Add its `uses`.")
+        if sensor.uses is None and not sensor.streams and not robot.use_cost(sensor).share_of(robot.limits):
+            raise entry.error(
+                f"has no limit that a use of the sensor {sensor.name} counts against, so nothing says how often to "
+                "use it. Add the sensor's `uses`."
+            )
 
 
 def _sensor_settings(section: Value) -> dict[str, dict[str, Any]]:

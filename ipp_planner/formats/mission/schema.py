@@ -49,6 +49,14 @@ def read_no_data(value: Value) -> tuple[float, ...]:
     return tuple(item.number() for item in items if item.raw == item.raw)  # NaN is always dropped
 
 
+def _read_volts(value: Value) -> tuple[float, float]:
+    wanted = "the volts of an empty and of a full battery, in that order, as in [21.0, 25.2]"
+    empty, full = (item.positive(2000) for item in value.items(wanted, 2, 2))
+    if not empty < full:
+        raise value.wrong(wanted)
+    return empty, full
+
+
 _positive = partial(Value.positive, high=1e9)
 _not_negative = partial(Value.number, low=0, high=1e9)
 _deviation = partial(Value.positive, high=1e30)
@@ -86,6 +94,9 @@ PLACE = {
     "crs": Key("The projected coordinate system that x and y are in, such as EPSG:32617"),
     "must_visit": Key("Points that some robot must pass: a list, or a table"),
     "prior_readings": Key("A table or bag of earlier readings"),
+    "elevation": Key("A raster of the ground's height, in metres"),
+    "current": Key("The water's velocity along x and y, in m/s"),
+    "rows": Key("Crop rows to keep to: a file of lines, or their direction and spacing"),
 }
 TOP = {
     "format": Key("The version of the file's format"),
@@ -117,6 +128,21 @@ PRIOR_READINGS = {
     **_COLUMNS,
     "sensor": Key("The sensor that took them"),
 }
+ROWS = {
+    "degrees": Key(
+        "The direction of the rows, anticlockwise from the x axis", partial(Value.number, low=-360, high=360)
+    ),
+    "spacing": Key("The metres from one row that may be driven to the next", _positive),
+    "through": Key("A point on one of the rows"),
+    "headland": Key("The metres from the boundary within which the robot drives freely", _positive),
+    "file": Key("A file of lines, in place of straight rows", Value.existing_file),
+}
+ENERGY = {
+    "capacity": Key("The battery's watt-hours", _positive),
+    "idle": Key("The watts that the robot draws at all times", _not_negative),
+    "per_metre": Key("The joules that one level metre takes", _not_negative),
+    "mass": Key("The kilograms that it lifts uphill", _not_negative),
+}
 SENSOR = {
     "noise_std": Key("The standard deviation of a reading's error", _deviation),
     "valid": Key("The lowest and the highest valid reading; others are dropped", read_valid),
@@ -124,6 +150,8 @@ SENSOR = {
     "delay": Key("Seconds by which a reading lags the place that it is of", partial(Value.number, low=0, high=3600)),
     "uses": Key("How often each robot may use it", partial(Value.integer, high=1e6)),
     "cost": Key("Metres of budget that one use costs", _not_negative),
+    "duration": Key("Seconds that one use takes", _not_negative),
+    "use_all": Key("Whether all its uses must be made", Value.flag),
     "timeout": Key("Seconds that the robot holds for its reading", _positive),
     "topic": Key("The ROS topic that carries its readings", _matching(rf"(~?/)?{_ROS_NAME}(/{_ROS_NAME})*", "a topic")),
     "type": Key("That topic's message type", _matching(r"\w+/(msg/)?\w+", "a type such as sensor_msgs/Temperature")),
@@ -139,13 +167,21 @@ ROBOT = {
     "battery_reserve": Key("The share of charge to come home with", _share),
     "sorties": Key("How many round trips it makes, each of `budget`", partial(Value.integer, low=1, high=1000)),
     "resume_at": Key("The share of charge at which it sets out again by itself", _share),
+    "speed": Key("Its cruising speed in m/s; through the water, for a boat", partial(Value.positive, high=1000)),
+    "turn_rate": Key(
+        "The radians a second at which it turns, on the spot if need be", partial(Value.positive, high=12)
+    ),
+    "turn_radius": Key("The metres of its tightest turn, if it cannot turn on the spot", _positive),
+    "max_slope": Key("The degrees of the steepest ground that it may drive on", partial(Value.positive, high=90)),
+    "battery_volts": Key("The volts of its battery when empty and when full", _read_volts),
+    "energy": Key("A section"),
     "sensors": Key("A section"),
 }
 SIMULATION = {
     "truth": Key("The true field: a raster or a table"),
     **_COLUMNS,
     "seed": Key("The random seed of the truth and the noise", _seed),
-    "speed": Key("The rover's metres a second", _positive),
+    "speed": Key("The rovers' true speed in m/s, if it is not the one that they state", _positive),
     "detour": Key("The share that the rover drives beyond the plan", _share),
     "pose_noise": Key("The standard deviation of reported positions, in metres", _not_negative),
     "dropped_readings": Key("The share of readings that are lost", _share),
@@ -159,6 +195,8 @@ _SECTIONS = {
     "under until": UNTIL,
     "under a sensor": SENSOR,
     "under a robot": ROBOT,
+    "under a robot's energy": ENERGY,
+    "under rows": ROWS,
     "under simulation": SIMULATION,
 }
 
@@ -181,8 +219,12 @@ def read_section(section: Value, keys: Mapping[str, Key], required: tuple[str, .
 def scalar_keys(mission: Mission) -> dict[str, str]:
     """The dotted keys that can override this mission's file, each with its description."""
     sections = {"": SETTINGS | PLACE, "datum.": DATUM, "until.": UNTIL, "field.": FIELD, "simulation.": SIMULATION}
+    sections["rows."] = ROWS
     for robot in mission.robots:
-        sections[f"robots.{robot.name}."] = {name: key for name, key in ROBOT.items() if name != "sensors"}
+        sections[f"robots.{robot.name}."] = {
+            name: key for name, key in ROBOT.items() if name not in ("sensors", "energy")
+        }
+        sections[f"robots.{robot.name}.energy."] = ENERGY
         for sensor in robot.sensors:
             sections[f"robots.{robot.name}.sensors.{sensor.name}."] = SENSOR
             if all(sensor.name in (own.name for own in other.sensors) for other in mission.robots):

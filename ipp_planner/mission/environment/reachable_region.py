@@ -59,7 +59,7 @@ class ReachableRegion:
                 f"for a robot of radius {robot.radius} m. Clear the way, choose another goal, or lower the radius.",
                 goal=self.goal,
             )
-        reach = robot.budget / (2 if self.goal == home else 1) + 2 * checker.preferred_clearance
+        reach = robot.range / (2 if self.goal == home else 1) + 2 * checker.preferred_clearance
         self.wanted = steps <= min(max(reach / space.step, 1.5 * steps[here]), UNREACHED - 1)
         reachable = steps < UNREACHED
         self.survey_region = SurveyRegion(robot.name, checker.grid, space.swept_cells(reachable))

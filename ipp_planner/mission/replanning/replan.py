@@ -105,7 +105,7 @@ class _Replan:
         peaks = objectives.candidate_peaks(model, request.binned, request.committed.points[-1])
         site, scores = self._site(peaks, self._held), {}
         length = -np.inf if request.earlier is None else length_of(request.earlier)
-        misfit = abs(length - site.budget) > MISFIT * max(site.budget, 0.2 * model.robot.budget)
+        misfit = abs(length - site.budget) > MISFIT * max(site.budget, 0.2 * model.robot.range)
         if (kept := self._kept(site)) is None and self._is_tiled and peaks:
             kept = self._kept(site := self._site([], self._held))
         routes = [] if kept is None else [kept]

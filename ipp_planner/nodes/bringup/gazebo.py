@@ -10,7 +10,7 @@ def gazebo_processes(
     mission: Mission, file: Path, output: Path, namespace: str = "", **shared: object
 ) -> list[Process]:
     processes = mission_processes(mission, file, output, namespace, simulated=False, **shared)
-    limits = {"speed": mission.simulation.speed, "turn_rate": 1.5, "acceleration": 1.0}
+    limits = {"speed": mission.simulation.speed_of(mission.robots[0]), "turn_rate": 1.5, "acceleration": 1.0}
     for robot in mission.robots:
         own = robot_namespace(mission, robot, namespace)
         processes.append(Process("field_sensor", own, {"mission": str(file.resolve()), "robot": robot.name, **shared}))

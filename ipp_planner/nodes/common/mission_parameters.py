@@ -17,7 +17,9 @@ from ipp_planner.nodes.common.node_utils import parameter
 
 log = logging.getLogger(__name__)
 
-SHORT_KEYS = {name: key.description for name, key in keys.ROBOT.items() if name not in ("sensors", "namespace")}
+SHORT_KEYS = {
+    name: key.description for name, key in keys.ROBOT.items() if name not in ("sensors", "energy", "namespace")
+}
 
 
 def output_folder(node: Node) -> Path:

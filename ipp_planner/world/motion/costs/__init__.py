@@ -1,0 +1,1 @@
+"""The kinds of cost that a straight leg has, one in each file."""
