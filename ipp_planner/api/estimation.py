@@ -126,8 +126,7 @@ def _delayed(samples: Samples, title: str, delay: float) -> Samples:
     if delay == samples.delay:
         return samples
     positions, known = delayed(samples.positions, samples.times, delay - samples.delay, title)
-    sensors = np.array(samples.sensors)[known].tolist()
-    return replace(samples, positions=positions[known], values=samples.values[known], sensors=sensors, times=None)
+    return replace(samples, positions=positions).take(known)
 
 
 def _lag(logged: Samples, title: str, delay: float) -> dict[str, object]:
@@ -154,7 +153,7 @@ def _screened(
     limits = None if valid is None else read_valid(_option("valid", valid))
     markers = None if no_data is None else read_no_data(_option("no_data", no_data))
     names = np.array(samples.sensors if len(set(samples.sensors)) <= MOST_SENSORS else [""] * len(samples.values))
-    positions, values, times = samples.positions, samples.values, samples.times
+    positions, values = samples.positions, samples.values
     kept, dropped = screen(
         positions, values, names.tolist(), source=title, valid=limits, no_data=markers, keep_all=keep_all
     )
@@ -163,8 +162,7 @@ def _screened(
             f"{title}: no reading is left to map, as all are no-data values or outside the valid range. They run from "
             f"{values.min():g} to {values.max():g}. Check the column and the limits."
         )
-    rows = {"positions": positions[kept], "values": values[kept], "sensors": names[kept].tolist()}
-    return replace(samples, times=None if times is None else times[kept], **rows), dropped
+    return replace(samples, sensors=names.tolist()).take(kept), {**samples.left_out, **dropped}
 
 
 def _floats(given: ArrayLike) -> Floats:

@@ -9,6 +9,7 @@ from ipp_planner.api.estimation import estimate_samples
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.report.text import headline
+from ipp_planner.formats.samples.row_filters import Condition
 from ipp_planner.formats.samples.samples import read_points, read_samples
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.results.lag import checked_delay
@@ -26,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--x", metavar="COLUMN", help="the easting or longitude; in a bag, the positions' topic")
     parser.add_argument("--y", metavar="COLUMN", help="the northing or latitude")
+    parser.add_argument(
+        "--where", action="append", default=[], metavar="COLUMN=VALUE", help="use only these rows; may be repeated"
+    )
     parser.add_argument("--at", type=Path, metavar="POINTS.csv", help="give field.csv at these points, in order")
     parser.add_argument("--area", type=Path, metavar="FILE", help="the area to map (default: around the readings)")
     parser.add_argument("--crs", metavar="CODE", help="the coordinate system of x and y, such as EPSG:32632")
@@ -58,7 +62,14 @@ def run(arguments: argparse.Namespace) -> None:
     frame, keep_all = Frame.in_system(arguments.crs) if arguments.crs else Frame(), arguments.keep_all
     columns, delay = (arguments.x, arguments.y), checked_delay(arguments.delay)
     samples = read_samples(
-        arguments.readings, arguments.value, *columns, frame=frame, strays=keep_all, unit=arguments.unit, delay=delay
+        arguments.readings,
+        arguments.value,
+        *columns,
+        frame=frame,
+        strays=keep_all,
+        unit=arguments.unit,
+        delay=delay,
+        where=[Condition.parse(text) for text in arguments.where],
     )
     at = None if arguments.at is None else read_points(arguments.at, samples.geo, *columns, frame.bare_crs)
     print(f"Mapping {samples.name} from {len(samples.values):,} readings.", file=sys.stderr)

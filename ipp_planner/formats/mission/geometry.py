@@ -17,7 +17,8 @@ from ipp_planner.formats.maps.polygons import polygon
 from ipp_planner.formats.mission.schema import DATUM, POINT, read_section
 from ipp_planner.formats.parsing.values import Value
 from ipp_planner.formats.samples.positions import FURTHEST_PLACE
-from ipp_planner.formats.samples.samples import open_table, table_points
+from ipp_planner.formats.samples.readers import open_table
+from ipp_planner.formats.samples.samples import table_points
 from ipp_planner.world.area import Area, Circle, geometry_library
 from ipp_planner.world.geo import DEGREES, GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid

@@ -32,6 +32,8 @@ class FileKind(StrEnum):
     POLY = "a Mission Planner polygon"
     FEN = "a Mission Planner fence"
     NMEA = "an NMEA log"
+    BGEIGIE = "a bGeigie log"
+    GEOSOFT = "a Geosoft XYZ file"
     XLSX = "an Excel workbook"
     OLD_OFFICE = "an Excel or Word file from before 2007"
     OPEN_DOCUMENT = "an OpenDocument file"
@@ -50,7 +52,10 @@ class FileKind(StrEnum):
     SQLITE = "an SQLite database"
     MCAP = "an MCAP bag"
     ROS1_BAG = "a ROS 1 bag"
-    AUTOPILOT_LOG = "an autopilot's log"
+    DATAFLASH = "an ArduPilot log"
+    DATAFLASH_TEXT = "an ArduPilot log as text"
+    TLOG = "a MAVLink telemetry log"
+    ULOG = "a PX4 log"
     NETCDF = "a NetCDF or HDF5 file"
     PARQUET = "a Parquet file"
     POINT_CLOUD = "a LAS point cloud"
@@ -83,7 +88,9 @@ _SIGNATURES = (
     (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar", FileKind.COMPRESSED),
     (rb"\x89MCAP", FileKind.MCAP),
     (rb"#ROSBAG V", FileKind.ROS1_BAG),
-    (rb"\xa3\x95\x80|ULog\x01|\x00[\x04-\x07].{6}[\xfd\xfe]", FileKind.AUTOPILOT_LOG),
+    (rb"\xa3\x95\x80", FileKind.DATAFLASH),
+    (rb"ULog\x01", FileKind.ULOG),
+    (rb"\x00[\x04-\x07].{6}[\xfd\xfe]", FileKind.TLOG),
     (rb"\x89HDF|CDF[\x01\x02\x05]", FileKind.NETCDF),
     (rb"PAR1\x15", FileKind.PARQUET),
     (rb"LASF.{0,20}[\x00\x01]", FileKind.POINT_CLOUD),
@@ -107,7 +114,9 @@ _TEXT_KINDS = (
     ),
     (r"(ncols|nrows)\s+\d+\s+(ncols|nrows)\s", FileKind.ESRI_ASCII),
     (r"(999\s+[^\n]*\n\s*)*0\s+SECTION\s+2\s", FileKind.DXF),
-    (r"FMT,\s*128,", FileKind.AUTOPILOT_LOG),
+    (r"FMT,\s*\d+,\s*\d+,", FileKind.DATAFLASH_TEXT),
+    (r"(?s:.{0,2000}?)(?m:^)\$(BN|BM|BG)RDD,", FileKind.BGEIGIE),
+    (r"/(?s:.*?)(?m:^)(/ *={3}|(Line|Tie)[ \t]+\S+[ \t]*[\r\n])|/[^\n]*XYZ EXPORT", FileKind.GEOSOFT),
     (r"version https://git-lfs", FileKind.LFS_POINTER),
 )
 _SENTENCE = re.compile(r"(?:\$[A-Z0-9]{2}[A-Z]{3}|\$P[A-Z]{3,6}|!AIVD[MO]),[^\n$]*,")

@@ -38,6 +38,22 @@ _UNITS = {*_METRES_IN, *_DEGREE_UNITS, "us", "survey", "international", "intl", 
 _PLACE_WORDS = {"pos", "position", "pose", "point", "coord", "coordinate", "utm", "map", "local", "gps", "field"}
 # These say something about a latitude, and are not one.
 _ABOUT_DEGREES = {"dir", "direction", "ref", "err", "error", "std", "sd", "accuracy", *HEMISPHERE, *MINUTES, *SECONDS}
+DAY = 86_400.0
+SECONDS_IN = {
+    word: seconds
+    for seconds, words in {
+        1e-9: "ns nsec nsecs nanosec nanoseconds",
+        1e-6: "us μs usec micros microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1.0: "s sec secs seconds",
+        60.0: "min minutes",
+        3600.0: "h hours",
+        DAY: "days",
+    }.items()
+    for word in words.split()
+}
+_TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "utc", "epoch", "elapsed", "zeit", "uhrzeit", "heure", "hora"}
+_ALONE = {"t", "date", "datum", "seconds", "secs", "millis", "micros"}  # a time only where nothing else is said
 _BRACKETS = re.compile(r"[(\[].*")
 
 
@@ -77,6 +93,13 @@ def find_axes(titles: Sequence[str], x: str | None = None, y: str | None = None)
     if len(found) == 2 and _bare_words(titles[found[0].east]) not in ({"x"}, {"easting"}):
         return found[1:]
     return found
+
+
+def time_columns(titles: Sequence[str]) -> list[int]:
+    """Those whose titles speak of time, the plainest first."""
+    words = [set(title_words(title)) for title in titles]
+    named = [index for index, own in enumerate(words) if own & _TIME_WORDS]
+    return named + [index for index, own in enumerate(words) if own & _ALONE and own <= _ALONE | SECONDS_IN.keys()]
 
 
 def length_unit(text: str) -> float | None:

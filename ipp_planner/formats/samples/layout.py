@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ipp_planner.errors import InputError
 from ipp_planner.formats.parsing import numerals
-from ipp_planner.formats.samples.columns import Axes, find_axes, length_unit
+from ipp_planner.formats.samples.columns import Axes, find_axes, length_unit, time_columns
 
 HEADER_LINES = 200
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsheet's #DIV/0!
@@ -55,7 +55,8 @@ def find_layout(
         wanted = f"columns {x or 'x'} and {y or 'y'}" if x or y else "one clear pair of position columns"
         raise error(
             f"does not have {wanted}. Its columns are: {', '.join(filter(None, map(str.strip, header)))[:600]}. "
-            "Call two x and y (metres) or lat and lon, or name them with --x and --y."
+            "Call two x and y (metres) or lat and lon, or name them with --x and --y. "
+            "If the positions are in another file, name it with --track."
         )
     if width > 1:
         raise error(
@@ -64,6 +65,27 @@ def find_layout(
             "or add a first line that names them."
         )
     raise error("is text with no table of numbers. Give columns such as x,y,value.")
+
+
+def find_timed_layout(
+    lines: Sequence[str], separators: Sequence[str], error: Callable[[str], InputError]
+) -> TableLayout:
+    """For readings with no positions: the header is the last line that names a time before a row of numbers."""
+    lines = lines[:HEADER_LINES]
+    found = []
+    for separator in separators:
+        layout = None
+        for index, line in enumerate(lines):
+            row = [cell.strip() for cell in split(line.lstrip("#%"), separator)]
+            has_number = any(numerals.is_number(numerals.tidy(cell)) for cell in row)
+            if layout and has_number and len(row) >= _count(layout.titles):
+                found.append(layout)
+                break
+            if not has_number and len(row) > 1 and time_columns(row):
+                layout = TableLayout(separator, row, [], index + 1)
+    if not found:
+        raise error("has no header with a column of times, by which to join it to the track. Call that column time.")
+    return max(found, key=lambda layout: (layout.separator != " ", len(layout.titles)))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -90,11 +112,8 @@ def _by_titles(lines: Sequence[str], separators: Sequence[str], x: str | None, y
                 return layout
             if not all(map(numerals.is_number, row)) and (axes := find_axes(row, x, y)):
                 layout = TableLayout(separator, row, axes, index + 1)
-            elif layout and index == layout.first and _is_units(row, layout.axes[0]):
-                units = [cell.strip("()[]") for cell in row] + [""] * len(layout.titles)
-                titles = [
-                    f"{title} ({unit})" if unit else title for title, unit in zip(layout.titles, units, strict=False)
-                ]
+            elif layout and index == layout.first and is_units(row, layout.axes[0]):
+                titles = with_units(layout.titles, row)
                 layout = TableLayout(separator, titles, find_axes(titles, x, y) or layout.axes, index + 1)
         layouts += [layout] if layout else []
     return layouts[0] if layouts else None  # a log can begin with many rows that have no position
@@ -109,7 +128,13 @@ def _header_in(lines: Sequence[str], separator: str, width: int) -> list[str] | 
     return None
 
 
-def _is_units(row: Sequence[str], axes: Axes) -> bool:
+def with_units(titles: Sequence[str], row: Sequence[str]) -> list[str]:
+    """The titles, each followed by its unit from the row under them."""
+    units = [cell.strip("()[]") for cell in row] + [""] * len(titles)
+    return [f"{title} ({unit})" if unit else title for title, unit in zip(titles, units, strict=False)]
+
+
+def is_units(row: Sequence[str], axes: Axes) -> bool:
     """Whether it is a row of units under the titles."""
     cell = row[axes.east] if axes.east < len(row) else ""
     return not any(map(numerals.is_number, row)) and bool(length_unit(cell) or re.search("deg|°|rad", cell.lower()))

@@ -19,7 +19,8 @@ from ipp_planner.formats.parsing.numerals import as_cell
 from ipp_planner.formats.parsing.text import decode_loosely, read_bytes
 from ipp_planner.formats.parsing.values import suggestion
 from ipp_planner.formats.samples.columns import FOOT, Axes
-from ipp_planner.formats.samples.table import MAX_BYTES, Records
+from ipp_planner.formats.samples.records import Records
+from ipp_planner.formats.samples.table import MAX_BYTES
 from ipp_planner.formats.samples.times import past_midnight
 from ipp_planner.optional import require
 

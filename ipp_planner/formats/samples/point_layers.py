@@ -6,6 +6,7 @@ import csv
 import logging
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.parsing.numerals import as_cell
 from ipp_planner.formats.parsing.text import decode_loosely, read_bytes, read_text
 from ipp_planner.formats.samples.columns import Axes, find_axes, matching
-from ipp_planner.formats.samples.table import MAX_BYTES, Records
+from ipp_planner.formats.samples.records import Records
+from ipp_planner.formats.samples.table import MAX_BYTES
 from ipp_planner.world.area import geometry_library
 from ipp_planner.world.geo import DEGREES
 
@@ -25,6 +27,8 @@ logger = logging.getLogger(__name__)
 
 WKT_POINT = re.compile(r"(?:SRID=(\d+);\s*)?((?:MULTI)?POINT\s*Z?M?\s*\((?:[^()]|\([^()]*\))*\))", re.IGNORECASE)
 _POINT_TYPES = (0, 4)  # shapely's ids of Point and MultiPoint
+_POLYGON_TYPES = (3, 6)
+FEWEST_SWATHS = 10  # fewer polygons are boundaries or zones, which a point cannot stand for
 # What GDAL adds to every feature of GPX and KML.
 _BOOKKEEPING = re.compile(r"(track|route)_(fid|seg_id|(seg_)?point_id)|tessellate|extrude|visibility|drawOrder")
 
@@ -32,6 +36,7 @@ _BOOKKEEPING = re.compile(r"(track|route)_(fid|seg_id|(seg_)?point_id)|tessellat
 def point_table(path: Path, layers: list[Layer], value: str | None, x: str | None, y: str | None) -> Records:
     """The points of the layers that have the attribute `value`. A point's height is the column z."""
     shapely = geometry_library()
+    layers = _swaths_as_points(path, layers, value)
     with_points = [layer for layer in layers if np.isin(shapely.get_type_id(layer.geometries), _POINT_TYPES).any()]
     # GPX lists each track twice: as a line, and as its points.
     shapes = (shape for layer in layers if layer.name not in ("tracks", "routes") for shape in layer.geometries)
@@ -64,6 +69,27 @@ def point_table(path: Path, layers: list[Layer], value: str | None, x: str | Non
     ]
     axes = find_axes(titles, x, y) if x and y else []
     return Records(path, titles, rows, axes or [_axes(path, parts[0][0])], range(1, len(rows) + 1), "point")
+
+
+def _swaths_as_points(path: Path, layers: list[Layer], value: str | None) -> list[Layer]:
+    """A yield monitor logs each reading as the patch that it is of. Where no points have the value, centres serve."""
+    shapely = geometry_library()
+
+    def count(layer: Layer, types: tuple[int, int]) -> int:
+        has_value = not value or value == "z" or matching(list(layer.fields), value)
+        return int(np.isin(shapely.get_type_id(layer.geometries), types).sum()) if has_value else 0
+
+    if any(count(layer, _POINT_TYPES) for layer in layers):
+        return layers
+    swaths = [layer for layer in layers if count(layer, _POLYGON_TYPES) >= FEWEST_SWATHS]
+    if not swaths and not any(np.isin(shapely.get_type_id(layer.geometries), _POINT_TYPES).any() for layer in layers):
+        # The error for an unknown column lists the attributes.
+        swaths = [layer for layer in layers if (shapely.area(layer.geometries) > 0).sum() >= FEWEST_SWATHS]
+    if not swaths:
+        return layers
+    total = sum(len(layer.geometries) for layer in swaths)
+    logger.warning("%s: each of its %d polygons is read as one reading at its centre.", path, total)
+    return [replace(layer, geometries=shapely.centroid(layer.geometries)) for layer in swaths]
 
 
 def wkt_layer(path: Path) -> Layer:

@@ -26,6 +26,8 @@ STRAY_METRES = 10_000
 GPS_SCATTER = 10
 LARGEST_NMEA = 18_000  # 180 degrees and 0 minutes
 WIDEST_DEGREES = 20  # of longitude: at its ends, a UTM zone's lengths are over 1% off
+LOWRANCE = "+proj=merc +R=6356752.3142"
+_LOWRANCE_TITLES = {"upperlimit", "lowerlimit", "depthvalid", "positionvalid", "timeoffset", "watertempvalid"}
 
 
 def read_positions(table: Table, frame: Frame, strays: bool) -> Floats:
@@ -36,6 +38,8 @@ def read_positions(table: Table, frame: Frame, strays: bool) -> Floats:
     first, last = table.axes[0], table.axes[-1]
     if first.degrees and not first.crs and _are_projected(table, first, frame.bare_crs):
         first = last = replace(first, degrees=False)
+    if not (first.degrees or last.degrees or first.crs or frame.bare_crs):
+        first = last = _as_lowrance(table, first, frame)
     if last.degrees and (first.degrees or frame.geo):
         return _from_degrees(table, last, frame, strays)
     crs = first.crs or frame.bare_crs
@@ -83,6 +87,24 @@ def may_be_degrees(points: Floats, on_a_map: bool = False) -> bool:
     if 4 <= decimals <= 10:
         return bool(in_range and span > 0 and distance > max(0.5 * span, 1))
     return bool(in_range and span > 0 and distance > max(2 * span, 2) and decimals > 0)
+
+
+def _as_lowrance(table: Table, axes: Axes, frame: Frame) -> Axes:
+    """A Lowrance sonar exports PositionX and PositionY in a Mercator projection of its own, and does not say so."""
+    titles = [title.partition("[")[0].replace(" ", "").lower() for title in table.titles]
+    if (titles[axes.east], titles[axes.north]) != ("positionx", "positiony"):
+        return axes
+    if _LOWRANCE_TITLES.intersection(titles):
+        logger.warning("%s: PositionX and PositionY are read as Lowrance's Mercator. If not, pass --crs.", table.path)
+        return replace(axes, crs=LOWRANCE)
+    northings = table.numbers(axes.north)
+    if not frame.geo and (abs(northings) > 1e5).any():
+        logger.warning(
+            "%s: PositionX and PositionY are read as metres on the ground. If they are from a Lowrance sonar, they are "
+            'not: pass --crs "%s".',
+            *(table.path, LOWRANCE),
+        )
+    return axes
 
 
 def _are_projected(table: Table, axes: Axes, crs: str | None) -> bool:

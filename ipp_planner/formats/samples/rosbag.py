@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError, IppError, MissingDependencyError
 from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.maps.features import listed
 from ipp_planner.formats.parsing.values import suggestion
 from ipp_planner.formats.samples.bag_positions import POSES, BagPositions, stamp_of
 from ipp_planner.formats.samples.messages import (
@@ -23,6 +25,7 @@ from ipp_planner.formats.samples.messages import (
     field_reader,
     first_element,
 )
+from ipp_planner.formats.samples.records import Arrays
 from ipp_planner.optional import require
 from ipp_planner.world.geo import DEGREES
 from ipp_planner.world.localization.tf_buffer import frame_name
@@ -40,6 +43,7 @@ class BagLog:
     name: str
     skipped: int
     times: Floats
+    labels: Arrays  # each message's frame and sensor
 
 
 def is_bag(path: Path) -> bool:
@@ -57,7 +61,7 @@ def read_bag(path: Path, value: str | None, position: str | None, frame: Frame, 
     types.register(typesys.get_types_from_msg("std_msgs/Header header\nfloat64 value\nstring sensor", _READING))
     path = path.parent if path.name == "metadata.yaml" else path
     try:
-        with highlevel.AnyReader([path], default_typestore=types) as reader:
+        with highlevel.AnyReader(_parts(path), default_typestore=types) as reader:
             return _Bag(path, reader).log(value, position, frame, delay)
     except MissingDependencyError:
         raise
@@ -69,6 +73,24 @@ def read_bag(path: Path, value: str | None, position: str | None, frame: Frame, 
             "if recording was cut short, run `ros2 bag reindex` on it.",
             path=path,
         ) from error
+
+
+def _parts(path: Path) -> list[Path]:
+    """The bag itself; or its files in order, if the recorder was stopped before it wrote metadata.yaml."""
+    if not path.is_dir() or (path / "metadata.yaml").exists():
+        return [path]
+    files = [file for file in path.iterdir() if file.suffix.lower() in (".db3", ".mcap") and file.name[0] != "."]
+    if not files:
+        raise InputError("is a folder with no bag in it. Name a bag's folder, or a file of readings.")
+    recordings = sorted({re.sub(r"_\d+$", "", file.stem) for file in files})
+    if len(recordings) > 1:
+        raise InputError(f"holds several recordings: {listed(recordings)}. Name one file, or give each its own folder.")
+    files.sort(key=lambda file: (len(file.name), file.name))
+    if empty := [file.name for file in files if not file.stat().st_size]:
+        logger.warning("%s: passed over %s, which is empty.", path, listed(empty))
+    files = [file for file in files if file.name not in empty]
+    logger.warning("%s: has no metadata.yaml, so these are read as one bag: %s.", path, listed([f.name for f in files]))
+    return files
 
 
 class _Bag:
@@ -83,7 +105,10 @@ class _Bag:
         if poses.is_localised and not (position or frame.local or (frame.geo and frame.geo.is_at_datum)):
             poses = positions.on_earth(poses)
         read = field_reader(self._types[topic], field)
-        rows = [(times, read(message), _frame_of(message)) for times, message in self._messages([topic])]
+        rows = [
+            (times, read(message), _frame_of(message), str(getattr(message, "sensor", "")))
+            for times, message in self._messages([topic])
+        ]
         times, values = np.array([row[0] for row in rows]), np.array([row[1] for row in rows], float)
         logger.info("%s: reading %s.%s, at the positions on %s.", self._path, topic, field, poses.topic)
         if times[:, 0].any() and not poses.shares_a_clock(times):
@@ -104,7 +129,10 @@ class _Bag:
         if skipped := int((~valid).sum()):
             logger.warning("%s: skipped %d of %d messages on %s that %s.", self._path, skipped, len(valid), topic, lack)
         places = np.column_stack(geo.to_degrees(places[valid])[::-1]) if geo else places[valid]
-        return BagLog(places, DEGREES if geo else None, values[valid], f"{topic}.{field}", skipped, stamps[valid])
+        frames, sensors = np.array([row[2:] for row in rows], object)[valid].T
+        labels = Arrays(self._path, {"frame_id": frames, "sensor": sensors}, [], "message")
+        crs = DEGREES if geo else None
+        return BagLog(places, crs, values[valid], f"{topic}.{field}", skipped, stamps[valid], labels)
 
     def _messages(self, topics: Sequence[str]) -> Iterator[tuple[tuple[float, float], Any]]:
         """Each message, after its stamp (0 with none) and its time of recording."""

@@ -1,36 +1,32 @@
-"""Positions, and the values read there, from a table, a workbook, a GIS file, an NMEA log or a bag."""
+"""Positions, and the values read there, from a table, a workbook, a GIS file, a logger's file or a bag."""
 
 from __future__ import annotations
 
 import logging
-from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Mask
+from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
-from ipp_planner.formats.maps.gis_layers import read_layers
-from ipp_planner.formats.parsing.file_kind import GIS_KINDS, HEAD_BYTES, FileKind, kind_of
-from ipp_planner.formats.parsing.text import read_head
-from ipp_planner.formats.samples.columns import length_unit, matching, title_words
-from ipp_planner.formats.samples.nmea import read_nmea
-from ipp_planner.formats.samples.point_layers import WKT_POINT, point_table, wkt_layer
+from ipp_planner.formats.samples.columns import matching, time_columns, title_words
+from ipp_planner.formats.samples.other_columns import OtherColumns
 from ipp_planner.formats.samples.positions import read_positions
+from ipp_planner.formats.samples.readers import open_table
 from ipp_planner.formats.samples.rosbag import is_bag, read_bag
+from ipp_planner.formats.samples.row_filters import FLAGGED, Condition, flagged_rows, rows_where
 from ipp_planner.formats.samples.table import Table
-from ipp_planner.formats.samples.times import read_times, time_columns
+from ipp_planner.formats.samples.times import read_times
+from ipp_planner.formats.samples.units import in_one_unit, unit_column
 from ipp_planner.world.geo import GeoFrame
 
 logger = logging.getLogger(__name__)
 
 NO_DATA = -9999
 LARGEST_VALUE = 1e30  # GIS programs mark missing cells with the largest float
-_UNIT_WORDS = {"unit", "units", "uom", "einheit", "unité", "unidad"}
 _ROW_NUMBERS = ({"id"}, {"fid"}, {"objectid"}, {"index"})
 
 
@@ -40,6 +36,8 @@ class Samples:
 
     `times` are seconds on the log's own clock, NaN for a row that has none; None if the log has no times.
     `unit` is the values', where a column names it. `delay` is the sensor's lag that the positions allow for already.
+    `below` marks readings such as `<0.5`, whose value is that limit; None if there are none.
+    `columns` has the rest of each reading's row. `skipped` counts unusable rows, and `left_out` others, by cause.
     """
 
     positions: Floats
@@ -51,6 +49,21 @@ class Samples:
     times: Floats | None = None
     unit: str = ""
     delay: float = 0.0
+    below: Mask | None = None
+    columns: OtherColumns | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict)
+
+    def take(self, rows: Mask | Ints) -> Samples:
+        """These readings alone, with all that belongs to each."""
+        return replace(
+            self,
+            positions=self.positions[rows],
+            values=self.values[rows],
+            sensors=np.array(self.sensors, object)[rows].tolist(),
+            times=None if self.times is None else self.times[rows],
+            below=None if self.below is None else self.below[rows],
+            columns=None if self.columns is None else self.columns.take(rows),
+        )
 
 
 def read_samples(
@@ -64,57 +77,79 @@ def read_samples(
     strays: bool = False,
     unit: str = "",
     delay: float = 0.0,
+    where: Sequence[Condition] = (),
+    censored: bool = False,
 ) -> Samples:
     """With no `value`, the column is one of the `likely` titles, "value", or the only other one with numbers.
 
-    Unless `strays` is set, a table's few rows that lie far from all the rest are skipped. Where the rows name several
-    units, `unit` chooses one. Only a bag, which has poses between its readings, takes the `delay` here.
+    Unless `strays` is set, rows are left out that lie far from all the rest, or that a column flags as invalid. Where
+    the rows name several units, `unit` chooses one. Only a bag, which has poses between its readings, takes the `delay`
+    here. Only rows that meet the conditions `where` are read. Cells such as `<0.5` are readings if `censored` is set.
     """
     path, frame = Path(path), frame or Frame()
     if is_bag(path):
-        log = read_bag(path, value, x, frame, delay)
-        positions = frame.place(log.places, log.crs, path) if log.crs else log.places
-        names = [""] * len(positions)
-        return Samples(positions, log.values, frame.geo, log.skipped, log.name, names, log.times, delay=delay)
+        return _from_bag(path, value, x, frame, delay, where)
     table = open_table(path, value, x, y)
-    column = table.column(value) if value else _value_column(table, [*likely, "value"])
+    title = table.value or value
+    column = table.column(title) if title else _value_column(table, [*likely, "value"])
     if not (table.has_header or x):
         logger.warning("%s: has no header, so its columns are read as x, y and the value.", path)
-    positions, values = read_positions(table, frame, strays), table.numbers(column)
-    title, placed = table.titles[column], np.isfinite(positions).all(axis=1)
-    valid = placed & (abs(values) < LARGEST_VALUE) & (values != NO_DATA)
+    wanted = rows_where(table, where)
+    flagged = np.zeros_like(wanted) if strays else flagged_rows(table, column, wanted, where)
+    wanted &= ~flagged
+    positions = read_positions(table, frame, strays)
+    values = table.numbers(column)
+    below = np.zeros(len(values), bool)
+    if censored and np.isnan(values).any():
+        limits = table.upper_limits(column)
+        below = np.isfinite(limits)
+        values = np.where(below, limits, values)
+    valid = _usable(table, column, positions, values, wanted)
+    values, valid, unit = in_one_unit(table, column, values, valid, unit)
+    named = matching(table.titles, "sensor")
+    samples = Samples(
+        positions=positions,
+        values=values,
+        geo=frame.geo,
+        skipped=int((wanted & ~valid).sum()),
+        name=table.titles[column],
+        sensors=[cell.strip() for cell in table.cells(named[0])] if named else [""] * len(valid),
+        times=read_times(table),
+        unit=unit or table.unit,
+        below=below if below[valid].any() else None,
+        columns=OtherColumns(table, np.arange(len(valid)), {column, unit_column(table.titles, column)}),
+        left_out={FLAGGED: int(flagged.sum())} if flagged.any() else {},
+    )
+    return samples.take(valid)
+
+
+def _from_bag(
+    path: Path, value: str | None, x: str | None, frame: Frame, delay: float, where: Sequence[Condition]
+) -> Samples:
+    log = read_bag(path, value, x, frame, delay)
+    positions = frame.place(log.places, log.crs, path) if log.crs else log.places
+    names = [""] * len(positions)
+    columns = OtherColumns(log.labels, np.arange(len(names)))
+    samples = Samples(positions, log.values, frame.geo, log.skipped, log.name, names, log.times, columns=columns)
+    return replace(samples, delay=delay).take(rows_where(log.labels, where))
+
+
+def _usable(table: Table, column: int, positions: Floats, values: Floats, wanted: Mask) -> Mask:
+    """Which of the `wanted` rows have a position and a value. The others draw a warning."""
+    title = table.titles[column]
+    valid = wanted & np.isfinite(positions).all(axis=1) & (abs(values) < LARGEST_VALUE) & (values != NO_DATA)
     if not valid.any():
         raise table.error(
             f"no row has both a position and a number under {title}, which begins with "
-            f"{table.cells(column)[0][:40]!r}. Choose a column of plain numbers, with no units in its cells."
+            f"{table.cells(column)[wanted.argmax()][:40]!r}. "
+            "Choose a column of plain numbers, with no units in its cells."
         )
-    if not valid.all():
+    if (lacking := wanted & ~valid).any():
         logger.warning(
             "%s: skipped %d of %d rows that lack a position or a number under %s; the first is %s.",
-            *(path, (~valid).sum(), len(valid), title, table.where(int(valid.argmin()))),
+            *(table.path, lacking.sum(), wanted.sum(), title, table.where(int(lacking.argmax()))),
         )
-    values, valid, unit = _in_one_unit(table, column, values, valid, unit)
-    named = matching(table.titles, "sensor")
-    sensors = table.cells(named[0]) if named else [""] * len(valid)
-    kept = [sensors[row].strip() for row in np.flatnonzero(valid)]
-    times = None if (times := read_times(table)) is None else times[valid]
-    return Samples(positions[valid], values[valid], frame.geo, int((~valid).sum()), title, kept, times, unit)
-
-
-def open_table(path: Path, value: str | None = None, x: str | None = None, y: str | None = None) -> Table:
-    """Any file of points as a table. `value` chooses among a file's sheets, layers or sentences."""
-    kind = kind_of(path)
-    if kind in GIS_KINDS:
-        return point_table(path, read_layers(path), value, x, y)
-    head = read_head(path, HEAD_BYTES)[1] if kind in (FileKind.NMEA, FileKind.TEXT, FileKind.WKT) else ""
-    if kind != FileKind.NMEA and not WKT_POINT.search(head):
-        return Table(path, x, y, value)
-    # A table with position columns may also quote the sentence or the geometry that they came from.
-    if head.lstrip('"')[:1].isalpha() and not WKT_POINT.search(head.partition("\n")[0]):
-        with suppress(InputError):
-            if (table := Table(path, x, y, kinds=[kind])).has_header:
-                return table
-    return read_nmea(path, value) if kind == FileKind.NMEA else point_table(path, [wkt_layer(path)], value, x, y)
+    return valid
 
 
 def read_points(
@@ -153,42 +188,3 @@ def _value_column(table: Table, likely: Sequence[str]) -> int:
             f"numbers are under: {titles}."
         )
     return (values or numeric)[0]
-
-
-def _in_one_unit(table: Table, column: int, values: Floats, valid: Mask, wanted: str) -> tuple[Floats, Mask, str]:
-    """Where a column gives each row's unit: lengths are converted, and rows in any other second unit are left out."""
-    if (source := _unit_column(table.titles, column)) is None:
-        return values, valid, ""
-    cells = np.array([cell.strip() for cell in table.cells(source)])
-    counts = Counter(cell for cell in cells[valid].tolist() if cell)
-    if not counts or all(cell.isdigit() for cell in counts):  # a unit may also be a machine, or a plot
-        return values, valid, ""
-    unit = next((name for name in counts if _spelling(name) == _spelling(wanted)), counts.most_common(1)[0][0])
-    for other, count in counts.items():
-        metres, own = length_unit(other) if other.isalpha() else None, length_unit(unit) if unit.isalpha() else None
-        if _spelling(other) == _spelling(unit) or (metres and metres == own):
-            continue
-        mixed = f"{table.path}: {table.titles[source]} mixes units, {unit} and {other}."
-        if metres and own:
-            values = np.where(cells == other, values * metres / own, values)
-            logger.warning("%s Rows in %s (%d) are converted to %s.", mixed, other, count, unit)
-        else:
-            valid = valid & (cells != other)
-            logger.warning(
-                "%s Rows in %s (%d) are left out. Convert them, or map them alone with --unit %s.",
-                *(mixed, other, count, other),
-            )
-    return values, valid, unit
-
-
-def _unit_column(titles: Sequence[str], column: int) -> int | None:
-    """One named after the values, as `depth_unit` is; or else the nearest plain `unit` after them, or before."""
-    own = set(title_words(titles[column]))
-    words = {index: set(title_words(title)) for index, title in enumerate(titles) if index != column}
-    rests = {index: each - _UNIT_WORDS - {"of", "measure", "measurement", "code"} for index, each in words.items()}
-    found = [index for index, each in words.items() if each & _UNIT_WORDS and rests[index] <= own | {"result", "value"}]
-    return min(found, key=lambda index: (not rests[index], index < column, abs(index - column)), default=None)
-
-
-def _spelling(unit: str) -> str:
-    return "".join(unit.casefold().replace("μ", "u").split())

@@ -19,7 +19,15 @@ from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.parsing.text import MEGABYTE, read_text
 from ipp_planner.formats.parsing.values import suggestion
 from ipp_planner.formats.samples.columns import Axes, matching
-from ipp_planner.formats.samples.layout import HEADER_LINES, cell_reader, find_layout, holds_place, split
+from ipp_planner.formats.samples.layout import (
+    HEADER_LINES,
+    cell_reader,
+    find_layout,
+    find_timed_layout,
+    holds_place,
+    split,
+)
+from ipp_planner.formats.samples.sections import Sections, find_sections
 from ipp_planner.formats.samples.workbook import read_sheets
 
 logger = logging.getLogger(__name__)
@@ -29,6 +37,7 @@ MAX_LINES = 3_000_000
 MAX_LINE_LENGTH = 100_000
 SEPARATORS = (",", ";", "\t", "|", " ")
 _TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
+_LESS_THAN = re.compile(r"""\s*["']?(<=?|≤|\uff1c)\s*""")
 _MOST_RAGGED = 0.05  # beyond this share, rows that do not fit the header are the rule, not slips
 _READ_KINDS = "Export its points as CSV, xlsx, GeoJSON, a shapefile or a GeoPackage."
 _ADVICE = {
@@ -37,7 +46,6 @@ _ADVICE = {
     **dict.fromkeys((FileKind.TIFF, FileKind.ESRI_ASCII), "A raster can be a simulation's truth; here, give points."),
     FileKind.DBASE: "If it is part of a shapefile, name the .shp file.",
     FileKind.ROS1_BAG: "Convert it with rosbags-convert.",
-    FileKind.AUTOPILOT_LOG: "Export its messages as CSV, as with mavlogdump.py or ulog2csv.",
     FileKind.LFS_POINTER: "Fetch the data with git lfs pull.",
     FileKind.BINARY: "Save it as plain text in UTF-8.",
 }
@@ -47,13 +55,19 @@ class Table:
     """`titles` is the header, `axes` its position columns, and `lines` the line number of each row with content.
 
     With no header, the titles are the columns' numbers. Of a workbook, it is the first sheet that has positions and
-    the column `value`. Any other kind of file is refused by its name, unless it is one of `kinds`.
+    the column `value`. Any other kind of file is refused by its name, unless it is one of `kinds`. Unless it is
+    `placed`, a table needs no positions, and has no `axes`.
     """
 
     titles: list[str]
     axes: list[Axes]
+    lines: Sequence[int]
     has_header = True
+    value = ""  # the title of the readings, where a reader has chosen them
+    unit = ""  # of those readings, where the format gives it
     _row_name = "line"
+    _placed = True
+    _sections: Sections | None = None
 
     def __init__(
         self,
@@ -62,13 +76,15 @@ class Table:
         y: str | None = None,
         value: str | None = None,
         kinds: Collection[FileKind] = (FileKind.TEXT,),
+        placed: bool = True,
     ) -> None:
         self.path = path
+        self._placed = placed
         kind = kind_of(path)
         if kind == FileKind.XLSX:
             self._choose_sheet(x, y, value)
         elif kind in kinds:
-            self._parse(_lines(path), SEPARATORS, x, y)
+            self._parse(text_lines(path), SEPARATORS, x, y)
         else:
             raise self.error(f"is {kind}, not a table. {_ADVICE.get(kind, _READ_KINDS)}")
 
@@ -100,9 +116,33 @@ class Table:
         """Empty in a closing row of totals, and where a row does not fit the header, as its cells may have shifted."""
         return [row[column] if column < len(row) and line not in self._ignored else "" for line, row in self._rows()]
 
+    def cells_of(self, columns: Sequence[int]) -> list[list[str]]:
+        """The cells of several columns, from one pass through the rows."""
+        found: list[list[str]] = [[] for _ in columns]
+        shared: dict[str, str] = {}  # a label that fills a column is stored once
+        for _, row in self._rows() if columns else ():
+            for cells, column in zip(found, columns, strict=True):
+                cell = row[column] if column < len(row) else ""
+                cells.append(shared.setdefault(cell, cell))
+        return found
+
     def numbers(self, column: int, degrees: bool = False, strict: bool = True) -> Floats:
         """NaN where a cell holds no number. Unless `strict`, a lone point or comma marks decimals."""
+        return self._as_numbers(column, self.cells(column), degrees, strict)
+
+    def upper_limits(self, column: int) -> Floats:
+        """The number in each cell such as `<0.5`, and NaN for the others."""
         cells = self.cells(column)
+        limits = [_LESS_THAN.match(cell) for cell in cells]
+        if not any(limits):
+            return np.full(len(cells), np.nan)
+        bare = [cell[limit.end() :] if limit else cell for cell, limit in zip(cells, limits, strict=True)]
+        return np.where([bool(limit) for limit in limits], self._as_numbers(column, bare), np.nan)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}", path=self.path)
+
+    def _as_numbers(self, column: int, cells: list[str], degrees: bool = False, strict: bool = True) -> Floats:
         if self._marks == {"."} or (not self._marks and self._separator != ";"):
             with suppress(ValueError):
                 return np.array([float(cell or "nan") for cell in cells])
@@ -117,9 +157,6 @@ class Table:
         if len(in_doubt) and self._decimal_mark(column, cells, int(in_doubt[0])) == ",":
             return np.where(np.isnan(comma), point, comma)
         return np.where(np.isnan(point), comma, point)
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.path}: {message}", path=self.path)
 
     def _decimal_mark(self, column: int, cells: Sequence[str], row: int) -> str:
         """For a cell such as 1,234: the mark that its column proves, or that the rest of the table agrees with."""
@@ -166,8 +203,19 @@ class Table:
 
     def _parse(self, lines: list[str], separators: Sequence[str], x: str | None, y: str | None) -> None:
         self._text = lines
-        layout = find_layout(lines, separators, x, y, self.error)
+        if self._placed:
+            layout = find_layout(lines, separators, x, y, self.error)
+        else:
+            layout = find_timed_layout(lines, separators, self.error)
         self._separator, self.titles, self.axes, self._first, self.has_header = layout
+        self._sections = find_sections(lines, layout, x, y)
+        if self._sections:
+            self.titles = self._sections.titles
+            if line := self._sections.first_change:
+                logger.warning(
+                    "%s: %s %d is a header with other columns than the first. Each part is read by its own titles.",
+                    *(self.path, self._row_name, line),
+                )
         self.lines, self._ignored = self._survey_rows()
         self._take_sample()
 
@@ -181,6 +229,9 @@ class Table:
         return split(line, self._separator)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        return self._sections.arranged(self._written_rows()) if self._sections else self._written_rows()
+
+    def _written_rows(self) -> Iterator[tuple[int, list[str]]]:
         reader = cell_reader(self._text[self._first :], self._separator)
         line = self._first + 1
         try:
@@ -218,27 +269,8 @@ class Table:
         return lines, {*ragged, *totals}
 
 
-class Records(Table):
-    """Rows that another reader has made. Messages call each by `row_name` and its entry in `numbers`."""
-
-    def __init__(
-        self,
-        path: Path,
-        titles: list[str],
-        rows: list[list[str]],
-        axes: list[Axes],
-        numbers: Sequence[int],
-        row_name: str,
-    ) -> None:
-        self.path, self.titles, self.axes, self.lines, self._row_name = path, titles, axes, list(numbers), row_name
-        self._cells, self._separator, self._ignored = rows, ",", set()
-        self._take_sample()
-
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        return zip(self.lines, self._cells, strict=True)
-
-
-def _lines(path: Path) -> list[str]:
+def text_lines(path: Path) -> list[str]:
+    """The lines of a text file that is within a table's limits on size."""
     text = read_text(path, MAX_BYTES).rstrip()
     if text.count("\n") > MAX_LINES:
         raise TooLargeError(f"{path}: has more than {MAX_LINES:,} lines. Thin it out.", path=path)

@@ -12,25 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.formats.samples.columns import title_words
+from ipp_planner.formats.samples.columns import DAY, SECONDS_IN, time_columns, title_words
 from ipp_planner.formats.samples.table import Table
 
-DAY = 86_400.0
-_SECONDS_IN = {
-    word: seconds
-    for seconds, words in {
-        1e-9: "ns nsec nsecs nanosec nanoseconds",
-        1e-6: "us μs usec micros microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1.0: "s sec secs seconds",
-        60.0: "min minutes",
-        3600.0: "h hours",
-        DAY: "days",
-    }.items()
-    for word in words.split()
-}
-_TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "utc", "epoch", "elapsed", "zeit", "uhrzeit", "heure", "hora"}
-_ALONE = {"t", "date", "datum", "seconds", "secs", "millis", "micros"}  # a time only where nothing else is said
 _DATE_WORDS = {"date", "datum", "fecha"}
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)?", re.IGNORECASE)
 _DATES = (
@@ -61,13 +45,6 @@ def read_times(table: Table) -> Floats | None:
     return min(found, key=lambda times: round(float(np.mean(np.diff(times) < 0)), 1), default=None)
 
 
-def time_columns(titles: Sequence[str]) -> list[int]:
-    """Those whose titles speak of time, the plainest first."""
-    words = [set(title_words(title)) for title in titles]
-    named = [index for index, own in enumerate(words) if own & _TIME_WORDS]
-    return named + [index for index, own in enumerate(words) if own & _ALONE and own <= _ALONE | _SECONDS_IN.keys()]
-
-
 def past_midnight(times: Floats) -> Floats:
     """Times of day, counted on through each midnight."""
     known = np.isfinite(times)
@@ -93,8 +70,8 @@ def _from_numbers(numbers: Floats, words: set[str]) -> Floats:
     known = numbers[np.isfinite(numbers)]
     if len(known) < 2:
         return numbers
-    if units := sorted(words & _SECONDS_IN.keys()):
-        return numbers * _SECONDS_IN[units[0]]
+    if units := sorted(words & SECONDS_IN.keys()):
+        return numbers * SECONDS_IN[units[0]]
     middle, steps = float(np.median(known)), np.diff(known)
     for scale in (1.0, 1e-3, 1e-6, 1e-9):
         if _EPOCH <= middle * scale < 5 * _EPOCH:
