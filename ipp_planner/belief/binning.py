@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipp_planner.arrays import Floats, Ints
+from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.belief.covariance import Covariance
-from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 
 MAX_BINS = 30_000
 # A real sensor's errors at one spot are not independent: this share of its noise variance never averages out.
 LASTING_NOISE = 0.02
+
+
+class SensorNoise(Protocol):
+    def noise_std(self, sensor: str) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +60,16 @@ class Binned:
         )
         return Binned(positions, values, counts, spreads, np.concatenate([self.sensors, renumbered]), names)
 
+    def is_of(self, sensors: Container[str]) -> Mask:
+        return np.array([name in sensors for name in self.names], bool)[self.sensors]
+
     @property
     def noise_shares(self) -> Floats:
         """How much of one reading's noise variance is left in each average."""
         return LASTING_NOISE + (1 - LASTING_NOISE) / self.counts
 
-    def sensor_variances(self, model: FieldModel) -> Floats:
+    def sensor_variances(self, model: SensorNoise) -> Floats:
         return np.array([model.noise_std(name) for name in self.names])[self.sensors] ** 2 * self.noise_shares
-
-    def noise_variances(self, model: FieldModel) -> Floats:
-        """The variance of each bin's value about the field at its position."""
-        return self.sensor_variances(model) + blur_variances(model.kernel, self.spreads)
 
     def coarsened(self, cell: float) -> Binned:
         """One bin for each sensor and square of side `cell`."""
@@ -146,7 +150,7 @@ def group_rows(keys: Floats) -> Ints:
 def merge(
     groups: Ints, weights: Floats, positions: Floats, values: Floats, spreads: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each group's total weight, and its weighted position, value and spread."""
+    """Each group's total weight, and its weighted position, value and spread. `values` may have columns."""
     totals = np.bincount(groups, weights).astype(float)
     shares = weights / totals[groups]
 
@@ -155,4 +159,5 @@ def merge(
 
     centres = np.column_stack([average(positions[:, 0]), average(positions[:, 1])])
     offsets = ((positions - centres[groups]) ** 2).sum(axis=1)
-    return totals, centres, average(values), np.bincount(groups, shares * (spreads + offsets)).astype(float)
+    means = average(values) if values.ndim == 1 else np.column_stack([average(column) for column in values.T])
+    return totals, centres, means, np.bincount(groups, shares * (spreads + offsets)).astype(float)

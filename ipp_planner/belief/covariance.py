@@ -1,4 +1,4 @@
-"""A covariance function made of parts: kernels at several scales, geometric anisotropy and a linear trend."""
+"""A covariance function made of parts: kernels at several scales, and geometric anisotropy."""
 
 from __future__ import annotations
 
@@ -31,25 +31,23 @@ class Anisotropy:
 
 @dataclass(frozen=True)
 class Covariance:
-    """The sum of `scales`, plus a plane through `origin` whose slopes have the prior deviation `slope_std`."""
+    """The sum of `scales`. Positions are measured from `origin`, which keeps their digits."""
 
     scales: tuple[Kernel, ...]
     anisotropy: Anisotropy | None = None
-    slope_std: float = 0.0
     origin: Point = (0.0, 0.0)
 
     @property
     def std(self) -> float:
-        """About the trend."""
         return math.hypot(*(kernel.std for kernel in self.scales))
 
     def times(self, factor: float) -> Covariance:
         """The covariance of the field multiplied by `factor`."""
         scales = tuple(replace(kernel, std=factor * kernel.std) for kernel in self.scales)
-        return replace(self, scales=scales, slope_std=factor * self.slope_std)
+        return replace(self, scales=scales)
 
     def at_distance(self, distance: ArrayLike) -> Floats:
-        """Without the trend, and with distances as `isotropic` measures them."""
+        """With distances as `isotropic` measures them."""
         total = self.scales[0].at_distance(distance)
         for kernel in self.scales[1:]:
             total += kernel.at_distance(distance)
@@ -65,9 +63,4 @@ class Covariance:
         covariances, rows = np.empty((len(a), len(b))), 1 + BLOCK // max(len(b), 1)
         for first in range(0, len(a), rows):
             covariances[first : first + rows] = self.at_distance(cdist(a[first : first + rows], b))
-        if self.slope_std:
-            covariances += self.slope_std**2 * a @ b.T
         return covariances
-
-    def variances(self, points: Floats) -> Floats:
-        return self.std**2 + self.slope_std**2 * np.sum(self.isotropic(points) ** 2, axis=1)

@@ -15,8 +15,8 @@ from scipy.spatial.distance import cdist
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.kriging import Prediction
 from ipp_planner.belief.neighbourhoods import Neighbourhoods, coarse_to_fine, take_nearest
+from ipp_planner.belief.prediction import Prediction
 
 MOST_TESTS, FEWEST_BINS = 500, 5
 # Radii over gaps. A track on both sides of a disc tells more than one that passes as far away, while leaving out a

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.covariance import Covariance
+from ipp_planner.belief.covariance import Anisotropy, Covariance
+from ipp_planner.belief.drift import Drift
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.transform import LogTransform
+from ipp_planner.belief.likelihood import LEAST_NOISE, USUAL_NOISE, Likelihood
+from ipp_planner.belief.process import GaussianProcess
+from ipp_planner.belief.roughness import Roughness
 
-if TYPE_CHECKING:
-    from ipp_planner.belief.binning import Binned
-    from ipp_planner.belief.roughness import Roughness
-
-# Noise as a share of the field's std: what is assumed of an unknown sensor, and the least that keeps the algebra sound.
-USUAL_NOISE, LEAST_NOISE = 0.1, 1e-3
 INTERVAL_95 = 1.96  # stds either side of the mean
 
 
@@ -35,36 +31,6 @@ class FieldPrior:
     def is_complete(self) -> bool:
         """Whether it states the whole covariance, which is then used as it is."""
         return None not in (self.kernel, self.length_scale, self.std)
-
-
-@dataclass(frozen=True)
-class GaussianProcess:
-    """Of the field's values, or of their `transform`. The noise of the sensors in `additive` is in the field's unit
-    even so; all else is in the transform's."""
-
-    covariance: Covariance
-    mean: float
-    noise_stds: Mapping[str, float]
-    transform: LogTransform | None = None
-    additive: frozenset[str] = frozenset()
-
-    def values(self, binned: Binned) -> Floats:
-        return binned.values if self.transform is None else self.transform(binned.values)
-
-    def noise_gains(self, binned: Binned) -> Floats:
-        """What each bin's sensor noise is multiplied by."""
-        if self.transform is None:
-            return np.ones(len(binned))
-        additive = np.array([name in self.additive for name in binned.names])[binned.sensors]
-        return np.where(additive, self.transform.slope(binned.values), 1.0)
-
-    def sensor_variances(self, binned: Binned) -> Floats:
-        """Never zero. A sensor that the process does not know is taken to be as bad as its worst."""
-        std = self.covariance.std
-        alike = [noise for name, noise in self.noise_stds.items() if name not in self.additive]
-        worst = max(alike, default=USUAL_NOISE * std)
-        noises = np.array([self.noise_stds.get(name, worst) for name in binned.names])[binned.sensors]
-        return np.maximum(noises * self.noise_gains(binned), LEAST_NOISE * std) ** 2 * binned.noise_shares
 
 
 @dataclass(frozen=True)
@@ -87,7 +53,11 @@ class FieldModel:
 
     @property
     def process(self) -> GaussianProcess:
-        return self.full or GaussianProcess(Covariance((self.kernel,)), self.mean, self.noise_stds)
+        return self.full or GaussianProcess(Covariance((self.kernel,)), Drift(self.mean), Likelihood(self.noise_stds))
+
+    @property
+    def anisotropy(self) -> Anisotropy | None:
+        return self.process.covariance.anisotropy
 
     @property
     def feature_size(self) -> float:

@@ -12,10 +12,13 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariance import Anisotropy, Covariance
-from ipp_planner.belief.field_model import LEAST_NOISE, USUAL_NOISE, FieldModel, FieldPrior, GaussianProcess
+from ipp_planner.belief.drift import Drift, Plane, Term
+from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.likelihood import Likelihood, Score
+from ipp_planner.belief.likelihood import LEAST_NOISE, USUAL_NOISE, Likelihood
+from ipp_planner.belief.marginal_likelihood import MarginalLikelihood, Score
 from ipp_planner.belief.neighbourhoods import coarse_to_fine
+from ipp_planner.belief.process import GaussianProcess
 from ipp_planner.belief.transform import LogTransform
 
 USUAL_KERNEL, OTHER_KERNELS = "matern32", ("matern12", "matern52")
@@ -45,7 +48,7 @@ _TWO_SCALES = {
 }
 _ANISOTROPY = dict.fromkeys(("stretch along x", "stretch along x = y"), _Prior(1.0, 0.01, 100.0, 1.0, 1.0))
 _STRETCHED = {"length": _Prior(0.15, 1e-3, 3.0, 1.0, 1.0)}  # the geometric mean of the long and the short axis
-_TREND = {"slope": _Prior(2.0, 1e-2, 1e2, 1.0, 1.0)}
+_COEFFICIENT = _Prior(1.0, 1e-3, 1e2, 1.0, 1.0)  # each term of the drift has its own usual value
 _NOISE = _Prior(USUAL_NOISE, LEAST_NOISE / 10, 1e3, 1.5, 1.5)
 
 
@@ -100,7 +103,7 @@ def _spread(values: Floats) -> float:
 
 
 class Search:
-    """Fits any `Form` to one set of readings."""
+    """Fits any `Form` to one set of readings. Every form has the drift's `terms`."""
 
     def __init__(
         self,
@@ -109,22 +112,26 @@ class Search:
         noise_stds: Mapping[str, float | None],
         extent: float,
         previous: FieldModel | None,
+        terms: tuple[Term, ...] = (),
     ) -> None:
+        self.terms = terms
         self.starts = dict(previous.search_starts) if previous else {}
         self.prior, self.extent, self._sensors = prior, extent, [*noise_stds, *binned.names]
         self._stated = {name: std for name, std in noise_stds.items() if std is not None}
         self._learned = [name for name in binned.names if name not in self._stated]
         self._guess = self._first_guess(binned.values)
-        unknown = not prior.is_complete or prior.mean is None or self._learned
+        unknown = not prior.is_complete or prior.mean is None or self._learned or terms
         self.has_work = bool(unknown and len(binned) >= FEWEST_BINS and _spread(binned.values))
         if self.has_work:
             self.binned = coarse_to_fine(binned)
-            self.likelihood = Likelihood(self.binned, prior.mean is not None)
+            self.likelihood = MarginalLikelihood(self.binned, prior.mean is not None)
             self._centre = tuple(binned.positions.mean(axis=0).tolist())
 
     def single_kernel_model(self, process: GaussianProcess | None) -> FieldModel:
         """With a noise for every sensor. Without a process, it is the first guess."""
-        model = FieldModel(process.covariance.scales[0], process.mean, process.noise_stds) if process else self._guess
+        model = self._guess
+        if process is not None:
+            model = FieldModel(process.covariance.scales[0], process.drift.mean, process.likelihood.noise_stds)
         usual = dict.fromkeys(self._sensors, USUAL_NOISE * model.kernel.std)
         model = replace(model, noise_stds={**usual, **model.noise_stds}, search_starts=self.starts)
         return replace(model, noise_stds={name: model.noise_std(name) for name in model.noise_stds})
@@ -161,7 +168,8 @@ class Search:
             stiffness = np.where(logs > usual, above, below) ** -2.0
             pulls = stiffness * (logs - usual)
             cost = score.cost + 0.5 * float(pulls @ (logs - usual))
-            return Score(cost, score.slope + pulls, score.information + np.diag(stiffness), score.mean)
+            information = score.information + np.diag(stiffness)
+            return score._replace(cost=cost, slope=score.slope + pulls, information=information)
 
         logs = np.clip([start.get(name, default) for name, default in zip(priors, usual, strict=True)], low, high)
         score, damping = score_at(logs), 0.5
@@ -178,17 +186,24 @@ class Search:
                 logs, score, damping = trial, tried, damping / 3
             else:
                 damping = 5 * damping + 3
-        process = replace(process_at(logs), mean=score.mean)
+        process = process_at(logs)
+        fitted = score.coefficients if process.drift.terms else None
+        process = replace(process, drift=replace(process.drift, mean=score.mean, fitted=fitted))
         self.starts[key] = ended = dict(zip(priors, logs.tolist(), strict=True))
         return Fit(form, process, score.cost, ended)
 
     def _priors(self, form: Form) -> dict[str, _Prior]:
         """Of the parameters that are to be fitted."""
         priors = (_TWO_SCALES if form.two_scales else _ONE_SCALE) | {f"noise {name}": _NOISE for name in self._learned}
-        priors |= (_ANISOTROPY if form.anisotropic else {}) | (_TREND if form.trend else {})
+        priors |= _ANISOTROPY if form.anisotropic else {}
+        for term in self._terms(form):
+            priors |= {name: _COEFFICIENT._replace(usual=usual) for name, usual in term.usual_stds.items()}
         priors |= _STRETCHED if form.anisotropic and not form.two_scales else {}
         stated = {"length": self.prior.length_scale, "std": self.prior.std}
         return {name: prior for name, prior in priors.items() if stated.get(name) is None}
+
+    def _terms(self, form: Form) -> tuple[Term, ...]:
+        return (*self.terms, Plane(self._centre, self.extent)) if form.trend else self.terms
 
     def _process(self, form: Form, given: Mapping[str, float], level: float, unit: float) -> GaussianProcess:
         scales = tuple(
@@ -206,10 +221,13 @@ class Search:
         if form.anisotropic:  # by two stretches, which unlike a ratio and an angle are smooth at isotropy
             straight, diagonal = (math.log(given[name]) for name in _ANISOTROPY)
             anisotropy = Anisotropy(math.atan2(diagonal, straight) / 2, math.exp(math.hypot(straight, diagonal)))
-        covariance = Covariance(scales, anisotropy, given.get("slope", 0.0) * unit / self.extent, self._centre)
+        covariance = Covariance(scales, anisotropy, self._centre)
+        terms = self._terms(form)
+        stds = {name: given[name] * unit for term in terms for name in term.names}
+        drift = Drift(level, terms, stds, unit if terms and self.prior.mean is None else 0.0)
         noise_stds = {name: given[f"noise {name}"] * unit for name in self._learned} | self._stated
         additive = frozenset(self._stated if form.transform else ())
-        return GaussianProcess(covariance, level, noise_stds, form.transform, additive)
+        return GaussianProcess(covariance, drift, Likelihood(noise_stds, form.transform, additive))
 
     def _first_guess(self, values: Floats) -> FieldModel:
         prior, level = self.prior, float(np.mean(values)) if len(values) else 0.0

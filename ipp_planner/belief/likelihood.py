@@ -1,77 +1,41 @@
-"""The likelihood of binned readings, at a cost that is bounded however many there are.
-
-This is Vecchia's approximation: bins are ordered from coarse to fine, and each is predicted from its nearest earlier
-ones. Of many bins only some are predicted, spread evenly over the scales, so that the detail along a dense track does
-not outvote the gaps between the tracks.
-"""
+"""How readings come from the field: each sensor's noise, and the transform under which the field is normal."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Ints
+from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.field_model import GaussianProcess
-from ipp_planner.belief.neighbourhoods import Neighbourhoods, earlier_neighbours
+from ipp_planner.belief.transform import LogTransform
 
-NEIGHBOURS = 15
-TERMS = 500
-
-
-class Score(NamedTuple):
-    """Minus the log likelihood; how it changes; the Fisher information of those changes; and the best mean."""
-
-    cost: float
-    slope: Floats
-    information: Floats
-    mean: float
+# Noise as a share of the field's std: what is assumed of an unknown sensor, and the least that keeps the algebra sound.
+USUAL_NOISE, LEAST_NOISE = 0.1, 1e-3
 
 
+@dataclass(frozen=True)
 class Likelihood:
-    """Of two or more bins, in the order of `coarse_to_fine`. Unless `mean_is_known`, the mean is integrated out
-    (restricted maximum likelihood)."""
+    """The noise of the sensors in `additive` is in the field's unit; that of the others is in the transform's."""
 
-    def __init__(self, binned: Binned, mean_is_known: bool) -> None:
-        members = earlier_neighbours(binned.positions, _predicted(len(binned)), NEIGHBOURS)
-        self.terms, self._mean_is_known = Neighbourhoods(binned, members), mean_is_known
+    noise_stds: Mapping[str, float]
+    transform: LogTransform | None = None
+    additive: frozenset[str] = frozenset()
 
-    def __call__(self, process: GaussianProcess, nearby: Sequence[GaussianProcess] = (), step: float = 1.0) -> Score:
-        """Each of `nearby` has one parameter of the covariance or the noise raised by the small `step`."""
-        terms, covariances = self.terms, self.terms.pair_covariances(process)
-        values = (process.values(terms.binned) - process.mean)[terms.members]
-        columns = np.stack([values, np.ones(values.shape)], axis=-1) * terms.present[..., None]
-        contrasts, variances, solved = terms.solve(covariances, columns)
-        errors, ones = np.einsum("tk,tkc->ct", contrasts, columns)
-        certainty = np.sum(ones**2 / variances)
-        shift = 0.0 if self._mean_is_known else float(np.sum(ones * errors / variances) / certainty)
-        errors, weights = errors - shift * ones, solved[..., 0] - shift * solved[..., 1]
-        cost = 0.5 * np.sum(np.log(variances) + errors**2 / variances)
-        if process.transform is not None:
-            cost -= np.sum(np.log(process.transform.slope(terms.predicted.values)))
+    def values(self, binned: Binned) -> Floats:
+        """On the scale on which the field is normal."""
+        return binned.values if self.transform is None else self.transform(binned.values)
 
-        # A change dK of the covariances changes the cost by the sum of pull' dK contrast.
-        scaled = (errors / variances)[:, None]
-        pull = 0.5 * (1 / variances[:, None] - scaled**2) * contrasts - scaled * weights
-        if not self._mean_is_known:
-            cost += 0.5 * np.log(certainty)
-            scaled = (ones / variances)[:, None]
-            pull -= (0.5 * scaled**2 * contrasts + scaled * solved[..., 1]) / certainty
-        changes = np.empty((len(nearby), *contrasts.shape))
-        for change, other in zip(changes, nearby, strict=True):
-            matrices = terms.matrices((terms.pair_covariances(other) - covariances) / step)
-            change[...] = (matrices @ contrasts[..., None])[..., 0]
-        of_variance = np.einsum("ptk,tk->pt", changes, contrasts) / variances
-        of_mean = np.einsum("ptk,tk->pt", changes, weights) / np.sqrt(variances)
-        information = 0.5 * of_variance @ of_variance.T + of_mean @ of_mean.T
-        return Score(float(cost), np.einsum("ptk,tk->p", changes, pull), information, process.mean + shift)
+    def variances(self, binned: Binned, field_std: float) -> Floats:
+        """Of those values' errors, and never zero. A sensor that is not known is taken to be as bad as the worst."""
+        alike = [noise for name, noise in self.noise_stds.items() if name not in self.additive]
+        worst = max(alike, default=USUAL_NOISE * field_std)
+        noises = np.array([self.noise_stds.get(name, worst) for name in binned.names])[binned.sensors]
+        if self.transform is not None and self.additive:
+            noises = noises * np.where(binned.is_of(self.additive), self.transform.slope(binned.values), 1.0)
+        return np.maximum(noises, LEAST_NOISE * field_std) ** 2 * binned.noise_shares
 
-
-def _predicted(count: int) -> Ints:
-    if count <= TERMS:
-        return np.arange(count)
-    first = TERMS // 4
-    steps = np.arange(TERMS - first)
-    return np.concatenate([np.arange(first), np.geomspace(first, count - len(steps), len(steps)).astype(int) + steps])
+    def log_jacobian(self, binned: Binned) -> float:
+        """What makes densities under different transforms comparable."""
+        return 0.0 if self.transform is None else float(np.sum(np.log(self.transform.slope(binned.values))))

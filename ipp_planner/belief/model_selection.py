@@ -19,10 +19,12 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariance import Anisotropy, Covariance
 from ipp_planner.belief.cross_validation import GapTests
-from ipp_planner.belief.field_model import FieldModel, FieldPrior, GaussianProcess
+from ipp_planner.belief.drift import Term
+from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.belief.hyperparameters import OTHER_KERNELS, USUAL_KERNEL, Fit, Form, Search, stretched
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.neighbourhoods import Neighbourhoods, earlier_neighbours, typical_gap
+from ipp_planner.belief.process import GaussianProcess
 from ipp_planner.belief.roughness import Roughness, fit_roughness
 from ipp_planner.belief.transform import LogTransform
 
@@ -55,13 +57,18 @@ def fit_field_model(
     noise_stds: Mapping[str, float | None],
     extent: float,
     previous: FieldModel | None = None,
+    terms: tuple[Term, ...] = (),
 ) -> FieldModel:
-    """The best model that keeps all that `prior` and `noise_stds` state. The arguments are `fit_hyperparameters`'s."""
-    search = Search(binned, prior, noise_stds, extent, previous)
+    """The best model that keeps all that `prior` and `noise_stds` state, with these `terms` in its drift.
+
+    The other arguments are `fit_hyperparameters`'s.
+    """
+    search = Search(binned, prior, noise_stds, extent, previous, terms)
     if not search.has_work:
         return search.single_kernel_model(None)
     fit = search.best_single_kernel()
     model = search.single_kernel_model(fit.process)
+    model = replace(model, full=fit.process) if terms else model
     if prior.is_complete:
         return model
     model = replace(model, non_negative=_is_non_negative(binned, model))

@@ -15,10 +15,12 @@ from scipy.spatial.distance import cdist
 from ipp_planner.arrays import Floats, Ints
 from ipp_planner.belief.binning import Binned, blur_variances, group_rows
 from ipp_planner.belief.covariance import Anisotropy
-from ipp_planner.belief.field_model import GaussianProcess
+from ipp_planner.belief.drift import Design, Drift, Term
 from ipp_planner.belief.kernels import Kernel
+from ipp_planner.belief.process import GaussianProcess
 
 DISTANCES_AT_ONCE = 2_000_000
+MOST_LEVERAGE = 0.9
 
 
 class Residuals(NamedTuple):
@@ -45,18 +47,22 @@ class Neighbourhoods:
         self._diagonal = np.flatnonzero(self._first == self._second)
         self._offsets = self.binned.positions[self._first] - self.binned.positions[self._second]
         self._correlations: dict[tuple[Kernel, Anisotropy | None], Floats] = {}
+        self._designs: dict[tuple[Term, ...], Design] = {}
 
     @property
     def predicted(self) -> Binned:
         return self.binned[self.members[:, -1]]
 
+    def design(self, drift: Drift) -> Design:
+        """At `binned`. It is remembered, as a covariate is slow to look up."""
+        if drift.terms not in self._designs:
+            self._designs[drift.terms] = drift.at_readings(self.binned)
+        return self._designs[drift.terms]
+
     def pair_covariances(self, process: GaussianProcess) -> Floats:
         covariance = process.covariance
         total = sum(kernel.std**2 * self._correlation(kernel, covariance.anisotropy) for kernel in covariance.scales)
         assert not isinstance(total, int)
-        if covariance.slope_std:
-            x, y = covariance.slope_std * covariance.isotropic(self.binned.positions).T
-            total += x[self._first] * x[self._second] + y[self._first] * y[self._second]
         total[self._diagonal] += self._noise_variances(process)
         return total
 
@@ -80,12 +86,19 @@ class Neighbourhoods:
 
     def residuals(self, process: GaussianProcess) -> Residuals:
         contrasts, variances = self.contrasts(process)
-        errors = np.sum(contrasts * (process.values(self.binned) - process.mean)[self.members], axis=1)
+        drift, design = process.drift, self.design(process.drift)
+        errors = np.sum(contrasts * (process.values(self.binned) - drift.expected(design))[self.members], axis=1)
         noise = np.sum(contrasts**2 * process.sensor_variances(self.binned)[self.members], axis=1)
+        if drift.fitted is not None:  # each bin had its say in the coefficients, which is taken back here
+            columns = np.einsum("tk,tkc->tc", contrasts, (design.columns * drift.scales)[self.members])
+            leverages = np.sum(columns @ drift.fitted.covariance * columns, axis=1) / variances
+            kept = 1 - np.minimum(leverages, MOST_LEVERAGE)
+            errors, variances = errors / kept, variances / kept
         return Residuals(errors, variances, noise)
 
     def _noise_variances(self, process: GaussianProcess) -> Floats:
-        return process.sensor_variances(self.binned) + blur_variances(process.covariance, self.binned.spreads)
+        variances = process.sensor_variances(self.binned) + blur_variances(process.covariance, self.binned.spreads)
+        return variances + process.drift.doubt(self.design(process.drift)) if process.drift.terms else variances
 
     def _correlation(self, kernel: Kernel, anisotropy: Anisotropy | None) -> Floats:
         """Remembered, as a search changes one parameter at a time."""

@@ -49,11 +49,11 @@ def test_a_snapshot_does_not_change_afterwards():
 @pytest.mark.parametrize(("count", "least", "most"), [(1, 1, 1), (4, 0.25, 0.27), (100_000, 0.02, 0.021)])
 def test_averaging_shrinks_the_noise_only_so_far(count, least, most):
     binned = Binned.of(np.zeros((count, 2)), np.zeros(count), "probe").coarsened(1.0)
-    assert least <= binned.noise_variances(MODEL)[0] / 0.25 <= most
+    assert least <= binned.sensor_variances(MODEL)[0] / 0.25 <= most
 
 
 def test_a_perfect_sensor_has_some_noise_and_a_stranger_the_worst():
-    exact, stranger = Binned.of(np.zeros((2, 2)), [0, 0], ["exact", "stranger"]).noise_variances(MODEL)
+    exact, stranger = Binned.of(np.zeros((2, 2)), [0, 0], ["exact", "stranger"]).sensor_variances(MODEL)
     assert 0 < exact < 1e-5
     assert stranger == 0.25
 

@@ -4,12 +4,15 @@ from fields import SMOOTHNESS, draw, exact_process, lanes, rms
 from scipy.stats import lognorm
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from ipp_planner.belief import kriging
+from ipp_planner.belief import regression
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariance import Anisotropy, Covariance
-from ipp_planner.belief.field_model import FieldModel, GaussianProcess
+from ipp_planner.belief.drift import Drift, Offsets, Plane
+from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.kriging import correlations, krige, predict
+from ipp_planner.belief.kriging import condition, predict
+from ipp_planner.belief.likelihood import Likelihood
+from ipp_planner.belief.process import GaussianProcess
 from ipp_planner.belief.transform import LogTransform
 
 
@@ -25,8 +28,8 @@ def test_single_readings_give_the_exact_process(kind):
 @pytest.mark.parametrize(("cell", "tile_bins"), [(0.25, None), (1.0, None), (0.1, 300)])
 def test_bins_and_tiles_are_as_good_as_the_exact_process_and_honest(kind, cell, tile_bins, monkeypatch):
     if tile_bins:
-        monkeypatch.setattr(kriging, "EXACT_OPERATIONS", 0)
-        monkeypatch.setattr(kriging, "TILE_BINS", tile_bins)
+        monkeypatch.setattr(regression, "EXACT_OPERATIONS", 0)
+        monkeypatch.setattr(regression, "TILE_BINS", tile_bins)
     random, kernel, track = np.random.RandomState(1), Kernel(kind, 3.0), lanes(30, 4, 0.2)
     errors, stds, exact_errors = [], [], []
     for _ in range(4):
@@ -54,30 +57,49 @@ def test_a_thousand_noiseless_readings_at_one_spot_do_not_fail(unit):
     np.testing.assert_allclose([mean / unit, std / unit], [[1, 0], [0, 1]], atol=1e-3)
 
 
-def test_correlations_are_those_of_the_posterior():
+def test_joint_draws_have_the_posteriors_covariance():
     random, kernel = np.random.RandomState(0), Kernel("matern52", 3.0, 2.0)
     positions, points = random.uniform(0, 20, (30, 2)), random.uniform(0, 20, (10, 2))
     cross = kernel(positions, points)
     posterior = kernel(points, points) - cross.T @ np.linalg.solve(kernel(positions, positions) + np.eye(30), cross)
-    found = correlations(FieldModel(kernel, 0.0, {"": 1.0}), Binned.of(positions, np.zeros(30)), points)
-    np.testing.assert_allclose(found, posterior / np.sqrt(np.outer(*[np.diag(posterior)] * 2)), atol=1e-6)
+    found = condition(FieldModel(kernel, 0.0, {"": 1.0}), Binned.of(positions, np.zeros(30)))
+    np.testing.assert_allclose(np.cov(found.draw(points, 100_000, random).T), posterior, atol=0.04)
+
+
+@pytest.mark.parametrize("by_tiles", [False, True])
+def test_a_sensors_offset_is_found_and_kept_out_of_the_map(by_tiles, monkeypatch):
+    if by_tiles:
+        monkeypatch.setattr(regression, "EXACT_OPERATIONS", 0)
+        monkeypatch.setattr(regression, "TILE_BINS", 250)
+    random, kernel = np.random.RandomState(0), Kernel("matern32", 5.0)
+    positions = random.uniform(0, 20, (400, 2))
+    truth, is_second = draw(kernel, positions, random), np.arange(400) % 2 == 1
+    drift = Drift(0.0, (Offsets(("b",)),), {"offset": 1.0}, mean_std=1.0)
+    process = GaussianProcess(Covariance((kernel,)), drift, Likelihood({"a": 0.02, "b": 0.02}))
+    binned = Binned.of(positions, truth + 0.9 * is_second, np.where(is_second, "b", "a"))
+    posterior = condition(FieldModel(kernel, 0.0, {}, process), binned)
+    level, std = posterior.offsets()["b"]
+    assert abs(level - 0.9) < 3 * std < 0.03
+    assert rms(posterior.predict(positions).mean - truth) < 0.02
 
 
 def test_two_scales_with_anisotropy_and_a_trend_are_scikit_learns():
     random, fine, broad = np.random.RandomState(0), Kernel("matern32", 2.0, 0.5), Kernel("matern32", 9.0, 2.0)
     positions, values, points = random.uniform(0, 20, (60, 2)), random.randn(60), random.uniform(-5, 30, (99, 2))
-    covariance = Covariance((fine, broad), Anisotropy(np.pi / 2, 4.0), 0.3, (10.0, 10.0))
-    model = FieldModel(broad, 0.0, {}, GaussianProcess(covariance, 0.0, {"": 0.3}))
-    prior = 0.25 * kernels.Matern(2.0) + 4 * kernels.Matern(9.0) + 0.09 * kernels.DotProduct(0, "fixed")
-    oracle = GaussianProcessRegressor(prior, alpha=0.09, optimizer=None).fit((positions - 10) * (2, 0.5), values)
-    expected = oracle.predict((points - 10) * (2, 0.5), return_std=True)
+    covariance = Covariance((fine, broad), Anisotropy(np.pi / 2, 4.0), (10.0, 10.0))
+    drift = Drift(0.0, (Plane((10.0, 10.0), 1.0),), {"slope": 0.3}, mean_std=0.6)
+    model = FieldModel(broad, 0.0, {}, GaussianProcess(covariance, drift, Likelihood({"": 0.3})))
+    scales = 0.25 * kernels.Matern((1.0, 4.0)) + 4 * kernels.Matern((4.5, 18.0))
+    prior = scales + 0.09 * kernels.DotProduct(2.0, "fixed")
+    oracle = GaussianProcessRegressor(prior, alpha=0.09, optimizer=None).fit(positions - 10, values)
+    expected = oracle.predict(points - 10, return_std=True)
     np.testing.assert_allclose(predict(model, Binned.of(positions, values), points), expected, atol=1e-9)
 
 
 def test_a_logarithm_gives_the_lognormals_mean_deviation_interval_and_tail():
     kernel, positions, values = Kernel("matern32", 3.0, 0.8), np.array([(0.0, 0.0), (5.0, 0.0)]), np.array([3.0, 40.0])
-    process = GaussianProcess(Covariance((kernel,)), 0.0, {"": 0.1}, LogTransform(1e-9, 1e9))
-    found = krige(FieldModel(kernel, 0.0, {}, process), Binned.of(positions, values), [(2, 1), (9, 9)])
+    process = GaussianProcess(Covariance((kernel,)), Drift(0.0), Likelihood({"": 0.1}, LogTransform(1e-9, 1e9)))
+    found = condition(FieldModel(kernel, 0.0, {}, process), Binned.of(positions, values)).predict([(2, 1), (9, 9)])
     mean, std = exact_process(kernel, 0.1, positions, np.log(values), [(2, 1), (9, 9)])
     oracle = lognorm(std, scale=np.exp(mean))
     np.testing.assert_allclose(

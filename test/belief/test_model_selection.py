@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
-from ipp_planner.belief.kriging import krige, predict
+from ipp_planner.belief.kriging import condition, predict
 from ipp_planner.belief.model_selection import fit_field_model
 from ipp_planner.sim.truth import draw_field
 
@@ -54,14 +54,14 @@ def test_two_scales_are_found_and_bridge_the_gaps_better_than_the_short_one():
 def test_a_field_from_one_kernel_gets_no_trend_anisotropy_transform_or_roughness():
     model, _ = fitted(drawn(10.0), noise=0.1)
     covariance = model.process.covariance
-    assert (covariance.slope_std, covariance.anisotropy, model.process.transform) == (0, None, None)
+    assert (model.process.drift.terms, covariance.anisotropy, model.process.transform) == ((), None, None)
     assert (model.roughness, model.non_negative) == (None, False)
     assert (model.variance_weights(POINTS) == 1).all()
 
 
 def test_the_interval_is_narrow_on_the_flat_and_holds_where_it_is_rough():
     model, binned = fitted(coast)
-    found, flat, rough = krige(model, binned, POINTS), POINTS[:, 0] < 25, POINTS[:, 0] > 65
+    found, flat, rough = condition(model, binned).predict(POINTS), POINTS[:, 0] < 25, POINTS[:, 0] > 65
     assert found.std[rough].mean() > 3 * found.std[flat].mean()
     assert np.mean(np.abs(found.mean - coast(POINTS))[rough] <= 1.96 * found.std[rough]) >= 0.88
     weights = model.variance_weights(POINTS)
@@ -87,7 +87,7 @@ def test_a_channel_is_carried_on_between_its_cross_sections(angle):
 @pytest.mark.parametrize("stated", [None, 0.002])
 def test_a_skewed_quantity_gets_a_logarithm_and_an_uneven_interval(stated):
     model, binned = fitted(hot_spots, POINTS[:120], noise=0.002, stated=stated)
-    found, truth = krige(model, binned, POINTS[120:]), hot_spots(POINTS[120:])
+    found, truth = condition(model, binned).predict(POINTS[120:]), hot_spots(POINTS[120:])
     assert model.process.transform is not None
     assert found.lower.min() >= 0
     assert (found.upper - found.mean > found.mean - found.lower).mean() > 0.9
@@ -98,13 +98,13 @@ def test_only_a_quantity_that_is_never_read_below_zero_is_kept_above_it():
     for level, bounded in ((0.0, True), (-1.0, False)):
         model, binned = fitted(lambda points, level=level: level + 5.0 * (points[:, 0] > 50), POINTS[:150], noise=0.01)
         assert model.non_negative == bounded
-        assert (krige(model, binned, POINTS).lower.min() >= 0) == bounded
+        assert (condition(model, binned).predict(POINTS).lower.min() >= 0) == bounded
 
 
 def test_counts_that_fall_along_a_slope_stay_above_zero_beyond_the_readings():
     counts = np.random.RandomState(0).poisson(0.2 * POINTS[:200, 0])
     model = fit_field_model(binned := Binned.of(POINTS[:200], counts), FieldPrior(), {}, 100)
-    assert model.process.covariance.slope_std
+    assert model.process.drift.has_trend
     assert predict(model, binned, [(-30, 50)])[0] == 0
 
 
@@ -121,7 +121,12 @@ def test_a_stated_covariance_is_used_exactly():
 def test_a_stated_part_is_kept_in_the_full_model():
     model, _ = fitted(two_scales, prior=FieldPrior("matern52", None, 1.5, 0.25), stated=0.02)
     assert [kernel.type for kernel in (model.kernel, *model.full.covariance.scales)] == ["matern52"] * 3
-    assert (model.kernel.std, model.mean, model.full.mean, model.full.noise_stds) == (1.5, 0.25, 0.25, {"": 0.02})
+    assert (model.kernel.std, model.mean, model.full.drift.mean, model.full.likelihood.noise_stds) == (
+        1.5,
+        0.25,
+        0.25,
+        {"": 0.02},
+    )
     assert model.full.covariance.std == pytest.approx(1.5)
 
 
@@ -144,6 +149,6 @@ def test_degenerate_readings_give_a_usable_model(count, sides, values, noise):
     random = np.random.RandomState(0)
     binned = Binned.of(sides * random.rand(count, 2), values(random.randn(count)))
     model = fit_field_model(binned, FieldPrior(), {"": noise}, 30)
-    found = krige(model, binned, [(0, 0), (30, 30)])
+    found = condition(model, binned).predict([(0, 0), (30, 30)])
     assert np.isfinite([found.mean, found.std, found.lower, found.upper]).all()
     assert np.isfinite(model.variance_weights(POINTS)).all()

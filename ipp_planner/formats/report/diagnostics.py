@@ -41,7 +41,7 @@ def _variogram(field_map: FieldMap) -> dict[str, object] | None:
     if not series:
         return None
     what = "logarithms" if process.transform else f"readings, in ({unit})²" if unit else "readings"
-    note = f"Half the mean squared difference of two {what}{', less the trend' * bool(process.covariance.slope_std)}."
+    note = f"Half the mean squared difference of two {what}{', less the drift' * bool(process.drift.terms)}."
     note += " The fit counts short distances most, as the map does."
     reach, top = np.concatenate([each.points for each in series]).max(axis=0)
     return _plot("Variogram", note, "Metres apart", series, round_steps(0, reach, 7), round_steps(0, top, 6))

@@ -13,8 +13,9 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.cross_validation import HeldOut, hold_out
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.kriging import Prediction, krige, predict
+from ipp_planner.belief.kriging import Posterior, condition, predict
 from ipp_planner.belief.model_selection import fit_field_model
+from ipp_planner.belief.prediction import Prediction
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
@@ -27,17 +28,24 @@ CURVE_STEPS, CURVE_POINTS, CURVE_BINS = 14, 500, 600
 
 @dataclass(frozen=True, eq=False)
 class FieldMap:
-    """`prediction` and `truth` belong to `raster.points`; `truth` is NaN where it is unknown. `binned` has the real
-    readings, and `expected` those that a plan will take, on which the uncertainty counts as well."""
+    """`prediction` and `truth` belong to `raster.points`; `truth` is NaN where it is unknown. The `posterior` of
+    a plan counts on the readings that it will take as well."""
 
     record: RunData
     region: MappedRegion
     raster: OutputGrid
-    model: FieldModel
-    binned: Binned
+    posterior: Posterior
     prediction: Prediction
     truth: Floats | None
-    expected: Binned | None = None
+
+    @property
+    def model(self) -> FieldModel:
+        return self.posterior.model
+
+    @property
+    def binned(self) -> Binned:
+        """The real readings."""
+        return self.posterior.binned
 
     @property
     def mean(self) -> Floats:
@@ -48,10 +56,11 @@ class FieldMap:
         return self.prediction.std
 
     def krige(self, points: Floats) -> Prediction:
-        return krige(self.model, self.binned, points, self.expected)
+        return self.posterior.predict(points)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        return predict(self.model, self.binned, points, self.expected)
+        prediction = self.krige(points)
+        return prediction.mean, prediction.std
 
     @cached_property
     def held_out(self) -> HeldOut | None:
@@ -70,11 +79,12 @@ def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     real = np.arange(len(evidence)) < len(evidence) - len(record.expected)
     binned, expected = evidence[real].capped(cell), evidence[~real].capped(cell) if record.expected else None
     model = fit_field_model(binned, header.prior, header.noise_stds, extent)
-    prediction = krige(model, binned, raster.points, expected)
+    posterior = condition(model, binned, expected)
+    prediction = posterior.predict(raster.points)
     true_values = None if truth is None else np.asarray(truth(raster.points), float)
     if true_values is not None and not np.isfinite(true_values).any():
         true_values = None
-    return FieldMap(record, region, raster, model, binned, prediction, true_values, expected)
+    return FieldMap(record, region, raster, posterior, prediction, true_values)
 
 
 def learning_curve(field_map: FieldMap) -> Floats:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
-from ipp_planner.belief.kriging import correlations
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.world.geo import GeoFrame
 
@@ -45,10 +44,7 @@ def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
     # The cells that could beat it; of too many, a random choice that favours the likelier ones.
     rivals = np.flatnonzero(chances > 1e-4)
     rivals = np.union1d(rivals[np.argsort(random.rand(len(rivals)) / np.sqrt(chances[rivals]))[:RIVALS]], [best])
-    spectrum, modes = np.linalg.eigh(correlations(field_map.model, field_map.binned, points[rivals]))
-    draws = random.randn(DRAWS, len(rivals)) @ (modes * np.sqrt(spectrum.clip(0))).T
-    normal = field_map.prediction[rivals]  # a transform keeps the order of the values
-    winners = rivals[np.argmax(sign * normal.normal_mean + normal.normal_std * draws, axis=1)]
+    winners = rivals[np.argmax(sign * field_map.posterior.draw(points[rivals], DRAWS, random), axis=1)]
     near = int(np.sum(np.linalg.norm(points[winners] - points[best], axis=1) <= radius))
     return {
         "x": float(points[best, 0]),

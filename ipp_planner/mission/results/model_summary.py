@@ -26,8 +26,8 @@ def full_model(field_map: FieldMap) -> dict[str, Any]:
     roughness = None if model.roughness is None else np.sqrt(model.roughness(field_map.raster.points[::7]))
     return {
         "scales": [{"kernel": k.type, "length_scale": k.length_scale, "std": k.std} for k in covariance.scales],
-        "mean": process.mean,
-        "trend": bool(covariance.slope_std),
+        "mean": process.drift.mean,
+        "trend": process.drift.has_trend,
         "anisotropy": anisotropy and {"degrees": math.degrees(anisotropy.angle) % 180, "ratio": anisotropy.ratio},
         "transform": process.transform and {"type": "log", "shift": process.transform.shift},
         "roughness": None if roughness is None else {"lowest": float(min(roughness)), "highest": float(max(roughness))},

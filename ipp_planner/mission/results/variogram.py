@@ -10,7 +10,7 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariance import Anisotropy
-from ipp_planner.belief.field_model import GaussianProcess
+from ipp_planner.belief.process import GaussianProcess
 
 MOST_BINS, LAGS, FEWEST_PAIRS = 1200, 16, 10
 TOLERANCE = math.radians(15)  # either side of a direction
@@ -27,14 +27,13 @@ class Variogram(NamedTuple):
 def variograms(process: GaussianProcess, binned: Binned) -> list[Variogram]:
     """One for all directions, or for an anisotropic field one along its features and one across.
 
-    They are of what the kernels describe: the transformed values, if there is a transform, less the trend.
+    They are of what the kernels describe: the transformed values, if there is a transform, less the drift.
     """
     binned, covariance = binned[np.random.RandomState(0).permutation(len(binned))[:MOST_BINS]], process.covariance
     if len(binned) < FEWEST_PAIRS:
         return []
-    values, positions = process.values(binned), binned.positions - binned.positions.mean(axis=0)
-    if covariance.slope_std:
-        values = values - positions @ np.linalg.lstsq(positions, values - values.mean(), rcond=None)[0]
+    values = process.values(binned) - process.drift.expected(process.drift.at_readings(binned))
+    positions = binned.positions - binned.positions.mean(axis=0)
     first, second = np.triu_indices(len(binned), 1)
     offsets, halves = positions[first] - positions[second], (values[first] - values[second]) ** 2 / 2
     distances, reach = np.hypot(*offsets.T), math.hypot(*np.ptp(positions, axis=0)) / 2.5

@@ -5,8 +5,11 @@ from fields import hill, lanes, rover_mission, survey_entries
 import ipp_planner as ipp
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariance import Anisotropy, Covariance
-from ipp_planner.belief.field_model import FieldPrior, GaussianProcess
+from ipp_planner.belief.drift import Drift
+from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kernels import Kernel
+from ipp_planner.belief.likelihood import Likelihood
+from ipp_planner.belief.process import GaussianProcess
 from ipp_planner.formats.report.text import cautions, headline
 from ipp_planner.mission.results.summary import summarize
 from ipp_planner.mission.results.variogram import variograms
@@ -51,7 +54,8 @@ def test_the_empirical_variogram_meets_the_true_model_in_both_directions():
     positions = random.uniform(0, 100, (1200, 2))
     values = draw_field(kernel, 0.0, random)(positions @ anisotropy.matrix) + random.normal(0, 0.5, len(positions))
     along, across = variograms(
-        GaussianProcess(Covariance((kernel,), anisotropy), 0, {"": 0.5}), Binned.of(positions, values)
+        GaussianProcess(Covariance((kernel,), anisotropy), Drift(0.0), Likelihood({"": 0.5})),
+        Binned.of(positions, values),
     )
     for found, length_scale in ((along, 10), (across, 2.5)):
         lags, semivariances = found.model.T
