@@ -36,10 +36,10 @@ class _Timed(SimulatedRobot):
 
     def think(self) -> None:
         while job := self.survey.next_job():
-            began, plans = self._clock(), self.survey.route_manager.plans
+            began, plans = self._clock(), self.survey.replanner.plans
             job.run()
             self.survey.finish(job)
-            if self.survey.route_manager.plans > plans:
+            if self.survey.replanner.plans > plans:
                 self.replans.append(self._clock() - began)
         super().think()
 

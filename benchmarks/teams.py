@@ -60,7 +60,7 @@ def time_of_a_round(simulation: Simulation) -> tuple[float, int]:
 
     Listening is left out: real robots do that side by side, each on its own machine.
     """
-    seconds, sent, plans = 0.0, 0, sum(robot.survey.route_manager.plans for robot in simulation.robots)
+    seconds, sent, plans = 0.0, 0, sum(robot.survey.replanner.plans for robot in simulation.robots)
 
     def timed(think: Callable[[], None]) -> None:
         nonlocal seconds
@@ -72,7 +72,7 @@ def time_of_a_round(simulation: Simulation) -> tuple[float, int]:
         robot.think = partial(timed, robot.think)
     for _ in range(TIMED_STEPS):
         sent += _step(simulation)
-    plans = sum(robot.survey.route_manager.plans for robot in simulation.robots) - plans
+    plans = sum(robot.survey.replanner.plans for robot in simulation.robots) - plans
     return seconds / plans * len(simulation.robots), sent
 
 

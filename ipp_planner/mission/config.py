@@ -11,7 +11,7 @@ from typing import Literal
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.errors import InputError
-from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.mission.reading import Reading
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.planning.planners.planner import PLANNERS, Planner

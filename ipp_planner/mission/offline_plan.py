@@ -16,13 +16,13 @@ from ipp_planner.mission.environment.geofence import drivable_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
 from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
 from ipp_planner.mission.environment.reachable_region import ReachableRegion
-from ipp_planner.mission.execution.preflight import offline_grid, offline_start, preflight_check, uses_left
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.precompile import precompile
+from ipp_planner.mission.preflight import offline_grid, offline_start, preflight_check, uses_left
 from ipp_planner.mission.recording.entries import Entry, Progress, Route
 from ipp_planner.mission.replanning.allocation import ROUNDS, plan_in_turns
 from ipp_planner.mission.replanning.replan import ReplanRequest
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import CollisionChecker
 

@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 
 from ipp_planner.arrays import Point
 from ipp_planner.formats.maps.map_server import read_map
-from ipp_planner.mission.execution.preflight import offline_grid, offline_start
+from ipp_planner.mission.preflight import offline_grid, offline_start
 from ipp_planner.nodes.common.conversions import header, pose_message, read_grid
 from ipp_planner.nodes.common.node_utils import Cadence, every, now, parameter, run
 from ipp_planner.nodes.common.subscriptions import LATEST, Listener

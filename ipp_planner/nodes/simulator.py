@@ -19,8 +19,8 @@ from ipp_planner.errors import IppError
 from ipp_planner.formats.run_folder import write_run
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.execution.preflight import offline_grid
 from ipp_planner.mission.execution.state import ReturnReason
+from ipp_planner.mission.preflight import offline_grid
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.nodes.bringup.processes import robot_namespace
 from ipp_planner.nodes.common.conversions import grid_message, header, pose_message, seconds

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.config import Mission, Robot
-from ipp_planner.mission.execution.preflight import offline_grid, offline_start
+from ipp_planner.mission.preflight import offline_grid, offline_start
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.sim.sensors import Sample, SimulatedSensors, random_source
 from ipp_planner.world.collision_checker import CollisionChecker

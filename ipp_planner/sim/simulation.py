@@ -90,7 +90,7 @@ class Simulation:
     @property
     def share_done(self) -> float:
         surveys = [robot.survey for robot in self.robots]
-        spent = sum(cost for survey in surveys for _, cost in survey.sorties)
+        spent = sum(cost for survey in surveys for _, cost in survey.state.sorties)
         return spent / sum(survey.robot.total_budget for survey in surveys)
 
     def step(self) -> list[Message]:

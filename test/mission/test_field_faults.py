@@ -14,7 +14,7 @@ from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.config import SimulationConfig
 from ipp_planner.mission.environment.geofence import allowed_mask
-from ipp_planner.mission.execution import route_manager
+from ipp_planner.mission.execution import replanner
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Progress, Reading
@@ -95,7 +95,7 @@ def test_a_room_that_opens_is_surveyed_although_the_first_route_into_it_comes_to
     drive = Drive(small_mission({"budget": 90.0}, map=first_room, replan_moves=1)).metres(2)
     survey, rover = drive.survey, drive.rover
     survey.on_map(two_rooms())
-    while (job := survey.next_job()) and not survey.route_manager.planning:
+    while (job := survey.next_job()) and not survey.replanner.planning:
         job.run()
         survey.finish(job)
     job.run()
@@ -179,7 +179,7 @@ def test_detours_of_a_fifth_still_end_at_home_within_the_budget():
     drive = Drive(small_mission(map=open_ground(), simulation=SimulationConfig(detour=0.2))).to_the_end()
     assert drive.is_home
     assert 0.8 * 50 <= drive.rover.distance <= 50
-    assert drive.survey.budget_tracker.detour_ratio > 1.1
+    assert drive.survey.budget.detour_ratio > 1.1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -293,15 +293,15 @@ def test_a_robot_that_is_led_out_of_the_area_is_stopped_and_the_mask_shows_where
 
 def test_a_fault_in_the_planner_still_brings_the_robot_home(monkeypatch):
     drive = in_far_room()
-    monkeypatch.setattr(route_manager, "replan", lambda request: 1 / 0)
+    monkeypatch.setattr(replanner, "replan", lambda request: 1 / 0)
     assert drive.to_the_end().is_home
     assert "planner fault" in drive.decision.reason
 
 
 def test_a_first_plan_that_goes_nowhere_does_not_end_the_survey(monkeypatch):
-    real, briefs = route_manager.replan, []
+    real, briefs = replanner.replan, []
     monkeypatch.setattr(
-        route_manager,
+        replanner,
         "replan",
         lambda request, memory: real(request, memory) if briefs else briefs.append(request) or request.committed,
     )
@@ -338,7 +338,7 @@ def test_positions_as_far_apart_as_the_corners_are_all_counted(method, seconds):
     drive = Drive(small_mission(robot, map=checker, field=field, roadmap_spacing=5.0, method=method), seconds)
     assert drive.to_the_end().is_home
     assert 0.85 * 500 <= drive.rover.distance <= 500
-    assert drive.survey.budget_tracker.spent == pytest.approx(drive.rover.distance, rel=0.02)
+    assert drive.survey.budget.spent == pytest.approx(drive.rover.distance, rel=0.02)
 
 
 @pytest.mark.parametrize(("yaw", "unseen"), [(0.0, 0), (np.pi, 3)])
@@ -348,4 +348,4 @@ def test_a_robot_that_is_found_where_it_was_left_but_turned_round_has_been_to_th
     memory = progress.memory | {"route": [(x + 1.5, y), (x - 1, y)]}
     survey = type(drive.survey)(small_mission(), "rover", past=[replace(progress, memory=memory)])
     survey.on_pose(drive.time + 4, (x, y), yaw=yaw)
-    assert survey.budget_tracker.spent - progress.spent == pytest.approx(unseen, abs=0.3)
+    assert survey.budget.spent - progress.spent == pytest.approx(unseen, abs=0.3)

@@ -12,11 +12,11 @@ def test_replans_go_on_while_a_fit_has_not_come_back():
         job = hand_out(*arguments)
         if job is None or updater.planning_model is None:
             return job
-        withheld.append((job, drive.survey.route_manager.plans))
+        withheld.append((job, drive.survey.replanner.plans))
         return None
 
     updater.next_job = next_job
     drive.until(lambda: drive.is_home)
     ((_, plans_before),) = withheld
-    assert drive.survey.route_manager.plans >= plans_before + 5
+    assert drive.survey.replanner.plans >= plans_before + 5
     assert drive.rover.distance > 40

@@ -96,9 +96,9 @@ def test_a_lost_robots_ground_goes_to_the_other():
     survivor = simulation.robots[0]
     simulation.robots.pop()
     run_for(simulation, 5)
-    assert len(survivor.survey.route_manager.team.teammate_routes) == 1
+    assert len(survivor.survey.replanner.team.teammate_routes) == 1
     run_for(simulation, 20)
-    assert not survivor.survey.route_manager.team.teammate_routes
+    assert not survivor.survey.replanner.team.teammate_routes
     finished(simulation)
     run_for(simulation, 10)
     assert simulation.coordinator.decision.state == State.DONE
@@ -113,7 +113,7 @@ def test_a_robot_that_joins_late_plans_around_the_others_whatever_its_clock():
     late.step = lambda time, seconds: SimulatedRobot.step(late, time + 1e9, seconds)
     simulation.robots.append(late)
     simulation.set_out()
-    assert len(late.survey.route_manager.team.teammate_routes) == 2
+    assert len(late.survey.replanner.team.teammate_routes) == 2
     assert {reading.robot for reading in readings(finished(simulation))} == {"a", "b", "late"}
 
 

@@ -16,7 +16,7 @@ from ipp_planner.mission.environment.measurements import MeasurementStore, fit_m
 from ipp_planner.mission.environment.obstacle_memory import BESIDE, place_beside, with_obstacles
 from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
 from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError, goal_of
-from ipp_planner.mission.execution.job import Job
+from ipp_planner.mission.job import Job
 from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 

@@ -1,4 +1,4 @@
-"""How much further the robot may drive: by its budget, its battery and its time limit."""
+"""A robot's limits, what it has spent of them, and every margin that it keeps."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ LEAST_RETURN_RESERVE = 1.25  # the way home may hold detours that the way out di
 DETOUR_ALLOWANCE = 1.1  # times the detour ratio, which is only an estimate
 UNKNOWN_SPEED = 0.5  # m/s, until it has been measured
 BATTERY_STEP = 0.01  # gauges count in whole per cent
+UNUSED = 0.15  # a share of the budget that is worth setting out again for
+LATER_SORTIE = 0.95  # of its budget, once the margins are kept
 
 
 @dataclass
@@ -27,9 +29,11 @@ class Spending:
     driving_time: float = 0.0
 
 
-class BudgetTracker:
-    def __init__(self, robot: Robot, spending: Spending) -> None:
+class Budget:
+    def __init__(self, robot: Robot, arrival_distance: float, spending: Spending) -> None:
         self._robot, self.spending = robot, spending
+        self._arrival_distance = arrival_distance
+        self._longest_step = 0.0
         self._gauge: deque[float] = deque(maxlen=5)
         self._levels: list[tuple[float, float]] = []  # the budget spent, and the charge, at each fall of the gauge
 
@@ -74,6 +78,7 @@ class BudgetTracker:
         """`progress` is None for travel that followed no plan."""
         spending = self.spending
         spending.distance += distance
+        self._longest_step = max(distance, 0.98 * self._longest_step)
         if progress is not None:
             kept = math.exp(-4 * distance / self._robot.budget)
             spending.recent_distance = kept * spending.recent_distance + distance
@@ -101,6 +106,31 @@ class BudgetTracker:
         if self._robot.time_limit is not None:
             limits.append(((self._robot.time_limit - self.spending.elapsed) * self.speed, "time limit"))
         return min(limits)
+
+    @property
+    def margin(self) -> float:
+        """Metres for what the robot drives before it hears a new path, and for what the odometer misses."""
+        return 2 * self._longest_step + self._arrival_distance + 0.005 * self._robot.budget
+
+    def reserve_for(self, way_home: float) -> float:
+        """The metres that must be left to drive a way of this length with room for detours."""
+        return self.return_reserve_factor * (way_home + self.margin) if math.isfinite(way_home) else 0.0
+
+    def affords(self, distance: float) -> bool:
+        return distance <= self.budget_left + self._arrival_distance / 2
+
+    def allowance(self, keeps_route: bool) -> float:
+        """The length of route that the remaining range allows, less a little for the last stretch's reserve."""
+        left = self.remaining_range()[0] - self.margin
+        holds_back = self.return_reserve and not keeps_route  # the replan sees to it
+        return (left - min((0.005 if holds_back else 0.02) * self._robot.budget, 0.1 * left)) / self.detour_ratio
+
+    def later_allowance(self) -> float:
+        """The length of route to plan for a whole later sortie."""
+        return LATER_SORTIE * self._robot.budget / self.detour_ratio
+
+    def is_spent(self, keeps_route: bool) -> bool:
+        return self.allowance(keeps_route) < UNUSED * self._robot.budget
 
     def _battery_range(self) -> float:
         if not self._levels:

@@ -3,24 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import StrEnum
 
 from ipp_planner.mission.recording.entries import Waypoint
-
-
-class State(StrEnum):
-    WAITING = "waiting"
-    SURVEYING = "surveying"
-    SAMPLING = "sampling"
-    PAUSED = "paused"
-    RETURNING = "returning"
-    DOCKED = "docked"
-    DONE = "done"
-    FAILED = "failed"
-
-
-# Of several robots' states, the first of these is the team's.
-BUSIEST_FIRST = State.SURVEYING, State.SAMPLING, State.RETURNING, State.PAUSED, State.WAITING, State.DOCKED
+from ipp_planner.mission.states import State
 
 
 @dataclass(frozen=True)

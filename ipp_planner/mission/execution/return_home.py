@@ -1,4 +1,4 @@
-"""The return reserve, and the way home: how much budget a robot must keep, and the route that it then takes."""
+"""When a robot turns home, and the way that it then takes."""
 
 from __future__ import annotations
 
@@ -8,47 +8,65 @@ import numpy as np
 
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.errors import InfeasibleError
-from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
-from ipp_planner.mission.execution.budget import DETOUR_ALLOWANCE, BudgetTracker
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.execution.budget import DETOUR_ALLOWANCE, Budget
+from ipp_planner.mission.execution.route_manager import STRAYED, RouteManager
+from ipp_planner.mission.execution.state import CUT_SHORT, ReturnReason, SurveyState
+from ipp_planner.mission.execution.state_machine import Event
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.world.polyline import length_of
 
 RECOMPUTE_AFTER = 0.1  # metres moved
 SLACK_SHARE = 0.05  # of the budget beyond the reserve: so little travel cannot use it up
 
 
-class ReturnPlanner:
-    def __init__(self, mission: Mission, robot: Robot, budget: BudgetTracker) -> None:
-        self._mission, self._robot, self._budget = mission, robot, budget
-        self._longest_step = self._driven = 0.0  # the latter since the way home was last measured
+class ReturnHome:
+    def __init__(self, state: SurveyState, budget: Budget, routes: RouteManager) -> None:
+        self._state, self._budget, self._routes = state, budget, routes
         self._cached: tuple[PlanningModel, Point, float] | None = None
+        self._cached_at = 0.0  # the distance driven by then
 
-    def on_step(self, moved: float) -> None:
-        self._longest_step, self._driven = max(moved, 0.98 * self._longest_step), self._driven + moved
+    def steer(self, position: Point, accurate_enough: bool) -> None:
+        """Turn home when only the return reserve is left, and stop where there is no way home."""
+        state, routes = self._state, self._routes
+        if (model := routes.usable_model) is None or routes.error:
+            return
+        left, limit = self._budget.remaining_range()
+        if state.under_way and not state.heading_home and left <= self._reserve(model, position, left):
+            routes.change_course(Event.TURN_HOME, ReturnReason(limit))
+        if accurate_enough:
+            routes.change_course(Event.TURN_HOME, ReturnReason.ACCURACY)
+        if state.heading_home and not self._is_on_way_home():
+            try:
+                routes.adopt(self._route_home(model, position, state.return_reason in CUT_SHORT), model, position)
+            except InfeasibleError as error:
+                routes.fail(error, position)
 
-    @property
-    def margin(self) -> float:
-        """Metres for what the robot drives before it hears a new path, and for what the odometer misses."""
-        return 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._robot.budget
+    def can_afford(self, cost: float, model: PlanningModel, position: Point) -> bool:
+        """Whether the return reserve is still kept after a sensor's use here."""
+        left = self._budget.budget_left - cost
+        return left >= self._reserve(model, position, left)
 
-    def return_reserve(self, model: PlanningModel, position: Point, route: TrackedRoute | None, left: float) -> float:
+    def _is_on_way_home(self) -> bool:
+        route = self._routes.route
+        if route is None or route.cross_track > STRAYED:
+            return False
+        return self._budget.affords(route.length - route.along_track)
+
+    def _reserve(self, model: PlanningModel, position: Point, left: float) -> float:
         """The metres that must be `left` here, to reach the goal with room for detours. Rough while far more are."""
-        cached, factor = self._cached, self._budget.return_reserve_factor
+        budget, cached, route = self._budget, self._cached, self._routes.route
         if cached and cached[0] is model:
-            moved, slack = math.dist(position, cached[1]), left / factor - cached[2] - self.margin
-            cached = None if moved > RECOMPUTE_AFTER and max(moved, self._driven) > SLACK_SHARE * slack else cached
+            moved, driven = math.dist(position, cached[1]), abs(budget.spending.distance - self._cached_at)
+            slack = left / budget.return_reserve_factor - cached[2] - budget.margin
+            cached = None if moved > RECOMPUTE_AFTER and max(moved, driven) > SLACK_SHARE * slack else cached
         if not cached or cached[0] is not model:
             cached = self._cached = model, position, model.distance_between(position, model.goal)
-            self._driven = 0.0
-        distance = min(cached[2], route.length - route.along_track if route else math.inf)
-        return factor * (distance + self.margin) if math.isfinite(distance) else 0.0
+            self._cached_at = budget.spending.distance
+        return budget.reserve_for(min(cached[2], route.length - route.along_track if route else math.inf))
 
-    def is_affordable(self, distance: float) -> bool:
-        return distance <= self._budget.budget_left + self._mission.arrival_distance / 2
-
-    def route_home(self, model: PlanningModel, position: Point, home_first: bool) -> TrackedRoute:
+    def _route_home(self, model: PlanningModel, position: Point, home_first: bool) -> TrackedRoute:
         """To the goal; with `home_first`, to where the robot set out if that is affordable. Raises if neither is."""
         shortest = math.inf
         options = (model, model.avoiding((), position)) if model.has_blocked_nodes else (model,)
@@ -57,13 +75,13 @@ class ReturnPlanner:
                 return TrackedRoute(np.array([position]))
             for option in options:
                 if (way := self._way_to(end, option, position)) is not None:
-                    if self.is_affordable((route := TrackedRoute(way)).length):
+                    if self._budget.affords((route := TrackedRoute(way)).length):
                         return route
                     shortest = min(shortest, route.length)
         left = self._budget.budget_left
         why = f"it is {shortest:.1f} m, and {left:.1f} m of budget is left" if shortest < math.inf else "it is blocked"
         raise InfeasibleError(
-            f"There is no way home from {shown(position, self._mission.geo)}: {why}. "
+            f"There is no way home from {shown(position, model.mission.geo)}: {why}. "
             "Clear the way, fetch the robot, or start the planner again with a larger budget."
         )
 

@@ -27,6 +27,7 @@ class ReturnReason(StrEnum):
         return _TEXTS[self]
 
 
+CUT_SHORT = ReturnReason.RECALLED, ReturnReason.PLANNER_FAULT
 _TEXTS = {
     ReturnReason.BUDGET: "budget used",
     ReturnReason.BATTERY: "battery at its reserve",
@@ -83,6 +84,17 @@ class SurveyState:
     def sortie(self) -> int:
         """The current one, or while docked the next, counted from 1."""
         return len(self.past_sorties) + 1
+
+    @property
+    def sorties(self) -> list[tuple[float, float]]:
+        """The distance and total cost of each sortie so far."""
+        current = self.spending.distance, self.spending.distance + self.spending.on_sensors
+        return [*self.past_sorties, *([current] if current[1] > 0 else [])]
+
+    @property
+    def total_spent(self) -> float:
+        """The metres driven and the sensors' costs, over all sorties."""
+        return sum((cost for _, cost in self.sorties), 0.0)
 
     def close_sortie(self) -> None:
         """Renew the budget and refill the sensors. A sortie in which nothing was spent does not count."""

@@ -8,21 +8,8 @@ from operator import attrgetter
 from typing import TypeAlias
 
 from ipp_planner.arrays import Mask, Point
+from ipp_planner.mission.reading import Reading
 from ipp_planner.world.occupancy_grid import OccupancyGrid
-
-
-@dataclass(frozen=True, slots=True)
-class Reading:
-    """A finite, raw reading. `session` is new each time a planner starts, and `sequence` counts from 0 in it."""
-
-    robot: str
-    time: float
-    x: float
-    y: float
-    sensor: str
-    value: float
-    session: int = 0
-    sequence: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,8 +7,8 @@ from collections import Counter
 from itertools import count
 
 from ipp_planner.arrays import Point
-from ipp_planner.mission.execution.odometer import Trail
 from ipp_planner.mission.recording.entries import Entry, Reading, TrackPoint
+from ipp_planner.mission.recording.trail import Trail
 
 
 class EntryBuffer:

@@ -16,11 +16,11 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError, IppError
 from ipp_planner.mission.config import Mission
-from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording import journal_format
 from ipp_planner.mission.recording.entries import Entry, Progress, SurveyRegion
 from ipp_planner.mission.recording.folder import JOURNAL, earlier_files
 from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.states import State
 
 LOCK = ".journal.lock"
 _AT_REST = State.DOCKED, State.DONE, State.FAILED

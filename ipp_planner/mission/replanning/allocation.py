@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import partial
 
 from ipp_planner.arrays import Mask
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
 from ipp_planner.mission.replanning.sectors import sectors
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.runtime.deadline import Clock
 

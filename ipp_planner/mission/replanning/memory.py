@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning.request import ReplanRequest
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.world.polyline import length_of
 
 FIRST_PAUSE, LONGEST_PAUSE = 4, 32  # replans without a search; it doubles with each search that nothing new prompts

@@ -13,7 +13,6 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.mission.config import Sensor
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import objectives
 from ipp_planner.mission.replanning.coverage import legs, tiles
 from ipp_planner.mission.replanning.coverage.lanes import best_lanes
@@ -22,6 +21,7 @@ from ipp_planner.mission.replanning.memory import ReplanMemory
 from ipp_planner.mission.replanning.request import ReplanRequest, TeammateRoute
 from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
 from ipp_planner.mission.replanning.whole_route import WholeRoute
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.objectives.optimality import LogDeterminant
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.runtime.deadline import Clock

@@ -13,8 +13,8 @@ from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import objectives
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.polyline import distances_along, length_of, points_every

@@ -14,8 +14,8 @@ from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.config import Robot
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.recording.entries import SurveyRegion
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import points_every
 

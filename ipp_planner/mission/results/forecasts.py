@@ -8,10 +8,10 @@ import numpy as np
 
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission, Robot, Sensor, Until
-from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.replanning.variance_forecast import distance_for, exponent_between
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.summary import Summary
+from ipp_planner.mission.states import State
 
 log = logging.getLogger(__name__)
 

@@ -14,13 +14,13 @@ import numpy as np
 from ipp_planner.belief.screening.log_checks import describe_no_data
 from ipp_planner.belief.screening.no_data import NO_DATA
 from ipp_planner.mission.config import Mission
-from ipp_planner.mission.execution.decision import BUSIEST_FIRST, State
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import MapQueries
 from ipp_planner.mission.results.model_summary import checks, full_model, single_kernel
+from ipp_planner.mission.states import BUSIEST_FIRST, State
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.polyline import length_of
 

@@ -12,9 +12,10 @@ from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
-from ipp_planner.mission.execution.decision import BUSIEST_FIRST, Decision, State
-from ipp_planner.mission.execution.job import Job
+from ipp_planner.mission.execution.decision import Decision, State
+from ipp_planner.mission.job import Job
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, SurveyRegion
+from ipp_planner.mission.states import BUSIEST_FIRST
 from ipp_planner.mission.team import messages
 from ipp_planner.mission.team.messages import Batch, Directive, MapCopy, Message, Report, Sender
 from ipp_planner.mission.team.reading_store import ReadingStore

@@ -9,7 +9,7 @@ import numpy as np
 
 from ipp_planner.arrays import Point
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.execution.route_manager import TeamConstraints
+from ipp_planner.mission.execution.replanner import TeamConstraints
 from ipp_planner.mission.execution.state_machine import AT_START
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
@@ -52,7 +52,7 @@ class Member:
         self._survey_region: SurveyRegion | None = None
         self._map_version = 0
         self._peers: list[str] = []
-        survey.route_manager.team = TeamConstraints(may_begin=False)
+        survey.replanner.team = TeamConstraints(may_begin=False)
 
     def receive(self, message: Message) -> None:
         now, sender = self._survey.now, message.sender
@@ -89,12 +89,10 @@ class Member:
 
     def outbox(self) -> list[Message]:
         """Hand over the messages to broadcast now."""
-        survey, route_manager = self._survey, self._survey.route_manager
+        survey, replanner = self._survey, self._survey.replanner
         self._update_constraints()
         ends = self._turn_ends_at_plan
-        took_turn = ends is not None and (
-            route_manager.plans >= ends or not (route_manager.planning or route_manager.wants_plan())
-        )
+        took_turn = ends is not None and (replanner.plans >= ends or not (replanner.planning or replanner.wants_plan()))
         if took_turn:
             self._turn_ends_at_plan = None
         if self._heartbeat.beat(survey.now, took_turn or survey.decision.state != self._reported_state):
@@ -103,7 +101,7 @@ class Member:
             if (
                 survey.state.sortie > 1
                 or survey.state.phase not in AT_START
-                or not (route_manager.team and route_manager.team.refusal)
+                or not (replanner.team and replanner.team.refusal)
             ):
                 for stream, first in self._sent.items() if self.shares else ():
                     self._outbox += self._store.batches(self._sender(), stream, first)
@@ -153,7 +151,7 @@ class Member:
         if directive.robot == self._name and directive.turn != self._turn:
             self._turn, self._turn_ends_at_plan = (
                 directive.turn,
-                survey.route_manager.plans + survey.route_manager.planning + 1,
+                survey.replanner.plans + survey.replanner.planning + 1,
             )
             survey.route_manager.replan_due = True
             self._update_constraints()
@@ -198,9 +196,7 @@ class Member:
             TeammateRoute(np.array(p.route), p.noise_variance, p.reading_spacing) for p in peers if p.route
         ]
         refusal = self._refusal if now - self._refused_at < SILENT_AFTER else ""
-        survey.route_manager.team = TeamConstraints(
-            teammate_routes, frozenset(taken), may_begin and not refusal, refusal
-        )
+        survey.replanner.team = TeamConstraints(teammate_routes, frozenset(taken), may_begin and not refusal, refusal)
 
     def _claims(self) -> tuple[Point, ...]:
         survey = self._survey
@@ -211,22 +207,22 @@ class Member:
         return tuple(point for point in waiting if np.linalg.norm(ahead - point, axis=1).min() <= arrival)
 
     def _report(self) -> Report:
-        survey, route_manager, planning_model = (
+        survey, replanner, planning_model = (
             self._survey,
-            self._survey.route_manager,
+            self._survey.replanner,
             self._survey.model_updater.planning_model,
         )
         ended = survey.decision.state in (State.DONE, State.FAILED)
-        corners = [] if ended else [(waypoint.x, waypoint.y) for waypoint in route_manager.waypoints_ahead()]
+        corners = [] if ended else [(waypoint.x, waypoint.y) for waypoint in replanner.waypoints_ahead()]
         has_listened = self._wall() - self._began_at > LISTEN_FIRST
         return Report(
             self._sender(),
             survey.decision.state.value,
             survey.decision.reason,
-            survey.robot.budget * max(survey.robot.sorties, len(survey.sorties)),
-            sum(distance for distance, _ in survey.sorties),
-            sum(spent for _, spent in survey.sorties),
-            tuple(corners[:: len(corners) // (ROUTE_POINTS * (1 + len(route_manager.schedule.later))) + 1]),
+            survey.robot.budget * max(survey.robot.sorties, len(survey.state.sorties)),
+            sum(distance for distance, _ in survey.state.sorties),
+            sum(spent for _, spent in survey.state.sorties),
+            tuple(corners[:: len(corners) // (ROUTE_POINTS * (1 + len(replanner.schedule.later))) + 1]),
             *(planning_model.stream if planning_model else (1.0, 1.0)),
             visited=tuple(survey.state.visited),
             claimed=() if ended else self._claims(),

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ipp_planner.errors import InputError, IppError
 from ipp_planner.mission.config import Mission, Robot
-from ipp_planner.mission.execution.preflight import offline_grid, offline_start
+from ipp_planner.mission.preflight import offline_grid, offline_start
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confining_variables
 

@@ -56,7 +56,7 @@ class DriverInput:
         if survey.now - self._stopped_at < BRAKING_TIME:
             self._travel.clear()
         elif not self._travel or survey.now > self._travel[-1][0]:
-            self._travel.append((survey.now, survey.travelled))
+            self._travel.append((survey.now, survey.pilot.poses.travelled))
             while self._travel[0][0] < survey.now - WINDOW:
                 self._travel.popleft()
 

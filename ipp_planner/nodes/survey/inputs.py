@@ -11,7 +11,8 @@ from sensor_msgs.msg import BatteryState
 from ipp_planner.arrays import Point
 from ipp_planner.errors import IppError
 from ipp_planner.formats.samples.messages import BatteryGauge
-from ipp_planner.mission.execution.survey import POSE_TIMEOUT, Survey
+from ipp_planner.mission.execution.pose_tracker import POSE_TIMEOUT
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.localization.robot_frame import RobotFrame
 from ipp_planner.nodes.common.conversions import read_grid
 from ipp_planner.nodes.common.node_utils import Cadence, now, parameter

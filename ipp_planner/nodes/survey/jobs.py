@@ -4,8 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from ipp_planner.mission.execution.job import Job
 from ipp_planner.mission.execution.survey import Survey
+from ipp_planner.mission.job import Job
 from ipp_planner.mission.team.coordinator import Coordinator
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import shapely
 
-from ipp_planner.mission.execution.odometer import Odometer, Trail
+from ipp_planner.mission.execution.odometer import Odometer
+from ipp_planner.mission.recording.trail import Trail
 from ipp_planner.world.polyline import length_of, points_at
 
 CORNERS = np.array([(0, 0), (10, 0), (10, 8), (4, 2), (10, 8), (20, 8.0)])

@@ -1,6 +1,6 @@
 import pytest
 
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.tracked_route import TrackedRoute
 
 
 @pytest.mark.parametrize(("reach", "travel"), [(0, 1), (6, 1), (7.5, 7), (100, 7)])

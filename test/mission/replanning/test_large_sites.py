@@ -14,10 +14,10 @@ from ipp_planner.belief.kernels import Kernel
 from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.planning_model import build_planning_model
 from ipp_planner.mission.environment.reachable_region import ReachableRegion
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
 from ipp_planner.mission.replanning import replan as replanning
 from ipp_planner.mission.replanning.memory import ReplanMemory
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid

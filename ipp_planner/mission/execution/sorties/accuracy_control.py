@@ -16,10 +16,10 @@ from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.mission.config import Until
 from ipp_planner.mission.environment.measurements import fit_model
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.execution.job import Job
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.job import Job
 from ipp_planner.mission.replanning.replan import TeammateRoute
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples, distance_for
+from ipp_planner.mission.tracked_route import TrackedRoute
 
 log = logging.getLogger(__name__)
 

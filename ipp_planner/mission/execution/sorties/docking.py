@@ -6,7 +6,7 @@ import math
 
 from ipp_planner.arrays import Point
 from ipp_planner.mission.config import Robot
-from ipp_planner.mission.execution.budget import BudgetTracker
+from ipp_planner.mission.execution.budget import Budget
 
 DOCK_REACH = 2.0  # metres from the dock within which a robot still counts as being there
 LEAST_STAY = 5.0  # seconds, so that the gauge settles and the operator sees `docked`
@@ -16,7 +16,7 @@ LEAST_USABLE_CHARGE = 0.02  # above the reserve
 class Docking:
     """`armed` allows `resume_at`. It is never stored, so after a restart the robot waits for the operator."""
 
-    def __init__(self, robot: Robot, budget: BudgetTracker, armed: bool) -> None:
+    def __init__(self, robot: Robot, budget: Budget, armed: bool) -> None:
         self._robot, self._budget, self.armed = robot, budget, armed
         self.docked_at = -math.inf
 

@@ -9,16 +9,15 @@ from dataclasses import replace
 
 from ipp_planner.mission.config import Robot
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.execution.job import Job
-from ipp_planner.mission.execution.preflight import uses_left
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.job import Job
+from ipp_planner.mission.preflight import uses_left
 from ipp_planner.mission.replanning.allocation import plan_in_turns
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
+from ipp_planner.mission.tracked_route import TrackedRoute
 
 log = logging.getLogger(__name__)
 
 MOST_AHEAD = 11  # sorties beyond these are left out of the plan for now
-USABLE = 0.95  # of a sortie's budget, once the margins are kept
 REFRESH_EVERY = 0.1  # of the budget, driven between two replans of a later sortie
 
 
@@ -30,9 +29,9 @@ class SortieSchedule:
         self.later: list[TrackedRoute] = []
         self._refreshes, self._refreshed_at, self._busy = 0, 0.0, False
 
-    def budgets(self, sortie: int, wanted: float, detour_ratio: float) -> list[float]:
+    def budgets(self, sortie: int, wanted: float, full: float) -> list[float]:
         """For the sorties after this one: as few as drive the `wanted` distance, which may be infinite."""
-        full, left = USABLE * self._robot.budget / detour_ratio, min(self._robot.sorties - sortie, MOST_AHEAD)
+        left = min(self._robot.sorties - sortie, MOST_AHEAD)
         count = left if wanted >= left * full else math.ceil(max(wanted, 0) / full)
         return [min(wanted / count, full)] * count if count > 0 else []
 

@@ -10,7 +10,7 @@ from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.geofence import mission_grid, swap_hint
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
-from ipp_planner.mission.execution.tracked_route import TrackedRoute
+from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 

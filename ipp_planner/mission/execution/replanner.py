@@ -1,0 +1,270 @@
+"""When a robot's route is planned anew, with how much effort, and whether the result is still of use."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.binning import Binned
+from ipp_planner.errors import IppError
+from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.environment.planning_model import PlanningModel
+from ipp_planner.mission.execution.budget import UNUSED, Budget
+from ipp_planner.mission.execution.route_manager import STRAYED, RouteManager
+from ipp_planner.mission.execution.sorties.accuracy_control import AccuracyControl
+from ipp_planner.mission.execution.sorties.schedule import SortieSchedule
+from ipp_planner.mission.execution.state import CUT_SHORT, ReturnReason, SurveyState
+from ipp_planner.mission.execution.state_machine import Event
+from ipp_planner.mission.job import Job
+from ipp_planner.mission.preflight import preflight_check, tour_length, uses_left
+from ipp_planner.mission.recording.entries import Waypoint
+from ipp_planner.mission.replanning.memory import ReplanMemory
+from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
+from ipp_planner.mission.tracked_route import TrackedRoute
+from ipp_planner.planning.problem.problem import Options
+from ipp_planner.planning.routing.route_check import InvalidRouteError
+from ipp_planner.world.polyline import points_at
+
+log = logging.getLogger(__name__)
+
+FIRST_PLAN_EFFORT = 8  # replans' worth: a robot that has not set out can wait
+FIRST_PLAN_TIME = 2.0  # seconds, at most
+FRESH_STARTS = 3  # how often it sets out again when a route ends with much of the budget unused
+TOP_UPS = 20  # how often it sets out again for an accuracy that it has not reached
+NEW_AIM = 1.25  # a route for a distance that differs by more than this is no use as a start
+RESCUE_MOVES = 600  # the effort after a plan that ran out of time with much of the budget unused
+
+
+@dataclass(frozen=True)
+class TeamConstraints:
+    """What the team asks of this robot. `taken` are the must-visit points that others see to."""
+
+    teammate_routes: Sequence[TeammateRoute] = ()
+    taken: frozenset[Point] = frozenset()
+    may_begin: bool = True
+    refusal: str = ""
+
+
+class Replanner:
+    """`planning` holds while a replan is out as a job, and `plans` counts those that have been given back."""
+
+    def __init__(
+        self, mission: Mission, robot: Robot, state: SurveyState, budget: Budget, routes: RouteManager
+    ) -> None:
+        self._mission, self._robot = mission, robot
+        self._state, self._budget, self._routes = state, budget, routes
+        self.schedule = SortieSchedule(robot)
+        self.accuracy = mission.until and AccuracyControl(mission.until)
+        self.team: TeamConstraints | None = None
+        self.planning = False
+        self.plans = 0
+        self._memory = ReplanMemory()
+        self._fresh_starts = 0
+        self._starved = self._afresh = False
+        self._travel_while_planning = 0.0
+
+    def waypoints_ahead(self) -> tuple[Waypoint, ...]:
+        """Of this sortie and the later ones."""
+        ahead = np.vstack([self._routes.ahead, *(route.points for route in self.schedule.later)])
+        return TrackedRoute(ahead).as_waypoints() if len(ahead) else ()
+
+    def end_sortie(self) -> None:
+        following = self.schedule.take_next()
+        self._routes.start_afresh(following.points if following else None)
+        self._fresh_starts = 0
+
+    @property
+    def is_accurate_enough(self) -> bool:
+        """Whether `until` is met, and is news. A must-visit point that a whole route left out is out of reach."""
+        if not (self.accuracy and self.accuracy.met) or self._state.return_reason in (
+            ReturnReason.ACCURACY,
+            *CUT_SHORT,
+        ):
+            return False
+        return bool(self._fresh_starts) or not self._unvisited()
+
+    @property
+    def is_on_last_leg(self) -> bool:
+        """Of a plan that has used up what there was."""
+        route = self._routes.route
+        on_last_leg = route is not None and not route.sensors and route.reached >= len(route.waypoints) - 1
+        return on_last_leg and self._robot.goal != "anywhere" and self._is_spent
+
+    @property
+    def _is_spent(self) -> bool:
+        return self._budget.is_spent(self._mission.planner.keeps_route)
+
+    def restart_if_unspent(self) -> bool:
+        """At a route's end: a plan that a busy processor cut short, or that missed `until`, does not end the sortie."""
+        allowed = TOP_UPS if self.accuracy else FRESH_STARTS
+        if self._state.heading_home or self._fresh_starts >= allowed or self._is_spent:
+            return False
+        self._fresh_starts += 1
+        self._routes.start_afresh()
+        return True
+
+    def wants_plan(self) -> bool:
+        routes = self._routes
+        if self.planning or routes.error or self._state.heading_home or self._state.resting:
+            return False
+        if routes.usable_model is None:
+            return False
+        if routes.route is None:
+            return self._state.under_way or self.team is None or self.team.may_begin
+        return routes.replan_due
+
+    def next_job(self, position: Point, readings: Callable[[], Binned], moving: bool) -> Job[Any] | None:
+        """Hand out what is most urgent: a check of the accuracy, a replan, or a replan of a later sortie."""
+        model, route = self._routes.usable_model, self._routes.route
+        state, accuracy = self._state, self.accuracy
+        if model is None or self.planning:
+            return None
+        team, budgets = self.team or TeamConstraints(), self._budgets(model)[1:]
+        if (
+            accuracy
+            and (route or state.under_way)
+            and accuracy.is_due(model, self._state.total_spent, route is not None)
+        ):
+            own = [route.rest(), *self.schedule.later[: len(budgets)]] if route else []
+            return accuracy.job(model, readings(), self._state.total_spent, own, team.teammate_routes, self._on_new_aim)
+        if self.wants_plan() and not (accuracy and accuracy.busy and route is None):
+            return self._plan_job(model, position, readings(), moving)
+        if route and not state.heading_home and self.schedule.is_stale(self._state.total_spent, len(budgets)):
+            request = self._request(model, readings(), TrackedRoute(position), self._routes.ahead)
+            return self.schedule.refresh_job(request, route.rest(), budgets, self._state.total_spent)
+        return None
+
+    def _plannable(self) -> float:
+        return self._budget.allowance(self._mission.planner.keeps_route)
+
+    def _budgets(self, model: PlanningModel) -> list[float]:
+        """The length of route to plan for this sortie, and for each later one."""
+        plannable = self._plannable()
+        wanted = self.accuracy.distance_left(model, self._state.total_spent) if self.accuracy else math.inf
+        later = self.schedule.budgets(self._state.sortie, wanted - plannable, self._budget.later_allowance())
+        return [min(plannable, wanted), *later]
+
+    def _unvisited(self) -> list[Point]:
+        taken = self.team.taken if self.team else ()
+        return [point for point in self._mission.must_visit if point not in (*self._state.visited, *taken)]
+
+    def _on_new_aim(self, factor: float) -> None:
+        self._routes.replan_due |= factor != 1
+        self._afresh |= max(factor, 1 / factor) > NEW_AIM
+
+    def _request(
+        self, model: PlanningModel, binned: Binned, committed: TrackedRoute, earlier: Floats | None
+    ) -> ReplanRequest:
+        budget, limit = self._budgets(model)[0], self._plannable()
+        if budget < limit:  # the accuracy alone may call for less than the must-visit points do
+            budget = min(max(budget, tour_length(model, committed, self._unvisited())), limit)
+        return ReplanRequest(
+            model,
+            binned,
+            committed,
+            budget,
+            self._options(afresh=earlier is None),
+            earlier,
+            uses_left(self._robot, self._state.uses),
+            self._unvisited(),
+            self.team.teammate_routes if self.team else (),
+            strict=not self._state.under_way and self.team is None and self._robot.sorties == 1,
+            return_reserve=self._budget.return_reserve if budget > 0.8 * limit else 0.0,
+        )
+
+    def _plan_job(
+        self, model: PlanningModel, position: Point, binned: Binned, moving: bool
+    ) -> Job[list[TrackedRoute]] | None:
+        """Keep the leg being driven, and enough beyond it that the answer comes before the robot gets there."""
+        route, state, afresh = (
+            self._routes.route,
+            self._state,
+            self._afresh and self._mission.planner.improves_warm_start,
+        )
+        self._routes.replan_due = self._afresh = False
+        committed, earlier = TrackedRoute(position), self._routes.earlier if route is None else self._routes.ahead
+        if kept := route is not None and route.cross_track <= STRAYED and state.under_way:
+            assert route is not None
+            anchor = route.waypoint_beyond(1.5 * self._travel_while_planning if moving else 0.0)
+            if anchor == len(route.points) - 1 and model.goal is not None:
+                return None
+            committed, earlier = route.rest(anchor), route.points[anchor:]
+        request, later = self._request(model, binned, committed, None if afresh else earlier), self._budgets(model)[1:]
+        first, sortie, alone = not state.under_way, state.sortie, self.team is None
+        together = later and not kept and (first or not self.schedule.later)
+        planned = [*request.teammate_routes, *self.schedule.as_teammates(model, len(later))]
+        began_at, uses, driven = route.along_track if route else 0.0, dict(state.uses), state.spending.distance
+
+        def work() -> list[TrackedRoute]:
+            if first:
+                preflight_check(model, position, request.must_visit if alone and sortie == 1 else ())
+            if together:
+                return self.schedule.plan_together(request, later)
+            return [replan(replace(request, teammate_routes=planned), self._memory)]
+
+        def accept(outcome: list[TrackedRoute] | Exception) -> None:
+            self.planning, self.plans = False, self.plans + 1
+            if state.sortie != sortie or state.resting:
+                return
+            self._travel_while_planning = state.spending.distance - driven
+            if state.heading_home or model.home != state.home:
+                return
+            if isinstance(outcome, Exception):
+                self._on_failed_plan(outcome, position)
+                return
+            fresh, self.schedule.later = outcome[0], outcome[1:] or self.schedule.later[: len(later)]
+            self._starved = request.budget - fresh.length > UNUSED * self._robot.budget + self._sensor_costs(fresh)
+            if self._routes.route is not route or state.uses != uses:
+                self._routes.replan_due = True
+            elif not kept or self._catch_up(fresh, began_at):
+                self._routes.adopt(fresh, model, state.position or position)
+            if self._routes.route is not fresh:
+                self._afresh |= afresh
+                self._memory.discard()
+
+        self.planning = True
+        return Job(work, accept)
+
+    def _sensor_costs(self, route: TrackedRoute) -> float:
+        return sum(sensor.cost * [*route.sensors.values()].count(sensor.name) for sensor in self._robot.sensors)
+
+    def _catch_up(self, fresh: TrackedRoute, began_at: float) -> bool:
+        """Place the robot on a route that was planned while it drove; False if the two have parted meanwhile."""
+        assert self._routes.route is not None
+        fresh.along_track = along = min(self._routes.route.along_track - began_at, fresh.length)
+        fresh.cross_track = self._routes.route.cross_track
+        fresh.sensors = {index: name for index, name in fresh.sensors.items() if fresh.along[index] >= along - 1e-6}
+        apart = math.dist(
+            points_at(fresh.points, along), points_at(self._routes.route.points, self._routes.route.along_track)
+        )
+        self._routes.replan_due |= apart >= 1e-3
+        return apart < 1e-3
+
+    def _on_failed_plan(self, error: Exception, position: Point) -> None:
+        """A fault of the planner's must not strand a robot that has a way home."""
+        faulty = isinstance(error, InvalidRouteError) or not isinstance(error, IppError)
+        if faulty and (self._state.under_way or not isinstance(error, IppError)):
+            log.error("Planning failed.", exc_info=error)
+        if faulty and self._state.under_way:
+            self._routes.change_course(Event.TURN_HOME, ReturnReason.PLANNER_FAULT)
+        else:
+            self._routes.fail(error, position)
+
+    def _options(self, afresh: bool) -> Options:
+        mission, seed = self._mission, self._mission.seed + self.plans
+        parked = not self._state.under_way or (self._routes.earlier is None and self._routes.route is None)
+        effort = FIRST_PLAN_EFFORT if parked else 1
+        if mission.replan_moves is not None:
+            guessing = mission.field.length_scale is None and not mission.prior_readings  # so it will soon be replanned
+            effort = effort ** (1 if guessing else 2) if parked else FIRST_PLAN_EFFORT if afresh else 1
+            return Options(iterations=effort * mission.replan_moves, seed=seed)
+        if self._starved and mission.planner.anytime and not mission.planner.improves_warm_start:  # that one has lanes
+            return Options(iterations=RESCUE_MOVES, time_limit=max(FIRST_PLAN_TIME, mission.replan_time), seed=seed)
+        seconds = max(min(effort * mission.replan_time, FIRST_PLAN_TIME), mission.replan_time)
+        return Options(time_limit=seconds, seed=seed)
