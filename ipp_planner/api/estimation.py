@@ -10,27 +10,23 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ipp_planner.api.log_preparation import LogOptions, prepare_log
 from ipp_planner.api.result import Result, as_points
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.screening.log_checks import screen
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.area import read_area_file
 from ipp_planner.formats.maps.crs import Frame, on_earth
 from ipp_planner.formats.mission.geometry import read_area
-from ipp_planner.formats.mission.schema import read_no_data, read_valid
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.positions import may_be_degrees
 from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate as estimate_field
-from ipp_planner.mission.results.lag import checked_delay, delayed, detect_lag
 from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 
 log = logging.getLogger(__name__)
-
-MOST_SENSORS = 8  # more names than this are stations or serial numbers, and share one noise
 
 
 def estimate(
@@ -47,6 +43,7 @@ def estimate(
     keep_all: bool = False,
     times: ArrayLike | None = None,
     delay: float = 0.0,
+    offset: ArrayLike | None = None,
 ) -> Result:
     """Map the field from `values` read at `positions`, rows of x and y in metres, in the order taken.
 
@@ -54,7 +51,7 @@ def estimate(
     `sensors` names get a noise level each. `crs` names the system of the positions and corners, east first.
     Readings outside `valid`, a pair, or among `no_data` are dropped. `keep_all` keeps what only looks wrong: inferred
     no-data values, spikes and stray positions. With `times`, in seconds, a sensor's lag is detected, and `delay`
-    corrects it.
+    corrects it. `offset` is where the sensor sits: the metres ahead of the logged position, and to its left.
     """
     try:
         places, levels, stamps = _floats(positions), _floats(values), None if times is None else _floats(times)
@@ -83,9 +80,8 @@ def estimate(
     places = frame.place(places[usable], None, "positions")
     samples = Samples(positions=places, values=levels[usable], sensors=kept, name=name, geo=frame.geo, skipped=skipped)
     samples = replace(samples, times=None if stamps is None else stamps[usable])
-    return estimate_samples(
-        samples, "readings", area, unit, keep_all, crs=frame.bare_crs, valid=valid, no_data=no_data, delay=delay
-    )
+    options = LogOptions(valid, no_data, keep_all, delay, offset)
+    return estimate_samples(samples, "readings", area, unit, options, crs=frame.bare_crs)
 
 
 @one_blas_thread()
@@ -94,21 +90,13 @@ def estimate_samples(
     title: str,
     area: ArrayLike | Path | str | None,
     unit: str,
-    keep_all: bool,
+    options: LogOptions,
     *,
     crs: str | None = None,
-    valid: ArrayLike | None = None,
-    no_data: ArrayLike | None = None,
-    delay: float = 0.0,
 ) -> Result:
     """What the function and the command share. `crs` is the system of an area that names none."""
-    delay = checked_delay(delay)
-    logged, dropped = _screened(samples, title, valid, no_data, keep_all)
-    samples = _delayed(logged, title, delay)
-    if unplaced := len(logged.values) - len(samples.values):
-        log.warning("%s: left out %d readings, as the track does not show where they were taken.", title, unplaced)
-        dropped["no position at the delayed time"] = unplaced
     outline, geo = (None, samples.geo) if area is None else _read_area(area, samples, crs)
+    samples, account = prepare_log(samples, title, outline, options)
     header = Header(
         kind="estimate",
         name=title,
@@ -117,61 +105,12 @@ def estimate_samples(
         crs=geo.crs if geo else None,
     )
     field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline)
-    summary["dropped"] = dropped | ({"unusable row": samples.skipped} if samples.skipped else {})
-    return Result(field_map, summary | {"delay": delay} | _lag(logged, title, delay))
-
-
-def _delayed(samples: Samples, title: str, delay: float) -> Samples:
-    """The readings at the places that they are of."""
-    if delay == samples.delay:
-        return samples
-    positions, known = delayed(samples.positions, samples.times, delay - samples.delay, title)
-    return replace(samples, positions=positions).take(known)
-
-
-def _lag(logged: Samples, title: str, delay: float) -> dict[str, object]:
-    lag = (
-        None
-        if logged.times is None
-        else detect_lag(logged.positions, logged.values, logged.times, delay - logged.delay)
-    )
-    if lag is None:
-        return {}
-    seconds = float(f"{logged.delay + lag.seconds:.3g}")
-    log.warning(
-        "%s: the readings lag their positions by about %g s, as from a slow sensor. Pass --delay %g: neighbouring "
-        "passes then disagree %.0f%% less.",
-        *(title, seconds, seconds, 100 * (1 - lag.misfit)),
-    )
-    return {"lag": {"seconds": seconds, "misfit": lag.misfit}}
-
-
-def _screened(
-    samples: Samples, title: str, valid: ArrayLike | None, no_data: ArrayLike | None, keep_all: bool
-) -> tuple[Samples, dict[str, int]]:
-    """The readings to map, and the count of the others by cause."""
-    limits = None if valid is None else read_valid(_option("valid", valid))
-    markers = None if no_data is None else read_no_data(_option("no_data", no_data))
-    names = np.array(samples.sensors if len(set(samples.sensors)) <= MOST_SENSORS else [""] * len(samples.values))
-    positions, values = samples.positions, samples.values
-    kept, dropped = screen(
-        positions, values, names.tolist(), source=title, valid=limits, no_data=markers, keep_all=keep_all
-    )
-    if not kept.any():
-        raise InputError(
-            f"{title}: no reading is left to map, as all are no-data values or outside the valid range. They run from "
-            f"{values.min():g} to {values.max():g}. Check the column and the limits."
-        )
-    return replace(samples, sensors=names.tolist()).take(kept), {**samples.left_out, **dropped}
+    return Result(field_map, summary | account)
 
 
 def _floats(given: ArrayLike) -> Floats:
     """NaN where a masked array has no data."""
     return np.asarray(np.ma.asarray(given, float).filled(np.nan))
-
-
-def _option(name: str, given: ArrayLike) -> Value:
-    return Value(np.array(list(given) if isinstance(given, set) else given, object).tolist(), FROM_PYTHON, name)
 
 
 def _read_area(area: ArrayLike | Path | str, samples: Samples, crs: str | None) -> tuple[Area, GeoFrame | None]:

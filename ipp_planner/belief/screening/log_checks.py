@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Mask
+from ipp_planner.belief.screening.glitches import find_glitches
 from ipp_planner.belief.screening.no_data import NO_DATA, OUT_OF_RANGE, fault_of, find_no_data, neighbour_order
 from ipp_planner.belief.screening.outliers import SPIKE, find_outliers
 
@@ -19,6 +19,7 @@ STRAY = "stray position"
 KEEP_ALL = "Pass --keep-all if they are real."
 TRACK_STRIDE = 0.02  # rows are a track if they usually lie closer than this share of the survey's width
 LEAST_STRAY = 30.0  # metres: nearer than this, a fix may be merely noisy
+LOW_COUNT = 10
 UNIT_FACTORS = (2.54, 3.28084, 10.0, 25.4, 39.37, 100.0, 1000.0)  # between units of length, mostly
 
 
@@ -32,11 +33,12 @@ def screen(
     valid: tuple[float, float] | None = None,
     no_data: Collection[float] | None = None,
     keep_all: bool = False,
-) -> tuple[Mask, dict[str, int]]:
-    """Which readings to map, and how many were left out for each cause. Each cause draws a warning.
+    below: Mask | None = None,
+) -> np.ndarray:
+    """Why each reading is left out of the map, or "". Each cause draws a warning, but spikes: the caller lists those.
 
     `valid` and `no_data` always apply; `keep_all` turns the guesses off. `remedy` says how to keep a value that is
-    taken for no-data, where the user cannot pass --keep-all.
+    taken for no-data, where the user cannot pass --keep-all. Readings `below` a limit are never in doubt.
     """
     causes = np.full(len(values), "", object)
     if valid or no_data:
@@ -55,9 +57,9 @@ def screen(
             )
         names = np.asarray(sensors)
         for name in np.unique(names):
-            if (rows := (names == name) & (causes == "")).any():
+            if (rows := (names == name) & (causes == "") & (True if below is None else ~below)).any():
                 causes[rows] = _screen_stream(positions[rows], values[rows], no_data is not None, source, remedy)
-    return causes == "", dict(Counter(causes[causes != ""].tolist()))
+    return causes
 
 
 def describe_no_data(values: Floats) -> str:
@@ -71,25 +73,28 @@ def _screen_stream(positions: Floats, values: Floats, listed: bool, source: str,
     """Why each of one sensor's readings is left out, or "". If its no-data values are `listed`, others stay."""
     causes, track = np.full(len(values), "", object), is_track(positions)
     order = np.arange(len(values)) if track else neighbour_order(positions)
-    if len(found := order[find_no_data(values[order])]):
-        what = describe_no_data(values[found])
+    doubtful = ~_are_low_counts(values)
+    no_data = np.zeros(len(values), bool)
+    no_data[order] = find_no_data(values[order])
+    spikes = np.zeros(len(values), bool)
+    # Scattered samples have no neighbours to confirm them, so none of theirs is a spike.
+    if track:
+        rows = np.flatnonzero(~(no_data & doubtful) | listed)
+        spikes[rows[_spikes(positions[rows], values[rows])]] = True
+        if spikes.any():  # a glitch beside a no-data value hides the jump to it
+            rows = np.flatnonzero(~spikes & ~no_data)
+            no_data[rows] = find_no_data(values[rows])
+    if (no_data := no_data & doubtful).any():
+        what = describe_no_data(values[no_data])
         if listed:
             logger.warning("%s: kept %s. If that is a no-data value too, list it with the others.", source, what)
         else:
-            causes[found] = NO_DATA
+            causes[no_data] = NO_DATA
             logger.warning(
                 "%s: left out %s, taken for a no-data value because the readings jump to and from it. %s",
                 *(source, what, remedy or KEEP_ALL),
             )
-    rows = np.flatnonzero(causes == "")
-    # Scattered samples have no neighbours to confirm them, so none of theirs is a spike.
-    readings = np.column_stack([positions, values])[rows].tolist() if track else []
-    if spikes := _rare(values[rows], sorted(find_outliers(readings))):
-        causes[rows[spikes]] = SPIKE
-        logger.warning(
-            "%s: left out %d lone wild values; the first, at x %.2f, y %.2f, is %.6g. %s",
-            *(source, len(spikes), *readings[spikes[0]], "" if remedy else KEEP_ALL),
-        )
+    causes[spikes & doubtful & ~no_data] = SPIKE
     if factor := unit_factor(values[causes == ""], track):
         logger.warning(
             "%s: some readings are about %.3g times the others, as if two units were mixed. If so, convert them, "
@@ -99,18 +104,29 @@ def _screen_stream(positions: Floats, values: Floats, listed: bool, source: str,
     return causes
 
 
+def _are_low_counts(values: Floats) -> Mask:
+    """Small whole numbers among their like. A counter's zeros and blips are its signal."""
+    small = (values >= 0) & (values <= LOW_COUNT) & (values % 1 == 0)
+    return small & bool(small.mean() > 0.9 and np.median(values) <= 2 and not (values % 1).any())
+
+
+def _spikes(positions: Floats, values: Floats) -> list[int]:
+    """The indices of a track's glitches and lone wild values."""
+    glitches = find_glitches(positions, values)
+    rest = np.flatnonzero(~glitches)
+    lone = rest[sorted(find_outliers(np.column_stack([positions, values])[rest].tolist()))]
+    return _rare(values, sorted([*np.flatnonzero(glitches).tolist(), *lone.tolist()]))
+
+
 def _rare(values: Floats, spikes: list[int]) -> list[int]:
     """The spikes, less those that turn out to be ordinary: the field takes many such steps elsewhere, as ore does."""
     others = np.delete(values, spikes)
     steps = np.sort(abs(np.diff(others)))[::-1]
-    if len(steps) <= 10 * len(spikes):
+    many = 10 * np.count_nonzero(np.diff(spikes, prepend=-2) > 1)  # a run of them is one glitch
+    if len(steps) <= many:
         return spikes
     before = others[(np.array(spikes, int) - np.arange(len(spikes)) - 1).clip(0)]
-    return [
-        spike
-        for spike, level in zip(spikes, before, strict=True)
-        if abs(values[spike] - level) > 2 * steps[10 * len(spikes)]
-    ]
+    return [spike for spike, level in zip(spikes, before, strict=True) if abs(values[spike] - level) > 2 * steps[many]]
 
 
 def is_track(positions: Floats) -> bool:

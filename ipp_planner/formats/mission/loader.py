@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.screening.log_checks import screen
+from ipp_planner.belief.screening.outliers import SPIKE
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.map_server import read_map
@@ -31,6 +32,7 @@ from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.config import Mission, Robot, SimulationConfig, Until
 from ipp_planner.mission.environment.geofence import swap_hint
 from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import FREE, OccupancyGrid
@@ -150,16 +152,18 @@ def _prior_readings(
     columns = (given.get(name) for name in ("value", "x", "y"))
     samples = read_samples(given["file"], *columns, frame=frame, likely=[*likely, usual], unit=unit)
     sensors = np.array([sensor if sensor in names else usual for sensor in samples.sensors])
-    kept = np.zeros(len(sensors), bool)
+    causes = np.full(len(sensors), "", object)
     for sensor in {sensor.name: sensor for robot in robots[::-1] for sensor in robot.sensors}.values():
         own = sensors == sensor.name
-        kept[own], _ = screen(
+        causes[own] = screen(
             *(samples.positions[own], samples.values[own], sensors[own].tolist()),
             source=str(given["file"]),
             remedy=f"If it is real, give the sensor {sensor.name} `no_data: []`.",
             valid=sensor.valid,
             no_data=sensor.no_data,
         )
+    listed_spikes(samples.positions[causes == SPIKE], samples.values[causes == SPIKE], samples.geo, str(given["file"]))
+    kept = causes == ""
     rows = zip(samples.positions[kept].tolist(), samples.values[kept].tolist(), sensors[kept].tolist(), strict=True)
     return tuple(
         Reading("", 0.0, x, y, sensor, level, sequence=index) for index, ((x, y), level, sensor) in enumerate(rows)

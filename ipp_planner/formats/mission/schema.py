@@ -34,6 +34,14 @@ def _matching(pattern: str, wanted: str) -> Callable[[Value], str]:
     return read
 
 
+def read_offset(value: Value) -> tuple[float, float]:
+    expected = "two numbers: the metres ahead, and the metres to the left"
+    if len(parts := value.items(expected)) != 2:
+        raise value.wrong(expected)
+    ahead, left = (part.number(-1000, 1000) for part in parts)
+    return ahead, left
+
+
 def read_valid(value: Value) -> tuple[float, float]:
     """Either end may be null or infinite."""
     wanted = "the lowest and the highest valid reading, in that order, as in [0.3, 50]"

@@ -52,6 +52,13 @@ def decode_loosely(data: bytes) -> str:
     return data.decode(_encoding(data), "replace").replace("\ufeff", "")
 
 
+def as_utf8(data: bytes) -> bytes:
+    """Text in UTF-8 with no byte-order mark, and with a line feed ending each line. Usually it is no copy."""
+    if _encoding(data) != "utf-8" or data.startswith(codecs.BOM_UTF8):
+        data = decode_loosely(data).encode()
+    return data if b"\n" in data else data.replace(b"\r", b"\n")
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[BinaryIO]:
     try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
 from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.results.spikes import describe_spikes
 from ipp_planner.mission.results.summary import Summary
 
 # By the share of the field's variance that is still unexplained.
@@ -106,6 +107,8 @@ def cautions(summary: Summary) -> list[str]:
             f"The readings lag their positions by about {lag['seconds']:g} s, as from a slow sensor. Map them again "
             f"with --delay {lag['seconds']:g}: neighbouring passes then disagree {percent(1 - lag['misfit'])} less."
         )
+    if spikes := summary.get("spikes"):
+        notes.append(f"The map has {describe_spikes(spikes)}")
     if (coverage := _coverage(summary)) < LEAST_COVERAGE:
         notes.append(f"The margins are too narrow: they held for {percent(coverage)} of the checks, not 95%.")
     if summary.get("extrapolated", 0) > MUCH_EXTRAPOLATED:

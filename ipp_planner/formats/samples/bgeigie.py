@@ -11,7 +11,7 @@ from pathlib import Path
 from ipp_planner.errors import InputError
 from ipp_planner.formats.parsing.text import MEGABYTE, decode_loosely, read_bytes
 from ipp_planner.formats.samples.columns import Axes
-from ipp_planner.formats.samples.records import Records
+from ipp_planner.formats.samples.records import Records, Request
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _SENTENCE = re.compile(r"\$((?:BN|BM|BG)RDD,[ -)+-~]*)\*([0-9A-F]{1,2})", re.IGN
 _ANGLE = re.compile(r"(\d{1,3})([0-5]\d\.\d+)", re.ASCII)
 
 
-def read_bgeigie(path: Path, value: str | None, x: str | None, y: str | None) -> Records:
+def read_bgeigie(path: Path, request: Request) -> Records:
     """`cpm`, the default, is the count of the last minute, and `cp5s` that of the last five seconds."""
     rows, numbers, damaged = [], [], []
     for number, line in enumerate(re.split(r"\r*\n|\r", decode_loosely(read_bytes(path, MAX_BYTES))), 1):
@@ -36,7 +36,7 @@ def read_bgeigie(path: Path, value: str | None, x: str | None, y: str | None) ->
     if damaged:
         logger.warning("%s: skipped %d damaged lines; the first is line %d.", path, len(damaged), damaged[0])
     table = Records(path, list(_TITLES), rows, [Axes(7, 6, degrees=True)], numbers, "line")
-    table.value = value or "cpm"
+    table.value = request.value or "cpm"
     return table
 
 

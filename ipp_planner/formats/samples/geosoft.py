@@ -10,7 +10,7 @@ from pathlib import Path
 from ipp_planner.errors import InputError
 from ipp_planner.formats.parsing import numerals
 from ipp_planner.formats.samples.columns import find_axes
-from ipp_planner.formats.samples.records import Records
+from ipp_planner.formats.samples.records import Records, Request
 from ipp_planner.formats.samples.table import text_lines
 
 logger = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ _LINE = re.compile(r"(line|tie|base|test|trend|special|random)\b\s*\S*", re.IGNO
 _SEPARATOR = re.compile(r"\s*,\s*|\s+")
 
 
-def read_geosoft(path: Path, value: str | None, x: str | None, y: str | None) -> Records:
+def read_geosoft(path: Path, request: Request) -> Records:
     """A `*` is no value. The name of each row's survey line is the column `Line`."""
     rows: list[list[str]] = []
     comments, numbers, names = [], [], []
@@ -38,9 +38,9 @@ def read_geosoft(path: Path, value: str | None, x: str | None, y: str | None) ->
         raise InputError(f"{path}: is a Geosoft XYZ file with no rows. Check that it was saved whole.", path=path)
     width = Counter(map(len, rows)).most_common(1)[0][0]
     titled = [cells for cells in comments if len(cells) == width and _may_be_titles(cells)]
-    titles = next((cells for cells in titled[::-1] if find_axes(cells, x, y)), None)
+    titles = next((cells for cells in titled[::-1] if find_axes(cells, request.x, request.y)), None)
     titles = titles or (titled[-1] if titled else [f"column {number + 1}" for number in range(width)])
-    axes = find_axes(titles, x, y)
+    axes = find_axes(titles, request.x, request.y)
     if not axes:
         raise InputError(
             f"{path}: is a Geosoft XYZ file with no clear pair of position columns. Its columns are: "

@@ -22,11 +22,11 @@ from ipp_planner.formats.samples.columns import FOOT, Axes
 from ipp_planner.formats.samples.records import Records
 from ipp_planner.formats.samples.table import MAX_BYTES
 from ipp_planner.formats.samples.times import past_midnight
+from ipp_planner.formats.samples.track import LONGEST_GAP
 from ipp_planner.optional import require
 
 logger = logging.getLogger(__name__)
 
-LONGEST_GAP = 5.0  # seconds between two fixes, beyond which the way between them is not known
 _SENTENCE = re.compile(r"\$(?!P)[A-Z0-9]{2}([A-Z]{3}),[ -#%-)+-~]*(\*[0-9A-Fa-f]{2})?")
 _FIXES = ("GGA", "RMC", "GLL", "GNS")
 _NOT_MEASURED = (None, 0, 7, 8)  # GGA's qualities for no fix, one typed in, and a receiver's demonstration
@@ -67,6 +67,14 @@ def read_nmea(path: Path, value: str | None) -> Records:
     cells = [list(map(as_cell, row)) for row in np.column_stack([placed, rows[:, 2]]).tolist()]
     titles = ["time (s)", "lon", "lat", name]
     return Records(path, titles, cells, [Axes(1, 2, degrees=True)], rows[:, 1].astype(int).tolist(), "line")
+
+
+def read_nmea_track(path: Path) -> Records:
+    """The fixes alone, with their times of day."""
+    fixes = _fixes(path, _parse(path, set(_FIXES))[0])
+    fixes[:, 2] = (fixes[:, 2] + 180) % 360 - 180
+    cells = [list(map(as_cell, row)) for row in fixes[:, 1:].tolist()]
+    return Records(path, ["time (s)", "lon", "lat"], cells, [Axes(1, 2, degrees=True)], range(1, len(cells) + 1), "fix")
 
 
 def _parse(path: Path, kinds: set[str]) -> tuple[dict[tuple[str, str], list[Sentence]], set[str]]:

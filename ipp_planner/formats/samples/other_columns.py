@@ -9,11 +9,12 @@ import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.formats.parsing import numerals
-from ipp_planner.formats.samples.columns import time_columns
+from ipp_planner.formats.samples.columns import time_columns, title_words
 from ipp_planner.formats.samples.table import Table
 
 MOST_CODES = 12  # a column with more numbers than this holds measurements, not the numbers of sensors or states
 MOST_LABELS = 24  # columns
+_HEADING_WORDS = {"heading", "hdg", "yaw"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,12 @@ class OtherColumns:
     def numbers(self, name: str) -> Floats:
         """Each reading's number under that title, or NaN."""
         return self.table.numbers(self.table.column(name))[self.rows]
+
+    def headings(self) -> Floats | None:
+        """The column that gives the vehicle's heading, in whatever convention, if there is one."""
+        titles = (title for title in self.table.titles if _HEADING_WORDS.intersection(title_words(title)))
+        title = next(titles, None)
+        return None if title is None else self.table.numbers(self.table.titles.index(title), strict=False)[self.rows]
 
     def labels(self) -> dict[str, np.ndarray]:
         """The columns that sort the readings into groups, such as by sensor, network or flag; by title."""

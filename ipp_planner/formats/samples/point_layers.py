@@ -13,12 +13,12 @@ import numpy as np
 
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import on_earth
-from ipp_planner.formats.maps.gis_layers import Layer
+from ipp_planner.formats.maps.gis_layers import Layer, read_layers
 from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.parsing.numerals import as_cell
 from ipp_planner.formats.parsing.text import decode_loosely, read_bytes, read_text
 from ipp_planner.formats.samples.columns import Axes, find_axes, matching
-from ipp_planner.formats.samples.records import Records
+from ipp_planner.formats.samples.records import Records, Request
 from ipp_planner.formats.samples.table import MAX_BYTES
 from ipp_planner.world.area import geometry_library
 from ipp_planner.world.geo import DEGREES
@@ -31,6 +31,10 @@ _POLYGON_TYPES = (3, 6)
 FEWEST_SWATHS = 10  # fewer polygons are boundaries or zones, which a point cannot stand for
 # What GDAL adds to every feature of GPX and KML.
 _BOOKKEEPING = re.compile(r"(track|route)_(fid|seg_id|(seg_)?point_id)|tessellate|extrude|visibility|drawOrder")
+
+
+def read_point_layers(path: Path, request: Request) -> Records:
+    return point_table(path, read_layers(path), request.value, request.x, request.y)
 
 
 def point_table(path: Path, layers: list[Layer], value: str | None, x: str | None, y: str | None) -> Records:

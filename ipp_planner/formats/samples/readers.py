@@ -7,30 +7,36 @@ from contextlib import suppress
 from pathlib import Path
 
 from ipp_planner.errors import InputError
-from ipp_planner.formats.maps.gis_layers import read_layers
 from ipp_planner.formats.parsing.file_kind import GIS_KINDS, HEAD_BYTES, FileKind, kind_of
 from ipp_planner.formats.parsing.text import read_head
+from ipp_planner.formats.samples.autopilot.dataflash import read_dataflash, read_dataflash_text
+from ipp_planner.formats.samples.autopilot.tlog import read_tlog
+from ipp_planner.formats.samples.autopilot.ulog import read_ulog
 from ipp_planner.formats.samples.bgeigie import read_bgeigie
 from ipp_planner.formats.samples.geosoft import read_geosoft
-from ipp_planner.formats.samples.nmea import read_nmea
-from ipp_planner.formats.samples.point_layers import WKT_POINT, point_table, wkt_layer
+from ipp_planner.formats.samples.nmea import read_nmea, read_nmea_track
+from ipp_planner.formats.samples.point_layers import WKT_POINT, point_table, read_point_layers, wkt_layer
+from ipp_planner.formats.samples.records import Request
 from ipp_planner.formats.samples.table import Table
 
-# Each takes the path, and the names that the user gave for the value, x and y.
-Reader = Callable[[Path, str | None, str | None, str | None], Table]
-
-READERS: dict[FileKind, Reader] = {
-    **dict.fromkeys(GIS_KINDS, lambda path, *names: point_table(path, read_layers(path), *names)),
+READERS: dict[FileKind, Callable[[Path, Request], Table]] = {
+    **dict.fromkeys(GIS_KINDS, read_point_layers),
+    FileKind.DATAFLASH: read_dataflash,
+    FileKind.DATAFLASH_TEXT: read_dataflash_text,
+    FileKind.TLOG: read_tlog,
+    FileKind.ULOG: read_ulog,
     FileKind.BGEIGIE: read_bgeigie,
     FileKind.GEOSOFT: read_geosoft,
 }
 
 
-def open_table(path: Path, value: str | None = None, x: str | None = None, y: str | None = None) -> Table:
-    """Any file of points as a table. `value` chooses among a file's sheets, layers, sentences or messages."""
+def open_table(path: Path, request: Request | None = None) -> Table:
+    """Any file of points as a table. The value asked for chooses among its sheets, layers, sentences or messages."""
+    request = request or Request()
+    value, x, y = request.value, request.x, request.y
     kind = kind_of(path)
     if kind in READERS:
-        return READERS[kind](path, value, x, y)
+        return READERS[kind](path, request)
     head = read_head(path, HEAD_BYTES)[1] if kind in (FileKind.NMEA, FileKind.TEXT, FileKind.WKT) else ""
     if kind != FileKind.NMEA and not WKT_POINT.search(head):
         return Table(path, x, y, value)
@@ -39,4 +45,6 @@ def open_table(path: Path, value: str | None = None, x: str | None = None, y: st
         with suppress(InputError):
             if (table := Table(path, x, y, kinds=[kind])).has_header:
                 return table
-    return read_nmea(path, value) if kind == FileKind.NMEA else point_table(path, [wkt_layer(path)], value, x, y)
+    if kind == FileKind.NMEA:
+        return read_nmea_track(path) if request.track else read_nmea(path, value)
+    return point_table(path, [wkt_layer(path)], value, x, y)

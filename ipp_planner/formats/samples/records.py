@@ -1,9 +1,10 @@
-"""Tables that another format's reader has made."""
+"""What a format's reader is asked for, and the tables that it can give."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,19 @@ from ipp_planner.arrays import Floats
 from ipp_planner.formats.samples.columns import Axes
 from ipp_planner.formats.samples.layout import HEADER_LINES
 from ipp_planner.formats.samples.table import Table
+
+
+class Request(NamedTuple):
+    """What a reader is asked for: the names that the user gave for the readings and the positions.
+
+    For a `track`, only times and positions are wanted. `progress` is told the share of a long reading that is done.
+    """
+
+    value: str | None = None
+    x: str | None = None
+    y: str | None = None
+    track: bool = False
+    progress: Callable[[float], None] = lambda share: None
 
 
 class Records(Table):
@@ -55,7 +69,8 @@ class Arrays(Table):
 
     def numbers(self, column: int, degrees: bool = False, strict: bool = True) -> Floats:
         array = self._arrays[column]
-        return array.astype(float) if array.dtype.kind in "biuf" else np.full(len(array), np.nan)
+        with np.errstate(invalid="ignore"):  # a damaged float may be a signalling NaN
+            return array.astype(float) if array.dtype.kind in "biuf" else np.full(len(array), np.nan)
 
     def upper_limits(self, column: int) -> Floats:
         return np.full(len(self.lines), np.nan)
@@ -63,5 +78,7 @@ class Arrays(Table):
 
 def _as_text(array: np.ndarray) -> list[str]:
     distinct, which = np.unique(array, return_inverse=True)
-    texts = [cell if isinstance(cell, str) else f"{cell:.15g}" if cell == cell else "" for cell in distinct.tolist()]
+    texts = [
+        "" if text == "nan" and array.dtype.kind == "f" else text.removesuffix(".0") for text in map(str, distinct)
+    ]
     return [texts[index] for index in which.tolist()]

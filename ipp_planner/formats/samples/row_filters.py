@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,28 +60,36 @@ def rows_where(table: Table, conditions: Sequence[Condition]) -> Mask:
     return wanted
 
 
-def flagged_rows(table: Table, column: int, wanted: Mask, conditions: Sequence[Condition] = ()) -> Mask:
-    """Which `wanted` rows a validity column rules out, for the readings in `column`. A condition on it overrides it."""
-    flagged = np.zeros(len(wanted), bool)
+def flagged_rows(table: Table, column: int, wanted: Mask, conditions: Sequence[Condition] = ()) -> dict[str, Mask]:
+    """The `wanted` rows whose reading in `column` the logger itself rules out, by cause. Each cause draws a warning."""
+    found: dict[str, Mask] = {}
+    left = wanted.copy()
+    faults = [(cause, f"are {cause}", rows) for cause, rows in table.faults.items()]
+    faults += [(FLAGGED, f"{title} flags as invalid", rows) for title, rows in _flags(table, column, conditions)]
+    for cause, words, rows in faults:
+        if not (rows := rows & left).any():
+            continue
+        left &= ~rows
+        if not left.any():
+            raise table.error(f"has only readings that {words}. Pass --keep-all to map them even so.")
+        logger.warning(
+            "%s: left out %d of %d readings that %s; the first is %s. Pass --keep-all to map them.",
+            *(table.path, rows.sum(), wanted.sum(), words, table.where(int(rows.argmax()))),
+        )
+        found[cause] = rows | found.get(cause, False)
+    return found
+
+
+def _flags(table: Table, column: int, conditions: Sequence[Condition]) -> Iterator[tuple[str, Mask]]:
+    """Each validity column that concerns the readings, and the rows that it rules out. A condition overrides it."""
     own = set(title_words(table.titles[column]))
     chosen = {index for condition in conditions for index in matching(table.titles, condition.column)}
     for index, title in enumerate(table.titles):
-        if index == column or index in chosen or not (faults := _fault_words(title, own)):
-            continue
-        cells = np.array([cell.strip().casefold() for cell in table.cells(index)], object)
-        distinct = set(cells)
-        if distinct - {""} == {"a", "v"}:  # NMEA's active and void
-            faults = {"v"}
-        rows = wanted & ~flagged & np.array([cell in faults for cell in cells])
-        if rows.any() and not (wanted & ~flagged & ~rows).any():
-            raise table.error(f"{title} flags every reading as invalid. Pass --keep-all to map them even so.")
-        if rows.any():
-            logger.warning(
-                "%s: left out %d of %d rows that %s flags as invalid; the first is %s. Pass --keep-all to map them.",
-                *(table.path, rows.sum(), wanted.sum(), title, table.where(int(rows.argmax()))),
-            )
-        flagged |= rows
-    return flagged
+        if index != column and index not in chosen and (faults := _fault_words(title, own)):
+            cells = [cell.strip().casefold() for cell in table.cells(index)]
+            if set(cells) - {""} == {"a", "v"}:  # NMEA's active and void
+                faults = {"v"}
+            yield title, np.array([cell in faults for cell in cells])
 
 
 def _fault_words(title: str, value_words: set[str]) -> set[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,12 +12,15 @@ import numpy as np
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.samples.columns import matching, time_columns, title_words
+from ipp_planner.formats.samples.joining import Track, read_track
 from ipp_planner.formats.samples.other_columns import OtherColumns
 from ipp_planner.formats.samples.positions import read_positions
 from ipp_planner.formats.samples.readers import open_table
+from ipp_planner.formats.samples.records import Request
 from ipp_planner.formats.samples.rosbag import is_bag, read_bag
-from ipp_planner.formats.samples.row_filters import FLAGGED, Condition, flagged_rows, rows_where
+from ipp_planner.formats.samples.row_filters import Condition, flagged_rows, rows_where
 from ipp_planner.formats.samples.table import Table
 from ipp_planner.formats.samples.times import read_times
 from ipp_planner.formats.samples.units import in_one_unit, unit_column
@@ -38,6 +41,7 @@ class Samples:
     `unit` is the values', where a column names it. `delay` is the sensor's lag that the positions allow for already.
     `below` marks readings such as `<0.5`, whose value is that limit; None if there are none.
     `columns` has the rest of each reading's row. `skipped` counts unusable rows, and `left_out` others, by cause.
+    `track` is the other file that the positions came from, if they did; `times` are then on its clock.
     """
 
     positions: Floats
@@ -52,6 +56,7 @@ class Samples:
     below: Mask | None = None
     columns: OtherColumns | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
+    track: Track | None = None
 
     def take(self, rows: Mask | Ints) -> Samples:
         """These readings alone, with all that belongs to each."""
@@ -79,25 +84,41 @@ def read_samples(
     delay: float = 0.0,
     where: Sequence[Condition] = (),
     censored: bool = False,
+    track: Path | None = None,
+    time_offset: float = 0.0,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Samples:
     """With no `value`, the column is one of the `likely` titles, "value", or the only other one with numbers.
 
     Unless `strays` is set, rows are left out that lie far from all the rest, or that a column flags as invalid. Where
     the rows name several units, `unit` chooses one. Only a bag, which has poses between its readings, takes the `delay`
     here. Only rows that meet the conditions `where` are read. Cells such as `<0.5` are readings if `censored` is set.
+    With a `track`, positions come from that file, at the readings' times plus `time_offset`.
     """
     path, frame = Path(path), frame or Frame()
-    if is_bag(path):
+    request = Request(value, x, y, progress=progress)
+    if time_offset and not track:
+        raise InputError("A time offset needs a track to join the readings to. Name it with --track, or pass --delay.")
+    if is_bag(path) and not track:
         return _from_bag(path, value, x, frame, delay, where)
-    table = open_table(path, value, x, y)
+    table = _open_unplaced(path, request) if track else open_table(path, request)
     title = table.value or value
     column = table.column(title) if title else _value_column(table, [*likely, "value"])
     if not (table.has_header or x):
         logger.warning("%s: has no header, so its columns are read as x, y and the value.", path)
     wanted = rows_where(table, where)
-    flagged = np.zeros_like(wanted) if strays else flagged_rows(table, column, wanted, where)
-    wanted &= ~flagged
-    positions = read_positions(table, frame, strays)
+    flagged = {} if strays else flagged_rows(table, column, wanted, where)
+    for rows in flagged.values():
+        wanted &= ~rows
+    times = read_times(table)
+    way = read_track(track, frame, request, time_offset, strays) if track else None
+    if way is None:
+        positions = read_positions(table, frame, strays)
+    elif times is None:
+        raise table.error("has no times by which to join it to the track. Call their column time.")
+    else:
+        times = way.on_own_clock(times, path)
+        positions = way.at(times)
     values = table.numbers(column)
     below = np.zeros(len(values), bool)
     if censored and np.isnan(values).any():
@@ -114,13 +135,23 @@ def read_samples(
         skipped=int((wanted & ~valid).sum()),
         name=table.titles[column],
         sensors=[cell.strip() for cell in table.cells(named[0])] if named else [""] * len(valid),
-        times=read_times(table),
+        times=times,
         unit=unit or table.unit,
         below=below if below[valid].any() else None,
         columns=OtherColumns(table, np.arange(len(valid)), {column, unit_column(table.titles, column)}),
-        left_out={FLAGGED: int(flagged.sum())} if flagged.any() else {},
+        left_out={cause: int(rows.sum()) for cause, rows in flagged.items()},
+        track=way,
     )
     return samples.take(valid)
+
+
+def _open_unplaced(path: Path, request: Request) -> Table:
+    """Readings whose positions, if they have any, are not wanted."""
+    if is_bag(path):
+        raise InputError(f"{path}: is a bag, whose readings are placed by its own poses. Leave --track out.", path=path)
+    if kind_of(path) in (FileKind.TEXT, FileKind.XLSX):
+        return Table(path, value=request.value, placed=False)
+    return open_table(path, request._replace(x=None, y=None))
 
 
 def _from_bag(
@@ -158,7 +189,7 @@ def read_points(
     """Every row's position, in the frame of other data. `x` and `y` count only if the table has such titles."""
     titles = [name if name and not name.isdigit() else None for name in (x, y)]
     try:
-        table = open_table(Path(path), None, *titles)
+        table = open_table(Path(path), Request(None, titles[0], titles[1]))
     except InputError:
         table = open_table(Path(path))
     return table_points(table, Frame(geo, local=True, bare_crs=crs))

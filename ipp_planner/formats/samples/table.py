@@ -5,14 +5,15 @@ from __future__ import annotations
 import csv
 import logging
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Mask
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.parsing import numerals
 from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
@@ -62,6 +63,7 @@ class Table:
     titles: list[str]
     axes: list[Axes]
     lines: Sequence[int]
+    faults: Mapping[str, Mask] = MappingProxyType({})  # the rows that the format itself rules out, by cause
     has_header = True
     value = ""  # the title of the readings, where a reader has chosen them
     unit = ""  # of those readings, where the format gives it

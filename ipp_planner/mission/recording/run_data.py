@@ -11,6 +11,7 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.screening.glitches import find_glitches
 from ipp_planner.belief.screening.no_data import NO_DATA, find_no_data, neighbour_order
 from ipp_planner.belief.screening.outliers import SPIKE, find_outliers
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, SurveyRegion, TrackPoint
@@ -49,6 +50,12 @@ class RunData:
                 table = table if streamed else table[neighbour_order(table[:, 1:3])]
                 causes |= dict.fromkeys(table[find_no_data(table[:, 3]), 0].astype(int).tolist(), NO_DATA)
             rows = [row for row in rows if streamed and row[0] not in causes]
+            table = np.array(rows).reshape(-1, 4)
+            glitches = find_glitches(table[:, 1:3], table[:, 3], plateaus=False)
+            if glitches.any() and sensor in self.header.no_data_listed:  # the user has said which markers there are
+                glitches &= ~find_no_data(table[:, 3])
+            causes |= dict.fromkeys(table[glitches, 0].astype(int).tolist(), SPIKE)
+            rows = [row for row in rows if row[0] not in causes]
             causes |= {rows[spike][0]: SPIKE for spike in find_outliers(row[1:] for row in rows)}
         return causes
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ipp_planner.belief.screening.log_checks import describe_no_data
 from ipp_planner.belief.screening.no_data import NO_DATA
+from ipp_planner.belief.screening.outliers import SPIKE
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.header import Header
@@ -20,8 +21,10 @@ from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import MapQueries
 from ipp_planner.mission.results.model_summary import checks, full_model, single_kernel
+from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.mission.states import BUSIEST_FIRST, State
 from ipp_planner.planning.objectives.table import OBJECTIVES
+from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.polyline import length_of
 
 log = logging.getLogger(__name__)
@@ -75,8 +78,15 @@ def summary_of(field_map: FieldMap) -> Summary:
         "dropped": dict(dropped),
         "robots": robots,
     }
-    summary |= checks(field_map)
+    summary |= checks(field_map) | _spikes(record)
     return summary | (_findings(field_map) if len(field_map.binned) and not record.routes else {})
+
+
+def _spikes(record: RunData) -> Summary:
+    readings = [record.readings[index] for index, cause in record.left_out.items() if cause == SPIKE]
+    rows = np.array([(reading.x, reading.y, reading.value) for reading in readings]).reshape(-1, 3)
+    geo = GeoFrame(record.header.crs) if readings and record.header.crs else None
+    return listed_spikes(rows[:, :2], rows[:, 2], geo, record.header.name or "The map")
 
 
 def _robot(record: RunData, name: str) -> Summary:

@@ -1,3 +1,4 @@
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -24,7 +25,8 @@ def depths(points):
 
 
 def screened(points, values):
-    return screen(points, values, [""] * len(values), source="log")
+    causes = screen(points, values, [""] * len(values), source="log")
+    return causes == "", Counter(causes[causes != ""].tolist())
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from fields import columns, lanes, rms
 
 import ipp_planner as ipp
 from ipp_planner.cli.main import main
-from ipp_planner.mission.results.lag import delayed, detect_lag
+from ipp_planner.mission.logs.lag import delayed, detect_lag
 
 TRACK = lanes(60, 10, 1.0)
 TIMES = 1.7e9 + np.arange(len(TRACK))

@@ -1,0 +1,1 @@
+"""Autopilots' logs: any field of any message, placed where the vehicle was."""
