@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.api.log_preparation import LogOptions, prepare_log
 from ipp_planner.api.result import Result, as_points
+from ipp_planner.api.site_knowledge import SiteOptions, covariate_sources
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.area import read_area_file
@@ -44,6 +45,10 @@ def estimate(
     times: ArrayLike | None = None,
     delay: float = 0.0,
     offset: ArrayLike | None = None,
+    covariates: object = None,
+    boundary_value: float | None = None,
+    counts: bool | None = None,
+    floor: float | None = None,
 ) -> Result:
     """Map the field from `values` read at `positions`, rows of x and y in metres, in the order taken.
 
@@ -52,6 +57,10 @@ def estimate(
     Readings outside `valid`, a pair, or among `no_data` are dropped. `keep_all` keeps what only looks wrong: inferred
     no-data values, spikes and stray positions. With `times`, in seconds, a sensor's lag is detected, and `delay`
     corrects it. `offset` is where the sensor sits: the metres ahead of the logged position, and to its left.
+
+    `covariates` is a list, or a dict by name, of files, pairs of a file and its column, arrays with rows of x, y and
+    value, or functions of rows of x and y. The field is `boundary_value` on the edge of `area`. `counts` says whether
+    the values are Poisson counts, which are otherwise recognised. A value at or under `floor` means only "that low".
     """
     try:
         places, levels, stamps = _floats(positions), _floats(values), None if times is None else _floats(times)
@@ -81,7 +90,8 @@ def estimate(
     samples = Samples(positions=places, values=levels[usable], sensors=kept, name=name, geo=frame.geo, skipped=skipped)
     samples = replace(samples, times=None if stamps is None else stamps[usable])
     options = LogOptions(valid, no_data, keep_all, delay, offset)
-    return estimate_samples(samples, "readings", area, unit, options, crs=frame.bare_crs)
+    site = SiteOptions(covariate_sources(covariates, frame), boundary_value, counts, floor)
+    return estimate_samples(samples, "readings", area, unit, options, site, crs=frame.bare_crs)
 
 
 @one_blas_thread()
@@ -91,12 +101,13 @@ def estimate_samples(
     area: ArrayLike | Path | str | None,
     unit: str,
     options: LogOptions,
+    site: SiteOptions,
     *,
     crs: str | None = None,
 ) -> Result:
     """What the function and the command share. `crs` is the system of an area that names none."""
     outline, geo = (None, samples.geo) if area is None else _read_area(area, samples, crs)
-    samples, account = prepare_log(samples, title, outline, options)
+    samples, account = prepare_log(site.floored(samples, title), title, outline, options)
     header = Header(
         kind="estimate",
         name=title,
@@ -104,6 +115,7 @@ def estimate_samples(
         field_unit=samples.unit or unit,
         crs=geo.crs if geo else None,
     )
+    header = site.informed(header, samples, outline, Frame(geo, bare_crs=crs))
     field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline)
     return Result(field_map, summary | account)
 

@@ -14,7 +14,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.journal import Journal, taking_over
 from ipp_planner.mission.results.field_map import FieldMap
-from ipp_planner.mission.results.summary import Summary
+from ipp_planner.mission.results.summary import Summary, summary_of
 
 
 class Result:
@@ -35,6 +35,12 @@ class Result:
         for reading in self._map.record.readings:
             rows.setdefault(reading.robot, []).append((reading.x, reading.y, reading.value))
         return {robot: np.array(taken) for robot, taken in rows.items()}
+
+    @cached_property
+    def quantities(self) -> dict[str, Result]:
+        """The map of each quantity that a sensor `measures` besides the field."""
+        maps = {name: self._map.quantity(name) for name in self._map.record.header.knowledge.quantities}
+        return {name: Result(each, summary_of(each)) for name, each in maps.items()}
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The field's mean and standard deviation at rows of x and y. A plan's `std` counts the readings it expects."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 import numpy as np
@@ -19,13 +19,29 @@ MAX_BINS = 30_000
 LASTING_NOISE = 0.02
 
 
+_EARLIER = " (earlier)"  # no sensor's name has brackets
+
+
+def earlier_name(sensor: str) -> str:
+    """The name under which a sensor's readings from before the survey are kept apart."""
+    return sensor + _EARLIER
+
+
+def present_name(sensor: str) -> str:
+    return sensor.removesuffix(_EARLIER)
+
+
 class SensorNoise(Protocol):
     def noise_std(self, sensor: str) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Binned:
-    """Bin i averages `counts[i]` readings of `names[sensors[i]]`; `spreads[i]` is their positions' variance."""
+    """Bin i averages `counts[i]` readings of `names[sensors[i]]`; `spreads[i]` is their positions' variance.
+
+    A `censored` bin says only that the field is at most its value. A model may add two columns, which merging drops:
+    the `shore_distances`, and `sites`, the value and variance of a normal reading that stands in for the bin, or zeros.
+    """
 
     positions: Floats
     values: Floats
@@ -33,22 +49,41 @@ class Binned:
     spreads: Floats
     sensors: Ints
     names: tuple[str, ...]
+    censored: Mask | None = None
+    shore_distances: Floats | None = None
+    sites: Floats | None = None
 
     @classmethod
-    def of(cls, positions: ArrayLike, values: ArrayLike, sensors: ArrayLike = "") -> Binned:
+    def of(
+        cls, positions: ArrayLike, values: ArrayLike, sensors: ArrayLike = "", censored: Mask | None = None
+    ) -> Binned:
         """Each reading as a bin of its own. `sensors` is one name, or one for each."""
         values = np.array(values, float)
         names, which = np.unique(np.broadcast_to(np.asarray(sensors, str), values.shape), return_inverse=True)
         places = np.array(positions, float).reshape(-1, 2)
-        return cls(places, values, np.ones(len(values)), np.zeros(len(values)), which, tuple(names.tolist()))
+        return cls(places, values, np.ones(len(values)), np.zeros(len(values)), which, tuple(names.tolist()), censored)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: np.ndarray) -> Binned:
-        columns = (self.positions, self.values, self.counts, self.spreads)
-        positions, values, counts, spreads = (column[rows] for column in columns)
-        return Binned(positions, values, counts, spreads, self.sensors[rows], self.names)
+        columns = {column.name: getattr(self, column.name) for column in fields(self)}
+        return replace(self, **{name: each[rows] for name, each in columns.items() if isinstance(each, np.ndarray)})
+
+    def only(self, rows: Mask) -> Binned:
+        """These rows, without the names of the sensors that have none of them."""
+        if rows.all():
+            return self
+        used, sensors = np.unique(self.sensors[rows], return_inverse=True)
+        return replace(self[rows], sensors=sensors, names=tuple(self.names[index] for index in used))
+
+    def as_present(self) -> Binned:
+        """Earlier readings under their sensors' own names."""
+        present = [present_name(name) for name in self.names]
+        names = tuple(dict.fromkeys(present))
+        if names == self.names:
+            return self
+        return replace(self, sensors=np.array([names.index(name) for name in present])[self.sensors], names=names)
 
     def joined(self, other: Binned) -> Binned:
         """These bins, and then the other's."""
@@ -58,7 +93,16 @@ class Binned:
             np.concatenate([getattr(self, column), getattr(other, column)])
             for column in ("positions", "values", "counts", "spreads")
         )
-        return Binned(positions, values, counts, spreads, np.concatenate([self.sensors, renumbered]), names)
+        sensors = np.concatenate([self.sensors, renumbered])
+        return Binned(positions, values, counts, spreads, sensors, names, np.r_[self.is_censored, other.is_censored])
+
+    @property
+    def is_censored(self) -> Mask:
+        return np.zeros(len(self), bool) if self.censored is None else self.censored
+
+    @property
+    def is_earlier(self) -> Mask:
+        return self.is_of([name for name in self.names if name != present_name(name)])
 
     def is_of(self, sensors: Container[str]) -> Mask:
         return np.array([name in sensors for name in self.names], bool)[self.sensors]
@@ -72,19 +116,20 @@ class Binned:
         return np.array([model.noise_std(name) for name in self.names])[self.sensors] ** 2 * self.noise_shares
 
     def coarsened(self, cell: float) -> Binned:
-        """One bin for each sensor and square of side `cell`."""
+        """One bin for each sensor and square of side `cell`. Censored readings stay apart from the others."""
         if not len(self):
             return self
-        groups = group_rows(np.column_stack([np.floor(self.positions / cell), self.sensors]))
+        kinds = 2 * self.sensors + self.is_censored
+        groups = group_rows(np.column_stack([np.floor(self.positions / cell), kinds]))
         counts, positions, values, spreads = merge(groups, self.counts, self.positions, self.values, self.spreads)
-        sensors = np.empty(len(counts), np.int64)
-        sensors[groups] = self.sensors
-        return Binned(positions, values, counts, spreads, sensors, self.names)
+        merged = np.empty(len(counts), np.int64)
+        merged[groups] = kinds
+        return Binned(positions, values, counts, spreads, merged // 2, self.names, merged % 2 == 1)
 
     def capped(self, cell: float, limit: int = MAX_BINS) -> Binned:
         """Coarsened to `cell`, or as much further as leaves at most `limit` bins."""
         binned = self.coarsened(cell)
-        while len(binned) > max(limit, 4 * len(self.names)):
+        while len(binned) > max(limit, 8 * len(self.names)):
             cell *= 2**0.5
             binned = self.coarsened(cell)
         return binned
@@ -101,10 +146,10 @@ class MeasurementBins:
     def __len__(self) -> int:
         return len(self._bins)
 
-    def add(self, x: float, y: float, value: float, sensor: str = "") -> None:
-        index = self._sensors.setdefault(sensor, len(self._sensors))
+    def add(self, x: float, y: float, value: float, sensor: str = "", censored: bool = False) -> None:
+        index = 2 * self._sensors.setdefault(sensor, len(self._sensors)) + censored
         self._absorb((math.floor(x / self._cell), math.floor(y / self._cell), index), x, y, value, 1.0, 0.0)
-        while len(self._bins) > max(self._limit, 4 * len(self._sensors)):
+        while len(self._bins) > max(self._limit, 8 * len(self._sensors)):
             fine, self._bins = self._bins, {}
             self._cell *= 2
             for (column, row, index), contents in fine.items():
@@ -113,8 +158,8 @@ class MeasurementBins:
     def snapshot(self) -> Binned:
         table = np.array(list(self._bins.values()), float).reshape(-1, 5)
         table.flags.writeable = False
-        sensors = np.array([key[2] for key in self._bins], np.int64)
-        return Binned(table[:, :2], table[:, 2], table[:, 3], table[:, 4], sensors, tuple(self._sensors))
+        sensors, censored = np.divmod(np.array([key[2] for key in self._bins], np.int64), 2)
+        return Binned(table[:, :2], table[:, 2], table[:, 3], table[:, 4], sensors, tuple(self._sensors), censored == 1)
 
     def _absorb(self, key: tuple[int, int, int], x: float, y: float, value: float, count: float, spread: float) -> None:
         old_x, old_y, old_value, old_count, old_spread = self._bins.get(key, (x, y, value, 0.0, 0.0))

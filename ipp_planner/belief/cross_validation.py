@@ -6,17 +6,19 @@ it (buffered leave-one-out), and the discs' radii are like the distances from th
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Mask
 from ipp_planner.belief.binning import Binned
-from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.field_model import INTERVAL_95, FieldModel
+from ipp_planner.belief.likelihood import Likelihood
 from ipp_planner.belief.neighbourhoods import Neighbourhoods, coarse_to_fine, take_nearest
 from ipp_planner.belief.prediction import Prediction
+from ipp_planner.belief.propagation import bounds
 
 MOST_TESTS, FEWEST_BINS = 500, 5
 # Radii over gaps. A track on both sides of a disc tells more than one that passes as far away, while leaving out a
@@ -29,22 +31,25 @@ LEVELS, NEIGHBOURS = 4, 9  # neighbours come from ever sparser levels of the bin
 class HeldOut:
     """Readings, and what the model made of each without its surroundings. `predicted` includes the sensor's noise.
 
-    `averages` is the mean of the readings that were left, and `block` the typical width of the discs.
+    `averages` is the mean of the readings that were left, and `block` the typical width of the discs. `covered` marks
+    the readings that fit their 95% interval, and `censored` those that are only an upper limit.
     """
 
     values: Floats
     predicted: Prediction
     averages: Floats
     block: float
+    covered: Mask
+    censored: Mask
 
-    @property
-    def covered(self) -> np.ndarray:
-        return (self.predicted.lower <= self.values) & (self.values <= self.predicted.upper)
+    def _error(self, guesses: Floats) -> float:
+        errors = guesses - self.values
+        return float(np.sqrt(np.mean(np.where(self.censored, np.maximum(errors, 0), errors) ** 2)))
 
     def figures(self) -> dict[str, float]:
         return {
-            "rmse": float(np.sqrt(np.mean((self.predicted.mean - self.values) ** 2))),
-            "rmse_of_average": float(np.sqrt(np.mean((self.averages - self.values) ** 2))),
+            "rmse": self._error(self.predicted.mean),
+            "rmse_of_average": self._error(self.averages),
             "coverage": float(np.mean(self.covered)),
             "points": len(self.values),
             "block": self.block,
@@ -71,10 +76,27 @@ class GapTests:
         if model.roughness is not None:
             noise = process.sensor_variances(tested)
             variances = noise + np.maximum(variances - noise, 0) * model.roughness(tested.positions, self._radii)
+        if tested.sites is not None:
+            variances = np.maximum(variances - tested.sites[:, 1], 1e-9 * variances)
         # A sensor's noise can take a reading of a non-negative field below zero.
         bounded = model.non_negative and self._tests.binned.values.min() >= 0
         predicted = Prediction(process.values(tested) - errors, np.sqrt(variances), process.transform, bounded)
-        return HeldOut(tested.values, predicted, self._averages, 2 * float(np.median(self._radii)))
+        if bank := process.likelihood.bank:
+            assert tested.shore_distances is not None
+            shares = bank.reading_shares(tested.shore_distances)
+            predicted = replace(predicted, shares=shares, shore_value=bank.shore.value)
+        covered, block = _fits(process.likelihood, tested, predicted), 2 * float(np.median(self._radii))
+        return HeldOut(tested.values, predicted, self._averages, block, covered, tested.is_censored)
+
+
+def _fits(likelihood: Likelihood, tested: Binned, predicted: Prediction) -> Mask:
+    """Whether each reading could have come from within its interval."""
+    low, high = bounds(likelihood, tested)
+    fits = (predicted.lower <= high) & (low <= predicted.upper)
+    if (counted := tested.is_of(likelihood.counted)).any():
+        margins = INTERVAL_95 * np.sqrt(predicted.std**2 + predicted.mean / tested.counts) + 0.5 / tested.counts
+        fits |= counted & (np.abs(tested.values - predicted.mean) <= margins)
+    return fits
 
 
 def hold_out(model: FieldModel, binned: Binned, points: Floats) -> HeldOut | None:

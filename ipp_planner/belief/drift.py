@@ -128,6 +128,13 @@ class Drift:
     def at_readings(self, binned: Binned) -> Design:
         return _side_by_side([term.at_readings(binned) for term in self.terms], len(binned))
 
+    def evidence(self, term: Term) -> float:
+        """The gain in log likelihood that the fit has from this term (the Savage-Dickey ratio)."""
+        assert self.fitted is not None
+        block = self.blocks[term]
+        mean, covariance = self.fitted.mean[block], self.fitted.covariance[block, block]
+        return 0.5 * float(mean @ np.linalg.solve(covariance, mean) + np.linalg.slogdet(covariance)[1])
+
     def expected(self, design: Design) -> Floats:
         """The drift with the fitted coefficients."""
         if self.fitted is None:

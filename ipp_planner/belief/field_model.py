@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.binning import present_name
 from ipp_planner.belief.covariance import Anisotropy, Covariance
 from ipp_planner.belief.drift import Drift
 from ipp_planner.belief.kernels import Kernel
@@ -33,6 +35,13 @@ class FieldPrior:
         return None not in (self.kernel, self.length_scale, self.std)
 
 
+class Proxy(NamedTuple):
+    """Another quantity, whose map is a covariate of the field."""
+
+    model: FieldModel
+    sensors: frozenset[str]
+
+
 @dataclass(frozen=True)
 class FieldModel:
     """`kernel`, `mean` and `noise_stds` are the best single-kernel model: planners use it, and a mission can state it.
@@ -40,6 +49,9 @@ class FieldModel:
     The map is made by `full` where that fits better. `roughness` scales the map's variance from place to place,
     `route_roughness` does so for planners, and a `non_negative` field is never mapped below zero. `search_starts`
     lets the next fit begin where this one ended.
+
+    If earlier readings are out of date, `change` is how much higher the new ones are, and their own model, `earlier`,
+    is among the `proxies`. `lift` is added to a transformed field, so that its map has the readings' mean.
     """
 
     kernel: Kernel
@@ -49,6 +61,10 @@ class FieldModel:
     roughness: Roughness | None = None
     route_roughness: Roughness | None = None
     non_negative: bool = False
+    proxies: Mapping[str, Proxy] = field(default_factory=dict)
+    change: float | None = None
+    earlier: FieldModel | None = field(default=None, compare=False, repr=False)
+    lift: float = 0.0
     search_starts: Mapping[object, Mapping[str, float]] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -68,8 +84,15 @@ class FieldModel:
     def noise_std(self, sensor: str) -> float:
         """Never zero. A sensor that the model does not know is taken to be as bad as its worst."""
         worst = max(self.noise_stds.values(), default=USUAL_NOISE * self.kernel.std)
-        return max(self.noise_stds.get(sensor, worst), LEAST_NOISE * self.kernel.std)
+        noise = self.noise_stds.get(sensor, self.noise_stds.get(present_name(sensor), worst))
+        return max(noise, LEAST_NOISE * self.kernel.std)
 
     def variance_weights(self, points: Floats) -> Floats:
         """How much more than `kernel` says the field varies at each point."""
-        return np.ones(len(points)) if self.route_roughness is None else self.route_roughness(points)
+        weights = np.ones(len(points)) if self.route_roughness is None else self.route_roughness(points)
+        drift, bank = self.process.drift, self.process.likelihood.bank
+        if drift.terms and not self.proxies:  # in a covariate's gap, the readings have to tell what it does not
+            weights = weights + drift.doubt(drift.at(points), drift.fitted) / self.process.covariance.std**2
+        if bank is not None:
+            weights = weights * (bank.shares(bank.shore.distances(points)) ** 2 + 1e-3)
+        return weights

@@ -24,6 +24,7 @@ from ipp_planner.belief.transform import LogTransform
 USUAL_KERNEL, OTHER_KERNELS = "matern32", ("matern12", "matern52")
 KERNEL_EVIDENCE = 2.0  # the gain in log likelihood for which the usual kernel is given up
 FEWEST_BINS = 4
+LEAST_UNEXPLAINED = 0.15  # of the variance, by covariates that no reading has tried yet
 MOST_STEPS, LONGEST_STEP, ENOUGH = 20, 1.2, 0.2  # of the search; it ends when a step promises less than ENOUGH
 
 
@@ -103,7 +104,10 @@ def _spread(values: Floats) -> float:
 
 
 class Search:
-    """Fits any `Form` to one set of readings. Every form has the drift's `terms`."""
+    """Fits any `Form` to one set of readings. Every form has the drift's `terms`, and all that `reading` has but noise.
+
+    `units` are the level and the spread on the normal scale, where the readings' sites do not show them.
+    """
 
     def __init__(
         self,
@@ -113,19 +117,24 @@ class Search:
         extent: float,
         previous: FieldModel | None,
         terms: tuple[Term, ...] = (),
+        reading: Likelihood | None = None,
+        units: tuple[float, float] | None = None,
     ) -> None:
-        self.terms = terms
+        self.terms, self.reading, self._units = terms, reading or Likelihood({}), units
+        self.is_refit = previous is not None
+        self.is_plain = not terms and reading is None
+        binned = self.reading.placed(binned)
         self.starts = dict(previous.search_starts) if previous else {}
         self.prior, self.extent, self._sensors = prior, extent, [*noise_stds, *binned.names]
         self._stated = {name: std for name, std in noise_stds.items() if std is not None}
         self._learned = [name for name in binned.names if name not in self._stated]
         self._guess = self._first_guess(binned.values)
-        unknown = not prior.is_complete or prior.mean is None or self._learned or terms
+        unknown = not prior.is_complete or prior.mean is None or self._learned or not self.is_plain
+        self._centre = tuple(binned.positions.mean(axis=0).tolist()) if len(binned) else (0.0, 0.0)
         self.has_work = bool(unknown and len(binned) >= FEWEST_BINS and _spread(binned.values))
         if self.has_work:
             self.binned = coarse_to_fine(binned)
             self.likelihood = MarginalLikelihood(self.binned, prior.mean is not None)
-            self._centre = tuple(binned.positions.mean(axis=0).tolist())
 
     def single_kernel_model(self, process: GaussianProcess | None) -> FieldModel:
         """With a noise for every sensor. Without a process, it is the first guess."""
@@ -135,6 +144,18 @@ class Search:
         usual = dict.fromkeys(self._sensors, USUAL_NOISE * model.kernel.std)
         model = replace(model, noise_stds={**usual, **model.noise_stds}, search_starts=self.starts)
         return replace(model, noise_stds={name: model.noise_std(name) for name in model.noise_stds})
+
+    def first_guess(self) -> GaussianProcess:
+        """With the usual value of every parameter, for readings that are too few to fit."""
+        form = Form(self._guess.kernel.type)
+        usual = {name: prior.usual for name, prior in self._priors(form).items()}
+        explained = sum(std**2 for term in self.terms for std in term.usual_stds.values())
+        usual["std"] = max(1 - explained, LEAST_UNEXPLAINED) ** 0.5
+        process = self._process(form, usual, *(self._units or (self._guess.mean, self._guess.kernel.std)))
+        noise_stds = dict.fromkeys(self._sensors, USUAL_NOISE * process.covariance.std) | {
+            **process.likelihood.noise_stds
+        }
+        return replace(process, likelihood=replace(process.likelihood, noise_stds=noise_stds))
 
     def best_single_kernel(self) -> Fit:
         best = usual = self.fit(Form(self._guess.kernel.type), {})
@@ -157,6 +178,7 @@ class Search:
         below, above = np.reshape([prior[3:] for prior in priors.values()], (-1, 2)).T
         values = self.binned.values if form.transform is None else form.transform(self.binned.values)
         units = (self._guess.mean, self._guess.kernel.std) if form.transform is None else (values.mean(), values.std())
+        units = self._units or units
 
         def process_at(logs: Floats) -> GaussianProcess:
             return self._process(form, dict(zip(priors, np.exp(logs).tolist(), strict=True)), *map(float, units))
@@ -224,10 +246,12 @@ class Search:
         covariance = Covariance(scales, anisotropy, self._centre)
         terms = self._terms(form)
         stds = {name: given[name] * unit for term in terms for name in term.names}
-        drift = Drift(level, terms, stds, unit if terms and self.prior.mean is None else 0.0)
+        drift = Drift(level, terms, stds, unit if (terms or not self.is_plain) and self.prior.mean is None else 0.0)
         noise_stds = {name: given[f"noise {name}"] * unit for name in self._learned} | self._stated
-        additive = frozenset(self._stated if form.transform else ())
-        return GaussianProcess(covariance, drift, Likelihood(noise_stds, form.transform, additive))
+        transform = form.transform or self.reading.transform
+        additive = frozenset(self._stated if transform else ())
+        likelihood = replace(self.reading, noise_stds=noise_stds, transform=transform, additive=additive)
+        return GaussianProcess(covariance, drift, likelihood)
 
     def _first_guess(self, values: Floats) -> FieldModel:
         prior, level = self.prior, float(np.mean(values)) if len(values) else 0.0

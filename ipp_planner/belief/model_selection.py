@@ -48,6 +48,9 @@ LEAST_SKEW, LEAST_SPAN = 1.35, 5.0  # for a transform: the readings' skewness, a
 # Shares of the readings' mean; the last is no transform. A smaller one would make much of readings that are all but 0.
 SHIFTS = (0.1, 0.3, 1.0, 1e3)
 NEARLY = 0.9
+SITES_LEAST = (
+    0.8  # roughness: sites are made to agree with their neighbours, which does not show that the field is flat
+)
 FEWEST_RESIDUALS, MOST_RESIDUALS, RESIDUAL_NEIGHBOURS = 700, 3000, 12
 
 
@@ -63,38 +66,45 @@ def fit_field_model(
 
     The other arguments are `fit_hyperparameters`'s.
     """
-    search = Search(binned, prior, noise_stds, extent, previous, terms)
+    return select_model(Search(binned, prior, noise_stds, extent, previous, terms))
+
+
+def select_model(search: Search) -> FieldModel:
     if not search.has_work:
-        return search.single_kernel_model(None)
+        return replace(search.single_kernel_model(None), full=None if search.is_plain else search.first_guess())
     fit = search.best_single_kernel()
-    model = search.single_kernel_model(fit.process)
-    model = replace(model, full=fit.process) if terms else model
-    if prior.is_complete:
+    model = replace(search.single_kernel_model(fit.process), full=None if search.is_plain else fit.process)
+    if search.prior.is_complete:
         return model
-    model = replace(model, non_negative=_is_non_negative(binned, model))
-    return model if len(binned) < FEWEST_BINS else _Selection(search, model, previous is not None).best(fit)
+    model = replace(model, non_negative=is_non_negative(search.binned, model))
+    return model if len(search.binned) < FEWEST_BINS else _Selection(search, model).best(fit)
 
 
-def _is_non_negative(binned: Binned, model: FieldModel) -> bool:
+def is_non_negative(binned: Binned, model: FieldModel) -> bool:
     """Whether no reading is below zero by more than a little noise. A few readings may all be positive by chance."""
+    if not len(binned) or not np.ptp(binned.values):
+        return False
     lowest = int(np.argmin(binned.values))
     noise = model.noise_std(binned.names[binned.sensors[lowest]])
     none_below = -binned.values[lowest] <= min(4 * noise, 0.1 * binned.values.std())
+    if none_below and binned.values[lowest] < 0 and len(binned) >= FEWEST_BINS:  # a glitch inflates both of those
+        nearest = KDTree(binned.positions).query(binned.positions[:TESTS], 2)[1][:, 1]
+        none_below = -binned.values[lowest] <= 6 * np.median(np.abs(binned.values[nearest] - binned.values[:TESTS]))
     return bool(none_below and (len(binned) >= FEWEST_BINS or _looks_bounded(binned.values)))
 
 
 def _looks_bounded(values: Floats) -> bool:
     """Whether the readings crowd towards their low end, as concentrations and counts do."""
-    return bool(values.min() == 0 or _skewness(values) > BOUNDED_SKEW)
+    return bool(values.min() == 0 or skewness(values) > BOUNDED_SKEW)
 
 
-def _skewness(values: Floats) -> float:
+def skewness(values: Floats) -> float:
     return float(np.mean(((values - values.mean()) / values.std()) ** 3))
 
 
 class _Selection:
-    def __init__(self, search: Search, simple: FieldModel, is_refit: bool) -> None:
-        self._parallel = PARALLEL_IN_A_REFIT if is_refit else PARALLEL
+    def __init__(self, search: Search, simple: FieldModel) -> None:
+        self._parallel = PARALLEL_IN_A_REFIT if search.is_refit else PARALLEL
         self._search, self._simple, self._binned = search, simple, search.binned
         self._gap = typical_gap(search.binned.positions, search.extent)
 
@@ -153,7 +163,9 @@ class _Selection:
         """For skewed readings: the mildest that makes the residuals of the fit's own kriging weights NEARLY as much
         likelier as the best does. One that is too strong trusts low readings too far, and overshoots the high ones."""
         values, terms = self._binned.values, self._search.likelihood.terms
-        skew = _skewness(values)
+        if self._binned.sites is not None or self._search.reading.bank:
+            return None
+        skew = skewness(values)
         if not self._simple.non_negative or skew < LEAST_SKEW or values.max() < LEAST_SPAN * values.min():
             return None
         contrasts, variances = terms.contrasts(fit.process)
@@ -171,7 +183,8 @@ class _Selection:
     def _roughness(self, process: GaussianProcess, on_trial: bool) -> Roughness | None:
         extent, terms = self._search.extent, self._residual_terms
         gap = min(max(self._gap, extent / math.sqrt(MOST_RESIDUALS)), extent / 14)
-        return fit_roughness(terms.predicted.positions, terms.residuals(process), gap, on_trial)
+        roughness = fit_roughness(terms.predicted.positions, terms.residuals(process), gap, on_trial)
+        return roughness if roughness is None or self._binned.sites is None else replace(roughness, least=SITES_LEAST)
 
     @cached_property
     def _residual_terms(self) -> Neighbourhoods:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, lapack, solve_triangular
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Ints
 from ipp_planner.belief.binning import Binned, blur_variances, group_rows, merge
 from ipp_planner.belief.covariance import Covariance
 from ipp_planner.belief.drift import Coefficients, Design
@@ -19,6 +19,7 @@ from ipp_planner.belief.process import GaussianProcess
 EXACT_OPERATIONS = 1e10
 TILE_BINS = 600
 POINTS_AT_ONCE = 256
+LEFT_OUT_BINS = 1100  # up to which every bin is left out of one exact process
 DRIFT_TERMS = 3000  # of Vecchia's approximation, for the drift's coefficients where the exact process is too slow
 
 
@@ -55,8 +56,7 @@ class Regression:
             whitened = terms.whitened(self._process)
             whitened[:, -1] *= drift.mean_std
             whitened = whitened[:, : count + 1]
-        covariance = np.linalg.inv(np.eye(count) + whitened[:, 1:].T @ whitened[:, 1:])
-        return Coefficients(covariance @ (whitened[:, 1:].T @ whitened[:, 0]), covariance)
+        return _coefficients(whitened)
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance at each point."""
@@ -67,6 +67,20 @@ class Regression:
         mean = kriged[:, 0] + unexplained @ weights
         variance = kriged[:, -1] + np.sum(unexplained @ covariance * unexplained, axis=1)
         return drift.mean + self._unit * mean, self._unit**2 * variance + drift.doubt(design, self.coefficients)
+
+    def left_out(self, rows: Ints) -> tuple[Floats, Floats]:
+        """What all the other bins expect of each of these: its value, and the variance of that, noise included."""
+        evidence = self._evidence
+        solved = evidence.solved(rows)
+        precisions, weighted = solved[:, -1], solved[:, 1:-1]
+        weights, covariance = self.coefficients if len(evidence) <= LEFT_OUT_BINS else self._rough_coefficients
+        precisions = np.maximum(precisions - np.sum(weighted @ covariance * weighted, axis=1), 0.01 * precisions)
+        mean = evidence.table[rows, 0] - (solved[:, 0] - weighted @ weights) / precisions
+        return self._process.drift.mean + self._unit * mean, self._unit**2 / precisions
+
+    @property
+    def _rough_coefficients(self) -> Coefficients:
+        return _coefficients(self._evidence.thinned(TILE_BINS).whitened)
 
     def correlations(self, points: Floats) -> Floats:
         """How the errors at up to a few thousand points go together."""
@@ -83,6 +97,12 @@ class Regression:
         drift = self._process.drift
         level = np.full((len(design.columns), int(drift.mean_std > 0)), drift.mean_std)
         return np.hstack([design.columns * drift.scales, level]) / self._unit
+
+
+def _coefficients(whitened: Floats) -> Coefficients:
+    values, columns = whitened[:, 0], whitened[:, 1:]
+    covariance = np.linalg.inv(np.eye(columns.shape[1]) + columns.T @ columns)
+    return Coefficients(covariance @ (columns.T @ values), covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +142,22 @@ class _Evidence:
         is_quick = len(self) ** 2 * (len(self) + len(points)) <= EXACT_OPERATIONS
         return self._exact(points) if is_quick or not len(points) else self._by_tiles(points)
 
+    def solved(self, rows: Ints) -> Floats:
+        """These rows of the inverse covariance times the table, and last the inverse's diagonal. By tiles, if many."""
+        if len(self) <= LEFT_OUT_BINS:
+            inverse = lapack.dtrtri(self._factor, lower=1)[0][:, rows]
+            return np.column_stack([inverse.T @ self.whitened, np.einsum("ij,ij->j", inverse, inverse)])
+        points = self.positions[rows]
+        if len(rows) > TILE_BINS / 3:
+            halves = np.array_split(np.argsort(points[:, np.argmax(np.ptp(points, axis=0))]), 2)
+            solved = np.concatenate([self.solved(rows[half]) for half in halves])
+            return solved[np.argsort(np.concatenate(halves))]
+        keys = np.column_stack([self._cells_seen_from(points.min(axis=0), points.max(axis=0)), np.zeros(len(self))])
+        keys[rows, -1] = 1 + np.arange(len(rows))
+        local, own = self._merged(keys), np.arange(-len(rows), 0)  # they sort last
+        inverse = lapack.dtrtri(local._factor, lower=1)[0][:, own]
+        return np.column_stack([inverse.T @ local.whitened, np.einsum("ij,ij->j", inverse, inverse)])
+
     def thinned(self, limit: int) -> _Evidence:
         """Merged in the smallest cells that leave at most `limit` bins."""
         thinned, cell = self, self.covariance.scales[0].length_scale / 20
@@ -141,7 +177,7 @@ class _Evidence:
 
     def _by_tiles(self, points: Floats) -> Floats:
         low, high = points.min(axis=0), points.max(axis=0)
-        local = self._seen_from(low, high) if len(self) > TILE_BINS else self
+        local = self._merged(self._cells_seen_from(low, high)) if len(self) > TILE_BINS else self
         axis = np.argmax(high - low)
         first_half = points[:, axis] < (low[axis] + high[axis]) / 2
         if len(local) <= TILE_BINS or not first_half.any():
@@ -151,11 +187,11 @@ class _Evidence:
             result[half] = local._by_tiles(points[half])
         return result
 
-    def _seen_from(self, low: Floats, high: Floats) -> _Evidence:
-        """Bins merged in cells about half as wide as they are far from the box; those inside it stay apart."""
+    def _cells_seen_from(self, low: Floats, high: Floats) -> Floats:
+        """Cells about half as wide as they are far from the box, so that the bins inside it stay apart."""
         distances = np.linalg.norm(self.positions - np.clip(self.positions, low, high), axis=1)
         cells = 2 ** np.round(np.log2(np.maximum(distances / 2, 1e-4 * self.covariance.scales[0].length_scale)))
-        return self._merged(np.column_stack([np.floor(self.positions / cells[:, None]), cells]))
+        return np.column_stack([np.floor(self.positions / cells[:, None]), cells])
 
     def _merged(self, keys: Floats) -> _Evidence:
         merged = merge(group_rows(keys), self.precisions, self.positions, self.table, self.spreads)

@@ -34,6 +34,7 @@ class Roughness:
     positions: Floats
     totals: Floats
     width: float
+    least: float = 0.0
 
     def __call__(self, points: Floats, blind: Floats | None = None) -> Floats:
         """For cross-validation, each point may be `blind` to the ratios within a radius of its own."""
@@ -45,7 +46,7 @@ class Roughness:
                 weights[cdist(points[rows], self.positions) <= blind[rows, None]] = 0
             ratios = _average(weights @ self.totals * (ALLOWANCE, 1))
             factors[rows] = ratios ** np.where(ratios < 1, LOW_POWER, HIGH_POWER)
-        return factors
+        return np.maximum(factors, self.least)
 
 
 def fit_roughness(positions: Floats, residuals: Residuals, gap: float, on_trial: bool) -> Roughness | None:

@@ -1,20 +1,30 @@
 """`ipp-planner estimate`."""
 
 import argparse
+import logging
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ipp_planner.api.estimation import estimate_samples
 from ipp_planner.api.log_preparation import LogOptions
+from ipp_planner.api.result import Result
+from ipp_planner.api.site_knowledge import SiteOptions
 from ipp_planner.cli.progress import progress_bar
+from ipp_planner.cli.quantities import grouped, save_all
 from ipp_planner.errors import InputError
+from ipp_planner.formats.covariates import Source
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.report.text import headline
 from ipp_planner.formats.samples.row_filters import Condition
-from ipp_planner.formats.samples.samples import read_points, read_samples
+from ipp_planner.formats.samples.samples import Samples, read_points, read_samples
 from ipp_planner.mission.logs.track import checked_delay
-from ipp_planner.mission.recording.folder import earlier_files
+from ipp_planner.mission.recording.folder import earlier_files, folder_names
+
+log = logging.getLogger(__name__)
 
 HELP = "Map a field, with its uncertainty and a cross-validated error, from logged readings."
 
@@ -25,8 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write")
     parser.add_argument(
-        "--value", metavar="COLUMN", help="the column to map, by title or number; or TOPIC.field or MESSAGE.field"
+        "--value",
+        action="append",
+        metavar="COLUMN",
+        help="the column to map, by title or number; or TOPIC.field or MESSAGE.field. May be repeated",
     )
+    parser.add_argument("--by", metavar="COLUMN", help="make one map for each value of this column")
     parser.add_argument("--x", metavar="COLUMN", help="the easting or longitude; in a bag, the positions' topic")
     parser.add_argument("--y", metavar="COLUMN", help="the northing or latitude")
     parser.add_argument(
@@ -55,6 +69,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds to add to the readings' times",
     )
+    parser.add_argument(
+        "--covariate",
+        action="append",
+        nargs="+",
+        default=[],
+        metavar=("FILE", "COLUMN"),
+        help="a raster or table that may explain the field, and its column or band; may be repeated",
+    )
+    parser.add_argument("--boundary-value", type=float, metavar="V", help="the field's value on the edge of --area")
+    parser.add_argument(
+        "--counts", action=argparse.BooleanOptionalAction, help="the readings are Poisson counts (default: recognised)"
+    )
+    parser.add_argument("--floor", type=float, metavar="V", help="a reading at or under this means only 'that low'")
     parser.add_argument("--unit", default="", help="the values' unit, for the report; of mixed units, the one to map")
     parser.add_argument("--keep-all", action="store_true", help="leave nothing out by inference, and level nothing")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run's files in DIR")
@@ -72,34 +99,85 @@ def numbers(text: str) -> list[float]:
 def run(arguments: argparse.Namespace) -> None:
     folder = arguments.output
     _protect_inputs(arguments)
-    frame, keep_all = Frame.in_system(arguments.crs) if arguments.crs else Frame(), arguments.keep_all
-    columns, delay = (arguments.x, arguments.y), checked_delay(arguments.delay)
+    frame = Frame.in_system(arguments.crs) if arguments.crs else Frame()
+    columns = [_read(arguments, value, frame) for value in dict.fromkeys(arguments.value or [None])]
+    at = arguments.at and read_points(arguments.at, frame.geo, arguments.x, arguments.y, frame.bare_crs)
+    if len(columns) == 1 and not arguments.by:
+        print(_mapped(arguments, columns[0], frame).save(folder, overwrite=arguments.overwrite, at=at))
+        return
+
+    quantities = {samples.name: samples for samples in columns}
+    if arguments.by:
+        quantities = {
+            f"{name} {label}" if len(columns) > 1 else label: replace(group, name=f"{name} of {label}")
+            for name, samples in quantities.items()
+            for label, group in grouped(samples, arguments.by, arguments.readings).items()
+        }
+    for name in folder_names(list(quantities)).values():
+        _protect_inputs(arguments, name)
+    results, errors = {}, []
+    for name, samples in quantities.items():
+        try:
+            results[name] = _mapped(arguments, samples, frame)
+        except InputError as error:
+            if not arguments.by:
+                raise
+            errors.append(error)
+            log.warning("%s gets no map. %s", name, error)
+    if not results:
+        raise errors[0]
+    print(save_all(results, folder, arguments.overwrite, at, None if arguments.by else results[columns[-1].name]))
+
+
+def _read(arguments: argparse.Namespace, value: str | None, frame: Frame) -> Samples:
     with progress_bar("Reading") as progress:
-        samples = read_samples(
+        return read_samples(
             arguments.readings,
-            arguments.value,
-            *columns,
+            value,
+            arguments.x,
+            arguments.y,
             frame=frame,
-            strays=keep_all,
+            strays=arguments.keep_all,
             unit=arguments.unit,
-            delay=delay,
+            delay=checked_delay(arguments.delay),
             where=[Condition.parse(text) for text in arguments.where],
+            censored=True,
             track=arguments.track,
             time_offset=arguments.time_offset,
             progress=progress,
         )
-    at = None if arguments.at is None else read_points(arguments.at, samples.geo, *columns, frame.bare_crs)
+
+
+def _mapped(arguments: argparse.Namespace, samples: Samples, frame: Frame) -> Result:
     print(f"Mapping {samples.name} from {len(samples.values):,} readings.", file=sys.stderr)
     no_data = arguments.no_data and [value for group in arguments.no_data for value in group]
-    options = LogOptions(arguments.valid, no_data, keep_all, delay, arguments.offset)
+    options = LogOptions(arguments.valid, no_data, arguments.keep_all, checked_delay(arguments.delay), arguments.offset)
+    covariates = [_covariate(arguments, words, samples) for words in arguments.covariate]
+    site = SiteOptions(covariates, arguments.boundary_value, arguments.counts, arguments.floor)
     title = arguments.readings.name
-    result = estimate_samples(samples, title, arguments.area, arguments.unit, options, crs=frame.bare_crs)
+    result = estimate_samples(samples, title, arguments.area, arguments.unit, options, site, crs=frame.bare_crs)
     print(headline(result.summary), file=sys.stderr)
-    print(result.save(folder, overwrite=arguments.overwrite, at=at))
+    return result
 
 
-def _protect_inputs(arguments: argparse.Namespace) -> None:
-    replaced = {file.resolve() for file in earlier_files(arguments.output, "estimate", arguments.overwrite)}
-    for source in (arguments.readings, arguments.at, arguments.area, arguments.track):
+def _covariate(arguments: argparse.Namespace, words: list[str], samples: Samples) -> Source:
+    if len(words) > 2:
+        raise InputError(f"--covariate takes a file and at most one column, not {' '.join(words)}. Repeat it for more.")
+    path, column = Path(words[0]), words[1] if len(words) > 1 else None
+    if path.resolve() != arguments.readings.resolve():
+        return Source(path, column)
+    if column is None or column == samples.name:
+        raise InputError(f"--covariate {path} would explain the readings by themselves. Name another of its columns.")
+    if samples.columns and len(samples.values) == len(samples.columns.table.numbers(0, strict=False)):
+        return Source(
+            np.column_stack([samples.positions, samples.columns.numbers(column)]), name=column
+        )  # read already
+    return Source(path, column, arguments.x, arguments.y)
+
+
+def _protect_inputs(arguments: argparse.Namespace, part: str = "") -> None:
+    replaced = {file.resolve() for file in earlier_files(arguments.output / part, "estimate", arguments.overwrite)}
+    covariates = (Path(words[0]) for words in arguments.covariate)
+    for source in (arguments.readings, arguments.at, arguments.area, arguments.track, *covariates):
         if source is not None and source.resolve() in replaced:
             raise InputError(f"{source} is an input, and --overwrite would remove it. Name another output folder.")

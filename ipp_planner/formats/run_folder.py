@@ -6,7 +6,7 @@ import csv
 import json
 import logging
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +16,14 @@ from ipp_planner.arrays import Floats
 from ipp_planner.errors import MissingDependencyError
 from ipp_planner.formats.export.geotiff import write_geotiff
 from ipp_planner.formats.export.routes import write_routes
-from ipp_planner.formats.report.page import render_report
+from ipp_planner.formats.report.page import render_index, render_report
 from ipp_planner.formats.report.text import much_is_out_of_reach, out_of_reach
 from ipp_planner.mission.recording.folder import SUMMARY, replacing
 from ipp_planner.mission.recording.journal import JournalError, keep_truth, read_journal
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
 from ipp_planner.mission.results.forecasts import with_forecasts
-from ipp_planner.mission.results.summary import Summary, summary_of
+from ipp_planner.mission.results.summary import FORMAT, Summary, summary_of
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
@@ -58,6 +58,27 @@ def write_field_map(
     crs = field_map.record.header.crs
     geo = GeoFrame(crs) if crs else None
     files = [*_write_logs(folder, field_map.record, geo), *_write_field(folder, field_map, geo, at)]
+    for quantity in field_map.record.header.knowledge.quantities:
+        _write_quantity(folder / summary["quantities"][quantity], field_map.quantity(quantity), geo, at)
+    return _write_report(folder, field_map, summary, files)
+
+
+def write_index(folder: Path, summaries: Mapping[str, Summary], folders: Mapping[str, str]) -> Path:
+    """For a folder that has only other maps' folders: a page that links to them, and a summary that names them."""
+    name = next(iter(summaries.values()))["name"]
+    summary = {"format": FORMAT, "kind": "estimate", "name": name, "state": "done", "robots": {}}
+    summary |= {"quantities": dict(folders), "files": [SUMMARY, REPORT]}
+    _write_text(folder / REPORT, render_index(name, summaries, folders))
+    _write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    return folder / REPORT
+
+
+def _write_quantity(folder: Path, field_map: FieldMap, geo: GeoFrame | None, at: Floats | None) -> None:
+    folder.mkdir(exist_ok=True)
+    _write_report(folder, field_map, summary_of(field_map), _write_field(folder, field_map, geo, at))
+
+
+def _write_report(folder: Path, field_map: FieldMap, summary: Summary, files: Sequence[Path]) -> Path:
     summary = summary | {"files": [*(file.name for file in files), SUMMARY, REPORT]}
     _write_text(folder / REPORT, render_report(field_map, summary))
     _write_text(folder / SUMMARY, json.dumps(summary, indent=2, default=float) + "\n")

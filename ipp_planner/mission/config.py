@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.field_model import FieldModel, FieldPrior
+from ipp_planner.belief.knowledge import Knowledge, Readout
+from ipp_planner.belief.shore import Shore
 from ipp_planner.errors import InputError
 from ipp_planner.mission.reading import Reading
 from ipp_planner.planning.objectives.objective import Objective
@@ -47,6 +50,13 @@ class Sensor:
     delay: float = 0.0
     duration: float = 0.0
     use_all: bool = False
+    measures: str = ""
+    counts: bool | None = None
+    floor: float | None = None
+
+    @property
+    def readout(self) -> Readout:
+        return Readout(self.measures, self.counts, self.floor)
 
     @property
     def streams(self) -> bool:
@@ -109,6 +119,7 @@ class Robot:
 
     @property
     def streaming_sensor(self) -> Sensor | None:
+        """The first of those that stream: a reading that names no sensor is its."""
         return next((sensor for sensor in self.sensors if sensor.streams), None)
 
 
@@ -142,6 +153,7 @@ class SimulationConfig:
     radio_range: float | None = None
     radio_loss: float = 0.0
     noise_std: float | None = None
+    truths: Mapping[str, Callable[[Floats], Floats]] | None = None  # of the other quantities
 
     def speed_of(self, robot: Robot) -> float:
         return self.speed or robot.speed or 1.0
@@ -182,6 +194,8 @@ class Mission:
     elevation: Elevation | None = None
     current: Point = (0.0, 0.0)
     rows: Rows | None = None
+    covariates: tuple[Covariate, ...] = ()
+    boundary_value: float | None = None
 
     def motion(self, robot: Robot) -> MotionModel:
         return MotionModel(robot.vehicle, Ground(self.elevation, self.current))
@@ -194,6 +208,15 @@ class Mission:
     def criterion(self) -> Objective:
         """The objective that `objective` names."""
         return OBJECTIVES[self.objective].configured(threshold=self.threshold)
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        sensors = [sensor for robot in self.robots for sensor in robot.sensors]
+        readouts = {sensor.name: sensor.readout for sensor in sensors if sensor.readout != Readout()}
+        guide = min((sensor.measures for sensor in sensors if sensor.streams), default="")
+        has_shore = self.area is not None and self.boundary_value is not None
+        shore = Shore(self.area.shape, self.boundary_value or 0.0) if self.area and has_shore else None
+        return Knowledge(self.covariates, shore, readouts, guide)
 
     @property
     def noise_stds(self) -> dict[str, float | None]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import zlib
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -11,9 +10,10 @@ import numpy as np
 
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.config import Mission, Robot, Sensor
-from ipp_planner.mission.environment.geofence import mission_grid
+from ipp_planner.sim.truth import level_and_spread, other_truths, random_source
 
 UNSTATED_NOISE = 0.05  # of the field's standard deviation
+LARGEST_RATE = 1e15
 
 
 class Sample(NamedTuple):
@@ -21,18 +21,15 @@ class Sample(NamedTuple):
     value: float
 
 
-def random_source(mission: Mission, *names: str) -> np.random.Generator:
-    """A stream of its own for each use, so that adding one never changes another."""
-    return np.random.default_rng([mission.simulation.seed, *(zlib.crc32(name.encode()) for name in names)])
-
-
 class SimulatedSensors:
-    """The streaming sensor reads once for each `reading_spacing` of travel; another, once each time it is chosen."""
+    """A streaming sensor reads once for each `reading_spacing` of travel; another, once each time it is chosen."""
 
     def __init__(self, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats]) -> None:
-        self._mission, self._robot, self._truth = mission, robot, truth
+        self._mission, self._robot = mission, robot
         self._random = random_source(mission, "sensors", robot.name)
-        self._usual_noise = UNSTATED_NOISE * (mission.field.std or _spread(mission, truth))
+        self._truths = {"": truth, **other_truths(mission, truth)}
+        self._spreads = {name: level_and_spread(mission, each)[1] for name, each in self._truths.items()}
+        self._spreads[""] = mission.field.std or self._spreads[""]
         self._chosen, self._pending = "", False
         self._position: Point | None = None
         self._until_next = 0.0
@@ -55,10 +52,17 @@ class SimulatedSensors:
     def _value(self, sensor: Sensor, position: Point) -> float:
         if self._random.random() < self._mission.simulation.dropped_readings:
             return math.nan
-        noise = self._usual_noise if sensor.noise_std is None else sensor.noise_std
-        if sensor.streams and self._mission.simulation.noise_std is not None:
-            noise = self._mission.simulation.noise_std
-        return float(self._truth(np.array([position]))[0] + noise * self._random.standard_normal())
+        value = float(self._truths[sensor.measures](np.array([position]))[0])
+        if sensor.counts and math.isfinite(value):
+            value = float(self._random.poisson(min(max(value, 0), LARGEST_RATE)))
+        else:
+            value += self._noise(sensor) * self._random.standard_normal()
+        return value if sensor.floor is None else max(value, sensor.floor)
+
+    def _noise(self, sensor: Sensor) -> float:
+        if sensor.streams and not sensor.measures and self._mission.simulation.noise_std is not None:
+            return self._mission.simulation.noise_std
+        return UNSTATED_NOISE * self._spreads[sensor.measures] if sensor.noise_std is None else sensor.noise_std
 
 
 class DelayLine:
@@ -73,10 +77,3 @@ class DelayLine:
         held = [*self._held, *((time + self._delays[sample.sensor], sample) for sample in samples)]
         self._held = [entry for entry in held if entry[0] > time]
         return [entry for entry in held if entry[0] <= time]
-
-
-def _spread(mission: Mission, truth: Callable[[Floats], Floats]) -> float:
-    if (grid := mission_grid(mission)) is None:
-        return 1.0
-    free = np.argwhere(grid.free(mission.free_up_to))[:, ::-1] + 0.5
-    return float(np.std(truth(grid.to_world(free[:: len(free) // 1000 + 1])))) if len(free) else 1.0

@@ -23,6 +23,7 @@ from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.formats.mission import schema as keys
 from ipp_planner.formats.mission.geometry import read_area, read_frame, read_keep_out, read_point_list
 from ipp_planner.formats.mission.ground import read_current, read_elevation, read_rows
+from ipp_planner.formats.mission.knowledge import check_knowledge, read_mission_covariates, read_truths
 from ipp_planner.formats.mission.robots import read_robots
 from ipp_planner.formats.mission.schema import read_section
 from ipp_planner.formats.parsing.documents import read_yaml
@@ -57,6 +58,8 @@ def load_mission(
         settings["until"] = Until(**until)
     field = read_section(document.child("field"), keys.FIELD)
     labels = {f"field_{name}": field.pop(name) for name in ("name", "unit") if name in field}
+    covariates = field.pop("covariates", None)
+    settings["boundary_value"] = field.pop("boundary_value", None)
     simulation = read_section(document.child("simulation"), keys.SIMULATION)
     truth_file, *columns = (simulation.pop(name, None) for name in ("truth", "value", "x", "y"))
 
@@ -70,6 +73,10 @@ def load_mission(
     truth = read_truth(truth_file.existing_file(), frame, *columns) if with_map and truth_file else None
     if truth and not (grid or area):
         area = truth.area()
+    if (truths := simulation.pop("truths", None)) and with_map:
+        simulation["truths"] = read_truths(truths, frame, robots)
+    if covariates is not None:
+        settings["covariates"] = read_mission_covariates(covariates, frame, _site_points(area, grid))
     if "elevation" in top:
         settings["elevation"] = read_elevation(top["elevation"], frame, _site_points(area, grid))
     if "current" in top:
@@ -97,6 +104,7 @@ def load_mission(
         **settings,
         **labels,
     )
+    check_knowledge(mission, document)
     return replace(mission, fingerprint=_fingerprint(mission, top))
 
 
@@ -146,21 +154,31 @@ def _prior_readings(
     else:
         given = {"file": value.existing_file()}
     names = sorted({sensor.name for robot in robots for sensor in robot.sensors})
-    usual = (robots[0].streaming_sensor or robots[0].sensors[0]).name
+    of_field = [sensor for robot in robots for sensor in robot.sensors if not sensor.measures] or robots[0].sensors
+    usual = max(of_field, key=lambda sensor: sensor.streams).name
     if "sensor" in given and (usual := given["sensor"].text()) not in names:
         raise given["sensor"].wrong(f"one of the mission's sensors: {', '.join(names)}")
     columns = (given.get(name) for name in ("value", "x", "y"))
-    samples = read_samples(given["file"], *columns, frame=frame, likely=[*likely, usual], unit=unit)
+    samples = read_samples(given["file"], *columns, frame=frame, likely=[*likely, usual], unit=unit, censored=True)
     sensors = np.array([sensor if sensor in names else usual for sensor in samples.sensors])
     causes = np.full(len(sensors), "", object)
     for sensor in {sensor.name: sensor for robot in robots[::-1] for sensor in robot.sensors}.values():
         own = sensors == sensor.name
+        below = own & (samples.values <= (-np.inf if sensor.floor is None else sensor.floor))
+        if samples.below is not None and (unknown := own & samples.below & ~below).any():
+            limit = samples.values[unknown].max()
+            raise value.error(f"has readings such as <{limit:g}. Give the sensor {sensor.name} `floor: {limit:g}`.")
+        if any(map(sensor.readout.is_impossible, samples.values[own].tolist())):
+            raise value.error(
+                f"has readings that are negative or fractional, but {sensor.name} gives counts. Correct them."
+            )
         causes[own] = screen(
             *(samples.positions[own], samples.values[own], sensors[own].tolist()),
             source=str(given["file"]),
             remedy=f"If it is real, give the sensor {sensor.name} `no_data: []`.",
             valid=sensor.valid,
             no_data=sensor.no_data,
+            below=below[own],
         )
     listed_spikes(samples.positions[causes == SPIKE], samples.values[causes == SPIKE], samples.geo, str(given["file"]))
     kept = causes == ""
@@ -213,6 +231,10 @@ def _fingerprint(mission: Mission, top: Mapping[str, Any]) -> str:
         _millimetres(sorted(mission.must_visit)),
         mission.area if "area" in top else None,
         mission.keep_out,
+        # Only where a mission has them, so that those without keep the fingerprints of earlier releases.
+        *sorted((name, astuple(each)) for name, each in mission.knowledge.readouts.items() if name in shared),
+        *([] if mission.boundary_value is None else [mission.boundary_value]),
+        *(covariate.name for covariate in mission.covariates),
     )
     return f"{meaning}-{_digest(mission.map, mission.area, mission.geo, sorted(mission.noise_stds.items()))}"
 

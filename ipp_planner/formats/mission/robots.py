@@ -60,17 +60,18 @@ def _robot(name: str, entry: Value, shared: dict[str, dict[str, Any]], document:
         given["goal"] = goal.choice(("home", "anywhere")) if isinstance(goal.raw, str) else read_point(goal, frame)
     own = _sensor_settings(entry.child("sensors"))
     sensors = [Sensor(key, **(shared.get(key, {}) | own.get(key, {}))) for key in sorted(shared | own)]
-    if any(sensor.streams and sensor.name not in shared for sensor in sensors):
-        sensors = [sensor for sensor in sensors if sensor.name in own or not sensor.streams]
-    if len(streaming := [sensor.name for sensor in sensors if sensor.streams]) > 1:
-        raise (
-            (entry if own else document)
-            .child("sensors")
-            .error(
-                f"has {' and '.join(streaming)} with no uses or cost, but only one sensor can read all along the way. "
-                "Give the others `uses` or `cost`."
+    field = document.child("field").raw or {}
+    sensors = [replace(each, measures="") if each.measures == field.get("name") else each for each in sensors]
+    replaced = {sensor.measures for sensor in sensors if sensor.streams and sensor.name not in shared}
+    sensors = [each for each in sensors if each.name in own or not (each.streams and each.measures in replaced)]
+    for quantity in sorted({sensor.measures for sensor in sensors}):
+        if len(streaming := [each.name for each in sensors if each.streams and each.measures == quantity]) > 1:
+            section = (entry if own else document).child("sensors")
+            raise section.error(
+                f"has {' and '.join(streaming)} with no uses or cost, but only one sensor can read "
+                f"{quantity or 'the field'} all along the way. Give the others `uses` or `cost`, or say what else each "
+                "`measures`."
             )
-        )
     given["sensors"] = tuple(sensors) or (Sensor(),)
     has_budget = "budget" in given
     robot = Robot(name, given.pop("budget", math.inf), has_budget=has_budget, **given)

@@ -126,6 +126,13 @@ FIELD = {
     "length_scale": Key("Metres over which the field stays alike", _positive),
     "std": Key("How far the field varies about its mean", _deviation),
     "mean": Key("The field's mean", _level),
+    "covariates": Key("Rasters or tables that may explain the field"),
+    "boundary_value": Key("The field's value on the edge of the area, as a depth of 0 at the shore", _level),
+}
+SURFACE = {
+    "file": Key("A raster or a table", Value.existing_file),
+    **_COLUMNS,
+    "name": Key("What the report calls it", Value.text),
 }
 UNTIL = {
     "variance_left": Key("End once this share of the field's variance is left", partial(Value.positive, high=1)),
@@ -156,6 +163,9 @@ SENSOR = {
     "valid": Key("The lowest and the highest valid reading; others are dropped", read_valid),
     "no_data": Key("The values that stand for no reading: a number or a list; inferred if left out", read_no_data),
     "delay": Key("Seconds by which a reading lags the place that it is of", partial(Value.number, low=0, high=3600)),
+    "measures": Key("The quantity that it reads, if that is not the field", Value.text),
+    "counts": Key("Whether its readings are Poisson counts; recognised if left out", Value.flag),
+    "floor": Key("A reading at or under this says only that the field is that low", _level),
     "uses": Key("How often each robot may use it", partial(Value.integer, high=1e6)),
     "cost": Key("Metres of budget that one use costs", _not_negative),
     "duration": Key("Seconds that one use takes", _not_negative),
@@ -188,6 +198,7 @@ ROBOT = {
 SIMULATION = {
     "truth": Key("The true field: a raster or a table"),
     **_COLUMNS,
+    "truths": Key("The truth of each other quantity, by its name"),
     "seed": Key("The random seed of the truth and the noise", _seed),
     "speed": Key("The rovers' true speed in m/s, if it is not the one that they state", _positive),
     "detour": Key("The share that the rover drives beyond the plan", _share),

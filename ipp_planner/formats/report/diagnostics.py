@@ -33,9 +33,11 @@ def diagnostics(field_map: FieldMap) -> list[dict[str, object]]:
 
 
 def _variogram(field_map: FieldMap) -> dict[str, object] | None:
-    process, unit = field_map.model.process, field_map.record.header.field_unit
+    process, unit = field_map.posterior.process, field_map.record.header.field_unit
+    if field_map.posterior.own.sites is not None:  # counts and limits have no values whose differences mean much
+        return None
     series = []
-    for found, colour in zip(variograms(process, field_map.binned), (BLUE, ORANGE), strict=False):
+    for found, colour in zip(variograms(process, field_map.posterior.own), (BLUE, ORANGE), strict=False):
         where = "" if found.angle is None else f" at {round(math.degrees(found.angle)) % 180}°"
         series += [Series(f"readings{where}", colour, found.empirical, 7), Series(f"model{where}", colour, found.model)]
     if not series:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -15,18 +17,23 @@ from ipp_planner.mission.results.summary import Summary
 from ipp_planner.world.geo import GeoFrame
 
 CHART_WIDTH, CHART_HEIGHT = 440, 250
+_PAGES = Environment(
+    loader=PackageLoader("ipp_planner.formats.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render_index(title: str, summaries: Mapping[str, Summary], folders: Mapping[str, str]) -> str:
+    page = _PAGES.get_template("index.html")
+    return page.render(title=title, summaries=summaries, folders=folders, say=text, show=numbers)
 
 
 def render_report(field_map: FieldMap, summary: Summary) -> str:
-    pages = Environment(
-        loader=PackageLoader("ipp_planner.formats.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     header, atlas = field_map.record.header, Atlas(field_map, summary)
-    return pages.get_template("report.html").render(
+    return _PAGES.get_template("report.html").render(
         summary=summary,
         header=header,
         frame=GeoFrame(header.crs).name if header.crs else None,

@@ -30,6 +30,8 @@ def headline(summary: Summary) -> str:
         return "There are no readings, so there is no map yet."
     if (lag := summary.get("lag")) and lag["misfit"] <= SMEARED:
         return f"This map is smeared: the readings lag their positions by about {lag['seconds']:g} s."
+    if "bias" in summary:
+        return f"This map of {_subject(summary)} disagrees with its own readings."
     if best := summary.get("best"):
         extreme = "highest" if summary["objective"] == "maximum" else "lowest"
         return f"The {extreme} {field['name']} is about {amount(best['value'], unit, best['std'])}, at {place(best)}."
@@ -43,6 +45,9 @@ def headline(summary: Summary) -> str:
         return f"This map of {_subject(summary)} is less certain than its intervals say."
     if summary.get("extrapolated", 0) > MOSTLY_EXTRAPOLATED:
         return f"Much of this map is extrapolated: {percent(summary['extrapolated'])} of it lies beyond the readings."
+    if "counts" in summary and field["highest"] - field["lowest"] < 2 * field["typical_std"]:
+        rate = amount(field["average"], unit, field["typical_std"])
+        return f"The rate is about {rate} everywhere, to ±{_margin(summary)}: the counts show no pattern."
     return _grade(summary).format(name=_subject(summary), margin=_margin(summary))
 
 
@@ -109,6 +114,7 @@ def cautions(summary: Summary) -> list[str]:
         )
     if spikes := summary.get("spikes"):
         notes.append(f"The map has {describe_spikes(spikes)}")
+    notes += summary.get("notes", [])
     if (coverage := _coverage(summary)) < LEAST_COVERAGE:
         notes.append(f"The margins are too narrow: they held for {percent(coverage)} of the checks, not 95%.")
     if summary.get("extrapolated", 0) > MUCH_EXTRAPOLATED:
@@ -117,7 +123,7 @@ def cautions(summary: Summary) -> list[str]:
             "that the field goes on as it does among them, which held-out readings cannot check."
         )
     check = summary.get("cross_validation")
-    if check and 0 < 0.95 * check["rmse_of_average"] < check["rmse"]:
+    if check and "counts" not in summary and 0 < 0.95 * check["rmse_of_average"] < check["rmse"]:
         notes.append("The map predicts little better than the average does: the readings are too noisy or far apart.")
     return notes
 
@@ -182,7 +188,8 @@ def place(point: Summary) -> str:
 def _grade(summary: Summary) -> str:
     """By the model's own account, or by a check where that is worse."""
     unexplained = summary["variance_left"]
-    if (check := summary.get("cross_validation")) and check["rmse_of_average"]:
+    # A count scatters widely about the best of maps, so its held-out error says little of them.
+    if (check := summary.get("cross_validation")) and check["rmse_of_average"] and "counts" not in summary:
         unexplained = max(unexplained, (check["rmse"] / check["rmse_of_average"]) ** 2)
     if truth := summary.get("truth"):
         unexplained = max(unexplained, (truth["rmse"] / summary["model"]["std"]) ** 2)

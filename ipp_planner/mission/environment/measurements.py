@@ -7,9 +7,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from ipp_planner.belief.binning import Binned, MeasurementBins
+from ipp_planner.belief.binning import Binned, MeasurementBins, earlier_name
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.belief.model_selection import fit_field_model
+from ipp_planner.belief.fitting import fit_informed_model
+from ipp_planner.belief.recognition import recognised
 from ipp_planner.belief.screening.no_data import NoDataFilter, is_absurd
 from ipp_planner.belief.screening.outliers import OutlierFilter
 from ipp_planner.mission.config import Mission
@@ -35,10 +36,27 @@ class MeasurementStore:
         self._places = self._places_fitted = 0
         prior = mission.field
         self._learns = None in (prior.kernel, prior.length_scale, prior.std, prior.mean, *mission.noise_stds.values())
+        self._learns |= bool(mission.covariates or mission.knowledge.readouts or mission.prior_readings)
+        self._learns |= mission.boundary_value is not None
         for reading in mission.prior_readings:
-            self._add_to_bins(reading)
+            self._add_to_bins(reading, earlier_name(reading.sensor))
 
     def add(self, reading: Reading) -> None:
+        readout = self._mission.knowledge.readout(reading.sensor)
+        if readout.is_impossible(reading.value):
+            if (reading.sensor, -1.0) not in self._reported:
+                self._reported.add((reading.sensor, -1.0))
+                log.warning(
+                    "%s read %g, which is no count, so it is left out of the map. If the sensor gives rates, remove "
+                    "its `counts`.",
+                    *(reading.sensor, reading.value),
+                )
+        elif readout.is_plain(reading.value):
+            self._screen(reading)
+        else:
+            self._add_to_bins(reading)
+
+    def _screen(self, reading: Reading) -> None:
         for real in [reading] if reading.sensor in self._listed else self._without_no_data(reading):
             if real.sensor in self._limited:
                 self._add_to_bins(real)
@@ -65,9 +83,10 @@ class MeasurementStore:
                 )
         return passed
 
-    def _add_to_bins(self, reading: Reading) -> None:
-        before = len(self._bins)
-        self._bins.add(reading.x, reading.y, reading.value, reading.sensor)
+    def _add_to_bins(self, reading: Reading, name: str | None = None) -> None:
+        before, floor = len(self._bins), self._mission.knowledge.readout(reading.sensor).floor
+        value = reading.value if floor is None else max(reading.value, floor)
+        self._bins.add(reading.x, reading.y, value, name or reading.sensor, value == floor)
         self._places += len(self._bins) > before
 
     def snapshot(self) -> Binned:
@@ -81,4 +100,8 @@ class MeasurementStore:
 
 
 def fit_model(mission: Mission, binned: Binned, area: float, previous: FieldModel | None = None) -> FieldModel:
-    return fit_field_model(binned, mission.field, mission.noise_stds, area**0.5, previous)
+    knowledge = recognised(binned, mission.knowledge)
+    model = fit_informed_model(binned, mission.field, mission.noise_stds, area**0.5, knowledge, previous)
+    if model.change is not None and previous and previous.change is None:
+        log.warning("The new readings disagree with the prior ones, so the ground that those cover is surveyed again.")
+    return model

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,9 @@ from ipp_planner.errors import InputError
 JOURNAL, SUMMARY = "journal.sqlite", "summary.json"
 COMMON_FILES = (SUMMARY, "report.html", "field.csv", "field.tif")
 _JOURNAL_FILES = (JOURNAL, f"{JOURNAL}-wal", f"{JOURNAL}-shm", f"{JOURNAL}-journal")
+_RESERVED = re.compile(
+    r"(?i)(field|summary|report|journal|route|track|readings)\..*|(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
+)
 _FILES_BY_KIND = {"estimate": (), "plan": ("route.csv",)}
 
 
@@ -25,12 +29,29 @@ def earlier_files(folder: Path, kind: str, overwrite: bool) -> list[Path]:
     own = _FILES_BY_KIND.get(kind, ("track.csv", "readings.csv"))
     names = dict.fromkeys([*_JOURNAL_FILES, *COMMON_FILES, *own, *_listed_files(folder)])
     found = [folder / name for name in names if (folder / name).exists()]
+    listed = stored_summary(folder).get("quantities")
+    parts = list(listed.values()) if isinstance(listed, dict) else []
+    for part in folder.iterdir() if parts else ():
+        if part.name in parts and part.is_dir() and not part.is_symlink():
+            found += [part / name for name in _listed_files(part)]
     if found and not overwrite:
         raise InputError(
             f"{folder} already holds a run's files ({found[0].name}). Name another folder, or pass --overwrite.",
             folder=folder,
         )
     return found
+
+
+def folder_names(quantities: Sequence[str]) -> dict[str, str]:
+    """For each quantity, a folder that is safe on any system, and is neither another's nor a run's file."""
+    folders: dict[str, str] = {}
+    for quantity in quantities:
+        name = re.sub(r"[^\w .-]+", "_", quantity).encode()[:80].decode(errors="ignore").strip(" ._-") or "unnamed"
+        name = name.replace(".", "_") + "_" if _RESERVED.fullmatch(name) else name
+        taken = {folder.casefold() for folder in folders.values()}
+        numbered = (f"{name}-{number}" for number in range(2, len(quantities) + 2))
+        folders[quantity] = next(each for each in (name, *numbered) if each.casefold() not in taken)
+    return folders
 
 
 @contextmanager

@@ -5,12 +5,17 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.knowledge import Knowledge, Readout
+from ipp_planner.belief.shore import Shore
 from ipp_planner.mission.config import Mission
+from ipp_planner.mission.recording.stored_covariates import from_stored, to_stored
 from ipp_planner.world.area import Area, Circle
 
 Polygons = list[list[list[list[float]]]]
@@ -51,6 +56,12 @@ class Header:
     radii: dict[str, float] = field(default_factory=dict)
     until: dict[str, float | None] | None = None
     budget_curve: list[dict[str, Any]] = field(default_factory=list)  # of a plan: as in its summary
+    covariates: tuple[Covariate, ...] = ()
+    boundary_value: float | None = None
+    readouts: dict[str, Readout] = field(default_factory=dict)
+    guide: str = ""  # the quantity whose map the routes improve, if not the field
+    also_streaming: dict[str, list[str]] = field(default_factory=dict)  # by robot, after the one in `streaming`
+    censored: list[int] = field(default_factory=list)  # which prior readings are only an upper limit
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -82,13 +93,31 @@ class Header:
             until=asdict(mission.until) if mission.until else None,
             sorties={robot.name: robot.sorties for robot in mission.robots},
             circles=[c for zone in (mission.area, mission.keep_out) if isinstance(zone, Area) for c in zone.circles],
+            covariates=mission.covariates,
+            boundary_value=mission.boundary_value,
+            readouts=dict(mission.knowledge.readouts),
+            guide=mission.knowledge.guide,
+            also_streaming={r.name: [s.name for s in r.sensors if s.streams][1:] for r in mission.robots},
             hold_times={r.name: {s.name: s.timeout for s in r.sensors if not s.streams} for r in mission.robots},
         )
 
     @classmethod
     def from_json(cls, text: str) -> Header:
         stored = {key: value for key, value in json.loads(text).items() if key in cls.__dataclass_fields__}
-        return cls(**{**stored, "prior": FieldPrior(**stored["prior"])})
+        stored["prior"] = FieldPrior(**stored["prior"])
+        stored["covariates"] = tuple(map(from_stored, stored.get("covariates", ())))
+        stored["readouts"] = {name: Readout(**each) for name, each in stored.get("readouts", {}).items()}
+        return cls(**stored)
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        shore = None
+        if self.boundary_value is not None and (area := self.fence[0]):
+            shore = Shore(area.shape, self.boundary_value)
+        return Knowledge(self.covariates, shore, self.readouts, self.guide)
+
+    def streams_of(self, robot: str) -> list[str]:
+        return [self.streaming[robot], *self.also_streaming.get(robot, ())] if robot in self.streaming else []
 
     @property
     def fence(self) -> tuple[Area | None, Area | None]:
@@ -101,7 +130,11 @@ class Header:
         return area, keep_out
 
     def to_json(self) -> str:
-        return json.dumps({**vars(self), "prior": asdict(self.prior)}, default=lambda number: number.item())
+        stored = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        stored["prior"] = asdict(self.prior)
+        stored["covariates"] = [to_stored(covariate) for covariate in self.covariates]
+        stored["readouts"] = {name: asdict(readout) for name, readout in self.readouts.items()}
+        return json.dumps(stored, default=lambda number: number.item())
 
 
 def stored_polygons(area: object) -> Polygons:

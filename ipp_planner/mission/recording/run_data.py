@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.binning import Binned, earlier_name
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.knowledge import NOT_A_COUNT
+from ipp_planner.belief.recognition import look_like_counts
 from ipp_planner.belief.screening.glitches import find_glitches
 from ipp_planner.belief.screening.no_data import NO_DATA, find_no_data, neighbour_order
 from ipp_planner.belief.screening.outliers import SPIKE, find_outliers
@@ -45,6 +49,11 @@ class RunData:
             streams[reading.robot, self.sensor_of(reading)].append((index, reading.x, reading.y, reading.value))
         causes: dict[int, str] = {}
         for (_, sensor), rows in streams.items():
+            readout, table = self.header.knowledge.readout(sensor), np.array(rows)
+            causes |= {row[0]: NOT_A_COUNT for row in rows if readout.is_impossible(row[3])}
+            rows = [row for row in rows if readout.is_plain(row[3])]
+            if not rows or (readout.counts is None and look_like_counts(table[:, 1:3], table[:, 3])):
+                continue
             table, streamed = np.array(rows), sensor not in self.header.limited_sensors
             if sensor not in self.header.no_data_listed:
                 table = table if streamed else table[neighbour_order(table[:, 1:3])]
@@ -88,7 +97,7 @@ class RunData:
             line = self.lines[robot]
             stops = zip(distances_along(line).tolist(), route.waypoints, strict=True)
             readings += [Reading(robot, along, w.x, w.y, w.sensor, 0.0) for along, w in stops if w.sensor]
-            if (sensor := self.header.streaming.get(robot)) is not None:
+            for sensor in self.header.streams_of(robot):
                 marks = np.arange(0, length_of(line) + 1e-9, spacing)
                 places = zip(marks.tolist(), points_at(line, marks).tolist(), strict=True)
                 readings += [Reading(robot, along, x, y, sensor, 0.0) for along, (x, y) in places]
@@ -103,16 +112,60 @@ class RunData:
     def evidence(self) -> tuple[Binned, Floats]:
         """The prior, trusted and expected readings in that order, and how far the robot had driven at each.
 
-        Prior readings come at a distance below zero.
+        Prior readings come at a distance below zero. Where there are new ones, they are named as earlier.
         """
         kept = [index for index in range(len(self.readings)) if index not in self.left_out]
         readings = [*(self.readings[index] for index in kept), *self.expected]
-        rows = [*self.header.prior_readings, *((r.x, r.y, r.value, self.sensor_of(r)) for r in readings)]
+        prior = self.header.prior_readings
+        if self.readings:
+            prior = [(x, y, value, earlier_name(sensor)) for x, y, value, sensor in prior]
+        rows = [*prior, *((r.x, r.y, r.value, self.sensor_of(r)) for r in readings)]
         x, y, values, sensors = zip(*rows, strict=True) if rows else [()] * 4
         driven = np.r_[
             [-1.0] * len(self.header.prior_readings), self._odometer()[kept], [r.time for r in self.expected]
         ]
-        return Binned.of(np.column_stack([x, y]), values, sensors), driven
+        return self._censored(Binned.of(np.column_stack([x, y]), values, sensors)), driven
+
+    def of_quantity(self, quantity: str) -> RunData:
+        """The same run, as a survey of another quantity that its sensors measured."""
+        header, sensors = self.header, self.header.knowledge.quantities[quantity]
+        streams = {robot: [name for name in header.streams_of(robot) if name in sensors] for robot in header.streaming}
+        header = replace(
+            header,
+            field_name=quantity,
+            field_unit="",
+            prior=FieldPrior(),
+            objective="variance",
+            threshold=None,
+            until=None,
+            budget_curve=[],
+            streaming={robot: names[0] for robot, names in streams.items() if names},
+            also_streaming={},
+            noise_stds={name: std for name, std in header.noise_stds.items() if name in sensors},
+            prior_readings=[row for row in header.prior_readings if row[3] in sensors],
+            covariates=(),
+            boundary_value=None,
+            readouts={name: replace(header.readouts[name], measures="") for name in sensors},
+            guide="",
+        )
+        readings = [replace(r, sensor=self.sensor_of(r)) for r in self.readings if self.sensor_of(r) in sensors]
+        routes = [
+            replace(
+                route, waypoints=tuple(w if w.sensor in sensors else replace(w, sensor="") for w in route.waypoints)
+            )
+            for route in self.routes.values()
+        ]
+        return RunData(header, [*readings, *self.track, *routes, *self.progress.values(), *self.survey_regions])
+
+    def _censored(self, readings: Binned) -> Binned:
+        """Those at or under their sensor's floor are raised to it, and marked."""
+        present = readings.as_present()
+        floors = [self.header.knowledge.readout(name).floor for name in present.names]
+        limits = np.array([-np.inf if floor is None else floor for floor in floors])[present.sensors]
+        censored = readings.values <= limits
+        censored[len(readings) - len(self.expected) :] = False
+        censored[self.header.censored] = True
+        return replace(readings, values=np.maximum(readings.values, limits), censored=censored)
 
     def _odometer(self) -> Floats:
         """How far its robot had driven at each reading: by the track where there is one, else by the readings."""

@@ -13,9 +13,11 @@ from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.cross_validation import HeldOut, hold_out
 from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.belief.fitting import fit_informed_model
 from ipp_planner.belief.kriging import Posterior, condition, predict
-from ipp_planner.belief.model_selection import fit_field_model
+from ipp_planner.belief.mean_check import Bias, checked_map
 from ipp_planner.belief.prediction import Prediction
+from ipp_planner.belief.recognition import recognised
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
@@ -37,6 +39,7 @@ class FieldMap:
     posterior: Posterior
     prediction: Prediction
     truth: Floats | None
+    bias: Bias | None = None
 
     @property
     def model(self) -> FieldModel:
@@ -44,7 +47,7 @@ class FieldMap:
 
     @property
     def binned(self) -> Binned:
-        """The real readings."""
+        """The real readings, of every quantity."""
         return self.posterior.binned
 
     @property
@@ -64,7 +67,12 @@ class FieldMap:
 
     @cached_property
     def held_out(self) -> HeldOut | None:
-        return None if self.record.routes else hold_out(self.model, self.binned, self.raster.points)
+        return None if self.record.routes else hold_out(self.model, self.posterior.own, self.raster.points)
+
+    def quantity(self, name: str) -> FieldMap:
+        """The map of another quantity that the run's sensors measured."""
+        posterior, prediction, bias = checked_map(self.posterior.proxies[name], self.raster.points)
+        return FieldMap(self.record.of_quantity(name), self.region, self.raster, posterior, prediction, None, bias)
 
 
 def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
@@ -78,13 +86,13 @@ def build_field_map(record: RunData, truth: Truth | None = None) -> FieldMap:
     cell = min(header.reading_spacing / 2, extent / CELLS_ACROSS, (header.prior.length_scale or math.inf) / 8)
     real = np.arange(len(evidence)) < len(evidence) - len(record.expected)
     binned, expected = evidence[real].capped(cell), evidence[~real].capped(cell) if record.expected else None
-    model = fit_field_model(binned, header.prior, header.noise_stds, extent)
-    posterior = condition(model, binned, expected)
-    prediction = posterior.predict(raster.points)
+    knowledge = recognised(evidence[real], header.knowledge)
+    model = fit_informed_model(binned, header.prior, header.noise_stds, extent, knowledge)
+    posterior, prediction, bias = checked_map(condition(model, binned, expected), raster.points)
     true_values = None if truth is None else np.asarray(truth(raster.points), float)
     if true_values is not None and not np.isfinite(true_values).any():
         true_values = None
-    return FieldMap(record, region, raster, posterior, prediction, true_values)
+    return FieldMap(record, region, raster, posterior, prediction, true_values, bias)
 
 
 def learning_curve(field_map: FieldMap) -> Floats:

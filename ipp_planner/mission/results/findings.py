@@ -21,7 +21,8 @@ class MapQueries:
 
     def extremum(self, sign: int) -> dict[str, float]:
         record, best = self._map.record, best_place(self._map, sign)
-        best["reading"] = sign * float(np.max(sign * record.evidence[0].values))
+        readings = self._map.posterior.of_field(record.evidence[0])
+        best["reading"] = sign * float(np.max(sign * readings.values))
         if record.header.crs:
             lat, lon = GeoFrame(record.header.crs).to_degrees([best["x"], best["y"]])
             best |= {"lat": float(lat[0]), "lon": float(lon[0])}

@@ -57,7 +57,7 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
         for name, figures in summary["robots"].items()
         if name in header.streaming and name in record.lines
     )
-    if not (robots and record.survey_regions):
+    if not (robots and record.survey_regions) or header.guide:  # a quick plan knows nothing of calibrating a proxy
         return None
     mission = Mission(
         robots,

@@ -16,7 +16,9 @@ BEYOND_GAPS, BEYOND_SHARE = 2.0, 0.06  # how far outside the readings' hull: usu
 
 def single_kernel(model: FieldModel) -> dict[str, Any]:
     kernel = {"kernel": model.kernel.type, "length_scale": model.kernel.length_scale, "std": model.kernel.std}
-    return kernel | {"mean": model.mean, "noise_stds": dict(model.noise_stds)}
+    foreign = {sensor for proxy in model.proxies.values() for sensor in proxy.sensors}
+    noise_stds = {name: std for name, std in model.noise_stds.items() if name not in foreign}
+    return kernel | {"mean": model.mean, "noise_stds": noise_stds}
 
 
 def full_model(field_map: FieldMap) -> dict[str, Any]:

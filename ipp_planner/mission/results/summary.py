@@ -20,14 +20,13 @@ from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import MapQueries
+from ipp_planner.mission.results.knowledge_summary import knowledge_summary
 from ipp_planner.mission.results.model_summary import checks, full_model, single_kernel
 from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.mission.states import BUSIEST_FIRST, State
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.polyline import length_of
-
-log = logging.getLogger(__name__)
 
 log = logging.getLogger(__name__)
 
@@ -78,8 +77,10 @@ def summary_of(field_map: FieldMap) -> Summary:
         "dropped": dict(dropped),
         "robots": robots,
     }
-    summary |= checks(field_map) | _spikes(record)
-    return summary | (_findings(field_map) if len(field_map.binned) and not record.routes else {})
+    summary |= checks(field_map) | _spikes(record) | knowledge_summary(field_map)
+    for note in summary.get("notes", ()):
+        log.warning("%s", note)
+    return summary | (_findings(field_map) if len(field_map.posterior.own) and not record.routes else {})
 
 
 def _spikes(record: RunData) -> Summary:

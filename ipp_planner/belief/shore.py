@@ -1,0 +1,73 @@
+"""A known value on the area's edge, such as a depth of zero at the shore.
+
+The field is that value, plus a share of how far an ordinary process lies from it. The share is 0 on the edge, and rises
+to 1 over a bank whose width is learned. So the value holds exactly, and a steep bank drags nothing down.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from ipp_planner.arrays import Floats
+
+EDGE_POINTS = 20_000
+USUAL_BANK = 0.05  # of the area's root: the width until readings show it
+WET_EDGE = 0.002  # of the area's root: how well an outline is known, so that readings nearer to it count for little
+
+
+@dataclass(frozen=True, eq=False)
+class Shore:
+    """The field is `value` on the edge of `shape`, holes included, and beyond it."""
+
+    shape: shapely.Geometry
+    value: float
+
+    @property
+    def extent(self) -> float:
+        return float(self.shape.area**0.5)
+
+    def distances(self, points: Floats) -> Floats:
+        """From the edge, and 0 outside."""
+        tree, spacing = self._edge
+        distances = np.sqrt(np.maximum(tree.query(points)[0] ** 2 - (spacing / 2) ** 2, 0))
+        return distances * shapely.contains_xy(self.shape, points[:, 0], points[:, 1])
+
+    @cached_property
+    def _edge(self) -> tuple[KDTree, float]:
+        spacing = self.shape.length / EDGE_POINTS
+        points = shapely.get_coordinates(shapely.segmentize(self.shape, spacing))
+        return KDTree(points, leafsize=64, compact_nodes=False), spacing
+
+
+@dataclass(frozen=True)
+class Bank:
+    """`width` is the distance over which the share rises to 63%; the readings allow any from `narrowest` to `widest`.
+
+    `height` is how far the readings typically lie from the shore's value.
+    """
+
+    shore: Shore
+    width: float
+    height: float
+    narrowest: float
+    widest: float
+
+    def shares(self, distances: Floats) -> Floats:
+        return -np.expm1(-distances / self.width)
+
+    def reading_shares(self, distances: Floats) -> Floats:
+        """Never zero."""
+        return self.shares(np.maximum(distances, WET_EDGE * self.shore.extent))
+
+    def edge_variances(self, distances: Floats) -> Floats:
+        """What is added to the noise of readings that may lie on either side of the true edge."""
+        return (self.height * np.exp(-((distances / (WET_EDGE * self.shore.extent)) ** 2))) ** 2
+
+    def share_stds(self, distances: Floats) -> Floats:
+        """What not knowing the width leaves of the shares."""
+        return (np.exp(-distances / self.widest) - np.exp(-distances / self.narrowest)) / 2.5
