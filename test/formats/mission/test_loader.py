@@ -72,7 +72,7 @@ def test_every_part_of_a_full_mission_arrives(load):
 
 
 def test_every_setting_has_a_key_and_every_key_is_in_the_manual():
-    derived = {"fingerprint", "geo", "field_name", "field_unit", "name", "has_budget"}
+    derived = {"fingerprint", "geo", "field_name", "field_unit", "name", "has_budget", "covariates", "boundary_value"}
     tables = {Mission: "TOP", Robot: "ROBOT", Sensor: "SENSOR", SimulationConfig: "SIMULATION", FieldPrior: "FIELD"}
     documented = set(re.findall(r"`(\w+)`", (Path(__file__).parents[3] / "docs/missions.md").read_text()))
     for kind, table in tables.items():
