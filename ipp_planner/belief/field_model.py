@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,14 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import present_name
 from ipp_planner.belief.covariance import Anisotropy, Covariance
+from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.drift import Drift
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.likelihood import LEAST_NOISE, USUAL_NOISE, Likelihood
 from ipp_planner.belief.process import GaussianProcess
 from ipp_planner.belief.roughness import Roughness
 
+MOST_EXPLAINED = 10.0  # times the unexplained std, for planners, whose updates would lose their digits
 INTERVAL_95 = 1.96  # stds either side of the mean
 
 
@@ -72,6 +74,24 @@ class FieldModel:
         return self.full or GaussianProcess(Covariance((self.kernel,)), Drift(self.mean), Likelihood(self.noise_stds))
 
     @property
+    def is_informed(self) -> bool:
+        """Whether it has more than a kernel can tell: covariates, a shore, or counts."""
+        likelihood = self.process.likelihood
+        return bool(self.covariates or self.proxies or likelihood.bank or likelihood.counted)
+
+    @property
+    def covariates(self) -> list[Covariate]:
+        """Those in use that the user gave, and not the proxies."""
+        return [
+            term for term in self.process.drift.terms if isinstance(term, Covariate) and term.name not in self.proxies
+        ]
+
+    def covariate_columns(self, points: Floats) -> Floats:
+        """Their columns of the drift, with coefficients whose prior variance is that of what they leave unexplained."""
+        drift = replace(self.process.drift, terms=tuple(self.covariates))
+        return drift.at(points).columns * np.minimum(drift.scales / self.process.covariance.std, MOST_EXPLAINED)
+
+    @property
     def anisotropy(self) -> Anisotropy | None:
         return self.process.covariance.anisotropy
 
@@ -91,7 +111,7 @@ class FieldModel:
         """How much more than `kernel` says the field varies at each point."""
         weights = np.ones(len(points)) if self.route_roughness is None else self.route_roughness(points)
         drift, bank = self.process.drift, self.process.likelihood.bank
-        if drift.terms and not self.proxies:  # in a covariate's gap, the readings have to tell what it does not
+        if self.covariates and not self.proxies:  # in a covariate's gap, the readings have to tell what it does not
             weights = weights + drift.doubt(drift.at(points), drift.fitted) / self.process.covariance.std**2
         if bank is not None:
             weights = weights * (bank.shares(bank.shore.distances(points)) ** 2 + 1e-3)

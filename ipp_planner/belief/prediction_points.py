@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import cholesky, lapack
 from scipy.sparse import csr_matrix, diags
@@ -27,16 +29,20 @@ class PredictionPoints:
     """A reading is a kriged mix of its nearest points, plus a `residual_variance` that they cannot explain.
 
     `samples` cover the survey area twice as finely as the points, and `shares` is the share of the area at each.
+    `drift` gives columns at any points, whose unknown coefficients add to the prior.
     """
 
-    def __init__(self, kernel: Kernel, points: Floats, spacing: float) -> None:
+    def __init__(
+        self, kernel: Kernel, points: Floats, spacing: float, drift: Callable[[Floats], Floats] | None = None
+    ) -> None:
         self.kernel, self.spacing = kernel, spacing
         self.samples, counts = cell_centroids(points, np.ones(len(points)), spacing / 2)
         self.shares = counts / counts.sum()
         self.positions = cell_centroids(self.samples, self.shares, spacing)[0]
         self._tree = KDTree(self.positions)
         covariance = kernel(self.positions, self.positions) + JITTER * kernel.std**2 * np.eye(len(self.positions))
-        self._covariance, self._information = covariance, _inverse(covariance)
+        columns = np.empty((len(covariance), 0)) if drift is None else drift(self.positions)
+        self._covariance, self._information = covariance, _inverse(covariance + columns @ columns.T)
         self.sample_vectors = self.vectors(self.samples)
         explained = self.sample_vectors.multiply(self.sample_vectors @ covariance).sum(axis=1)
         self.residual_variance = max(kernel.std**2 - float(self.shares @ np.ravel(explained)), JITTER * kernel.std**2)

@@ -143,8 +143,9 @@ class PlanningModel:
         With no streaming sensor, its other sensors' uses are spread evenly to stand in for one.
         """
         robot = self.reachable_region.robot
-        if streaming := robot.streaming_sensor:
-            return self.noise_variance(streaming.name), self.reachable_region.mission.reading_spacing
+        if streaming := [sensor for sensor in robot.sensors if sensor.streams]:
+            guide = min(streaming, key=lambda sensor: sensor.measures)  # the field's own, if it has one
+            return self.noise_variance(guide.name), self.reachable_region.mission.reading_spacing
         uses = sum(robot.budget / 2 / sensor.cost if sensor.uses is None else sensor.uses for sensor in robot.sensors)
         return min(self.noise_variance(sensor.name) for sensor in robot.sensors), robot.budget / max(uses, 1)
 
@@ -179,7 +180,7 @@ def build_planning_model(
         )
     if earlier and roadmap is earlier.full_roadmap and _suits(earlier.targets_kernel, model.kernel):
         return replace(earlier, model=model, avoided=(), has_blocked_nodes=False)
-    targets, mission = _targets(reachable_region, model.kernel), reachable_region.mission
+    targets, mission = _targets(reachable_region, model), reachable_region.mission
     detail = targets.spacing
     if mission.planner.improves_warm_start:  # which goes on in tiles, with three points from one pass to the next
         detail = min(detail, reachable_region.area / sum(robot.total_budget for robot in mission.robots) / 3)
@@ -229,13 +230,14 @@ def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> flo
     return max(spacing, reachable_region.space.step, 0.25)
 
 
-def _targets(reachable_region: ReachableRegion, kernel: Kernel) -> PredictionPoints:
+def _targets(reachable_region: ReachableRegion, model: FieldModel) -> PredictionPoints:
+    kernel = model.kernel
     spacing = _between(TARGET_SPACING * kernel.length_scale, reachable_region.area, FEWEST_TARGETS, MOST_TARGETS)
     while True:
         # Points that are far apart say nothing of the field between them, unless the kernel is stretched.
         stretched = replace(kernel, length_scale=max(kernel.length_scale, spacing / (1.25 * TARGET_SPACING)), std=1.0)
         if PredictionPoints.count(reachable_region.samples, spacing) <= MOST_TARGETS:
-            return PredictionPoints(stretched, reachable_region.samples, spacing)
+            return PredictionPoints(stretched, reachable_region.samples, spacing, model.covariate_columns)
         spacing *= 1.1
 
 

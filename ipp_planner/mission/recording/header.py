@@ -14,7 +14,7 @@ from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.knowledge import Knowledge, Readout
 from ipp_planner.belief.shore import Shore
-from ipp_planner.mission.config import Mission
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.recording.stored_covariates import from_stored, to_stored
 from ipp_planner.world.area import Area, Circle
 
@@ -62,6 +62,7 @@ class Header:
     guide: str = ""  # the quantity whose map the routes improve, if not the field
     also_streaming: dict[str, list[str]] = field(default_factory=dict)  # by robot, after the one in `streaming`
     censored: list[int] = field(default_factory=list)  # which prior readings are only an upper limit
+    allowed_uses: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by robot and sensor, a sortie
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -98,6 +99,7 @@ class Header:
             readouts=dict(mission.knowledge.readouts),
             guide=mission.knowledge.guide,
             also_streaming={r.name: [s.name for s in r.sensors if s.streams][1:] for r in mission.robots},
+            allowed_uses={robot.name: _allowed_uses(robot) for robot in mission.robots},
             hold_times={r.name: {s.name: s.timeout for s in r.sensors if not s.streams} for r in mission.robots},
         )
 
@@ -135,6 +137,18 @@ class Header:
         stored["covariates"] = [to_stored(covariate) for covariate in self.covariates]
         stored["readouts"] = {name: asdict(readout) for name, readout in self.readouts.items()}
         return json.dumps(stored, default=lambda number: number.item())
+
+
+def _allowed_uses(robot: Robot) -> dict[str, dict[str, Any]]:
+    return {
+        sensor.name: {
+            "uses": sensor.uses,
+            "use_all": sensor.use_all,
+            "has_cost": bool(robot.use_cost(sensor).share_of(robot.limits)),
+        }
+        for sensor in robot.sensors
+        if sensor.uses
+    }
 
 
 def stored_polygons(area: object) -> Polygons:

@@ -13,6 +13,7 @@ from ipp_planner.planning.objectives.mission_goals import Extremum
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.objectives.optimality import LogDeterminant, Trace
 
+INFORMED_BINS = 300
 NOISE_FLOOR = 1.5  # standard deviations of the sensor's noise, below which a rise is no peak
 LEAST_PROMINENCE = 0.1  # of the highest peak, for another to be worth a visit
 OPTIMISM = 0.5  # standard deviations: without any, a pass over a peak's flank looks like one over its top
@@ -38,10 +39,13 @@ def interest(planning_model: PlanningModel, binned: Binned) -> Floats:
 def posterior(planning_model: PlanningModel, binned: Binned) -> Posterior:
     """The planner's belief over the survey area, in the field's unit."""
     targets, model = planning_model.targets, planning_model.model
-    belief, vectors = targets.belief(*scaled(planning_model, binned)), targets.sample_vectors
-    variances = np.ravel(vectors.multiply(vectors @ belief.covariance).sum(axis=1)) + targets.residual_variance
     learned = planning_model.mission.field.std is None  # only then can the std shrink to the size of the noise
     floor, unit = learned * NOISE_FLOOR * planning_model.stream[0] ** 0.5, model.kernel.std
+    if model.is_informed:  # which the prediction points cannot stand in for
+        mean, std = predict(model, binned.capped(targets.spacing / 2, INFORMED_BINS), targets.samples)
+        return Posterior(mean, np.maximum(std, 1e-6 * unit), targets.shares, unit * floor)
+    belief, vectors = targets.belief(*scaled(planning_model, binned)), targets.sample_vectors
+    variances = np.ravel(vectors.multiply(vectors @ belief.covariance).sum(axis=1)) + targets.residual_variance
     return Posterior(model.mean + unit * (vectors @ belief.mean), unit * variances**0.5, targets.shares, unit * floor)
 
 
@@ -58,7 +62,7 @@ def candidate_peaks(planning_model: PlanningModel, binned: Binned, position: Flo
     Weighted variance alone would only pass near them.
     """
     objective = planning_model.mission.criterion
-    if not isinstance(objective, Extremum) or len(binned) < 10:
+    if not isinstance(objective, Extremum) or len(binned) < 10 or planning_model.mission.knowledge.guide:
         return []
     points, rise = planning_model.targets.samples, objective.prominence(posterior(planning_model, binned))
     nearby = rise * (np.linalg.norm(points - position, axis=1) < planning_model.model.feature_size)

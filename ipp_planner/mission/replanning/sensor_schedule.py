@@ -10,6 +10,7 @@ from ipp_planner.arrays import Floats, Ints
 from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.environment.planning_model import leg_readings
+from ipp_planner.mission.replanning.calibration import calibration_sites, needs_calibration
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.planning.problem.measurement_model import MeasurementModel
 from ipp_planner.planning.routing.sensor_selection import select_sites
@@ -22,18 +23,22 @@ MOST_CANDIDATES = 200
 def worthwhile_uses(
     request: ReplanRequest, route: Floats, travel: float, least_travel: float, left: Mapping[Sensor, int]
 ) -> dict[Sensor, int]:
-    """Best sensor first, as many uses as each tell more than the travel that they cost."""
+    """First the uses that the user insists on. Then, best sensor first, those that tell more than their travel would.
+
+    No travel can stand in for the only sensor that reads its quantity, so that one gets all that are affordable.
+    """
     model, robot = request.planning_model, request.planning_model.robot
-    spare, candidates = min(MOST_SPENT * travel, travel - least_travel), _candidates(route)
+    spent, candidates = 0.0, _candidates(route)
     counts: dict[Sensor, int] = {}
     costly = []
-    for sensor in sorted(left, key=lambda sensor: (model.noise_variance(sensor.name), sensor.name)):
+    for sensor in sorted(left, key=lambda sensor: (not sensor.use_all, model.noise_variance(sensor.name), sensor.name)):
         precise = model.noise_variance(sensor.name) < model.stream[0]
         cheap = sensor.uses is not None and precise and sensor.uses * sensor.cost <= CHEAP * robot.budget
+        spare = min(travel if sensor.use_all else MOST_SPENT * travel, travel - least_travel) - spent
         affordable = int(max(spare, 0) / sensor.cost) if sensor.cost else len(candidates)
         counts[sensor] = min(left[sensor], affordable, len(candidates) - sum(counts.values()))
-        spare -= counts[sensor] * sensor.cost
-        if sensor.cost and robot.streaming_sensor and not cheap:
+        spent += counts[sensor] * sensor.cost
+        if sensor.cost and robot.streaming_sensor and not (cheap or sensor.use_all or needs_calibration(model, sensor)):
             costly.append(sensor)
     if not costly:
         return counts
@@ -55,10 +60,15 @@ def worthwhile_uses(
 
 def choose_sites(request: ReplanRequest, route: Floats, counts: Mapping[Sensor, int]) -> dict[int, str]:
     """The sensor to use at each chosen point of `route`, by the paper's convex selection."""
-    model, candidates, chosen = request.planning_model, _candidates(route), {}
+    model, candidates = request.planning_model, _candidates(route)
+    chosen: dict[int, str] = {}
     belief = _belief_after(request, route[:-1], route[1:]) if model.robot.streaming_sensor else request.belief.copy()
     for sensor, count in counts.items():
-        if min(count, len(candidates)) > 0:
+        if min(count, len(candidates)) > 0 and needs_calibration(model, sensor):
+            picked = calibration_sites(request, sensor, route[candidates], min(count, len(candidates)))
+            chosen |= dict.fromkeys(candidates[picked].tolist(), sensor.name)
+            candidates = np.delete(candidates, picked)
+        elif min(count, len(candidates)) > 0:
             noise = model.noise_variance(sensor.name) + model.targets.residual_variance
             vectors = model.targets.vectors(route[candidates])
             picked = select_sites(belief, request.objective, vectors, noise, min(count, len(candidates)))

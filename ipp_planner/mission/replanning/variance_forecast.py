@@ -46,9 +46,10 @@ class VarianceForecast:
     def along(self, route: TrackedRoute, robot: Robot) -> Binned:
         """The readings that this route will give."""
         sites = Binned.of(route.points[[*route.sensors]], np.zeros(len(route.sensors)), [*route.sensors.values()])
-        if (sensor := robot.streaming_sensor) is None:
-            return sites
-        return self.streamed(route.points, sensor.name, self.reading_spacing).joined(sites)
+        streams = [
+            self.streamed(route.points, each.name, self.reading_spacing) for each in robot.sensors if each.streams
+        ]
+        return reduce(Binned.joined, [*streams, sites])
 
     def streamed(self, line: Floats, sensor: str, spacing: float, worth: float = 1.0) -> Binned:
         """Readings along a line, each `worth` so many of this sensor's."""

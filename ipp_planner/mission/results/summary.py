@@ -23,6 +23,7 @@ from ipp_planner.mission.results.findings import MapQueries
 from ipp_planner.mission.results.knowledge_summary import knowledge_summary
 from ipp_planner.mission.results.model_summary import checks, full_model, single_kernel
 from ipp_planner.mission.results.spikes import listed_spikes
+from ipp_planner.mission.results.unused_sensors import unused_sensor_notes
 from ipp_planner.mission.states import BUSIEST_FIRST, State
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.world.geo import GeoFrame
@@ -78,6 +79,8 @@ def summary_of(field_map: FieldMap) -> Summary:
         "robots": robots,
     }
     summary |= checks(field_map) | _spikes(record) | knowledge_summary(field_map)
+    if unused := unused_sensor_notes(header, robots):
+        summary["notes"] = [*summary.get("notes", ()), *unused]
     for note in summary.get("notes", ()):
         log.warning("%s", note)
     return summary | (_findings(field_map) if len(field_map.posterior.own) and not record.routes else {})
