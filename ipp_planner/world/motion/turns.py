@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Ints, Mask
+from ipp_planner.arrays import Floats, Ints
 
 CHORD = math.radians(15)  # the most that an arc turns between two of its chords
 PIVOT = math.radians(60)  # a sharper turn is made on the spot, as by ArduPilot's default WP_PIVOT_ANGLE
@@ -25,19 +25,24 @@ def turn_angles(points: Floats) -> Floats:
     return angles
 
 
+def tangent_lengths(points: Floats, radii: Floats | float) -> Floats:
+    """How far before and after each corner an arc of its radius meets the legs."""
+    return radii * np.tan(np.abs(turn_angles(points)) / 2)
+
+
 def overlaps(points: Floats, radius: float) -> Floats:
     """By how many metres each leg is too short for arcs of this radius at both its corners."""
-    tangents = radius * np.tan(np.abs(turn_angles(points)) / 2)
+    tangents = tangent_lengths(points, radius)
     return tangents[:-1] + tangents[1:] - np.hypot(*np.diff(points, axis=0).T)
 
 
-def rounded(points: Floats, radius: float, corners: Mask) -> tuple[Floats, Ints]:
-    """The polyline with these corners replaced by chords round an arc, and the point that each new one comes from.
+def rounded(points: Floats, radii: Floats) -> tuple[Floats, Ints]:
+    """The polyline with each corner replaced by chords round an arc, and the point that each new one comes from.
 
     The chords touch the arc from outside, so their own corners have just room for the same radius.
     """
     angles = turn_angles(points)
-    counts = np.where(corners, np.ceil(np.abs(angles) / CHORD - 1e-6), 1).clip(min=1).astype(np.int64)
+    counts = np.where(radii > 0, np.ceil(np.abs(angles) / CHORD - 1e-6), 1).clip(min=1).astype(np.int64)
     source = np.repeat(np.arange(len(points)), counts)
     places = (points @ [1, 1j])[source]
     on_arc = np.flatnonzero(counts[source] > 1)
@@ -45,10 +50,10 @@ def rounded(points: Floats, radius: float, corners: Mask) -> tuple[Floats, Ints]
     incoming = (points[corner] - points[corner - 1]) @ [1, 1j]
     incoming /= np.abs(incoming)
     inwards = 1j * np.sign(angles[corner]) * incoming
-    centres = places[on_arc] + radius * (inwards - np.tan(np.abs(angles[corner]) / 2) * incoming)
+    centres = places[on_arc] + radii[corner] * (inwards - np.tan(np.abs(angles[corner]) / 2) * incoming)
     each = angles[corner] / counts[corner]
     turned = each * (on_arc - (counts.cumsum() - counts)[corner] + 0.5)
-    places[on_arc] = centres - inwards * np.exp(1j * turned) * radius / np.cos(each / 2)
+    places[on_arc] = centres - inwards * np.exp(1j * turned) * radii[corner] / np.cos(each / 2)
     return np.column_stack([places.real, places.imag]), source
 
 
