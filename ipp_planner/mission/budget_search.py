@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ipp_planner.errors import InfeasibleError, InputError
-from ipp_planner.mission.config import Until
+from ipp_planner.mission.config import Robot, Until
 from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie
 from ipp_planner.mission.replanning.variance_forecast import USUAL_EXPONENT, distance_for, exponent_between
 
@@ -62,7 +62,7 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
         if (done := done + part) > 1 - 1e-9:
             break
     if reaching := [trial for trial in trials if trial.variance <= ACCEPTED * target]:
-        return min(reaching, key=lambda trial: sum(sortie.cost for sortie in trial.sorties)).sorties
+        return min(reaching, key=lambda trial: _metres(trial.sorties)).sorties
     return min(trials, key=lambda trial: trial.variance).sorties
 
 
@@ -73,8 +73,8 @@ def budget_curve(planner: OfflinePlanner, chosen: list[Sortie]) -> list[dict[str
     """
     mission, forecast = planner.mission, planner.forecast
     total = sum(robot.total_budget for robot in mission.robots)
-    is_whole = not mission.until or sum(sortie.cost for sortie in chosen) > 0.95 * total
-    doubled = tuple(replace(robot, budget=SHARES[-1] * robot.budget) for robot in mission.robots)
+    is_whole = not mission.until or _metres(chosen) > 0.95 * sum(robot.total_range for robot in mission.robots)
+    doubled = tuple(_with_more(robot, SHARES[-1]) for robot in mission.robots)
     roomy = OfflinePlanner(replace(mission, robots=doubled), forecast.model)
 
     def left(method: str, share: float) -> float | None:
@@ -84,7 +84,7 @@ def budget_curve(planner: OfflinePlanner, chosen: list[Sortie]) -> list[dict[str
             sorties = roomy.using(method).plan(roomy.effort(QUICK), sortie_share=share / SHARES[-1])
         except InfeasibleError:
             return None
-        if any(sortie.cost > share / SHARES[-1] * sortie.planning_model.robot.budget for sortie in sorties):
+        if any(sortie.share > share / SHARES[-1] for sortie in sorties):
             return None
         return planner.variance(sorties) / forecast.model.kernel.std**2
 
@@ -94,3 +94,15 @@ def budget_curve(planner: OfflinePlanner, chosen: list[Sortie]) -> list[dict[str
         {"budget": share * total, "variance_left": row[mission.method], BASELINE: row[BASELINE]}
         for share, row in zip(SHARES, rows, strict=True)
     ]
+
+
+def _metres(sorties: list[Sortie]) -> float:
+    """What they take of the robots' ranges."""
+    return sum(sortie.share * sortie.planning_model.robot.range for sortie in sorties)
+
+
+def _with_more(robot: Robot, factor: float) -> Robot:
+    """With each of its limits so many times as large."""
+    energy = robot.energy and replace(robot.energy, capacity=factor * robot.energy.capacity)
+    seconds = robot.time_limit and factor * robot.time_limit
+    return replace(robot, budget=factor * robot.budget, time_limit=seconds, energy=energy)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal
 
 from ipp_planner.arrays import Floats, Point
@@ -106,6 +106,18 @@ class Robot:
         return MotionModel(self.vehicle).range(self.limits)
 
     @property
+    def tightest_limit(self) -> str:
+        """For messages: the key that bounds its range, and that key's value."""
+        capacity = self.energy.capacity if self.energy else 0.0
+        names = (
+            f"budget is {self.budget:g} m",
+            f"time_limit is {self.time_limit or 0:g} s",
+            f"energy is {capacity:g} Wh",
+        )
+        shares = [rate / limit for rate, limit in zip(MotionModel(self.vehicle).level_metre, self.limits, strict=True)]
+        return f"robots.{self.name}.{names[shares.index(max(shares))]}"
+
+    @property
     def total_budget(self) -> float:
         return self.budget * self.sorties
 
@@ -116,6 +128,15 @@ class Robot:
     def use_cost(self, sensor: Sensor) -> Cost:
         """What one use of the sensor takes from the limits."""
         return MotionModel(self.vehicle).standing(sensor.duration).plus(Cost(sensor.cost))
+
+    def uses_cost(self, names: Iterable[str]) -> Cost:
+        """What one use for each of these sensors' names takes from the limits."""
+        costs = {sensor.name: self.use_cost(sensor) for sensor in self.sensors}
+        return reduce(Cost.plus, (costs[name] for name in names), Cost())
+
+    def most_uses(self, sensor: Sensor) -> int:
+        """How often it can use a sensor that does not stream, in one sortie."""
+        return int(1 / self.use_cost(sensor).share_of(self.limits) + 1e-9) if sensor.uses is None else sensor.uses
 
     @property
     def streaming_sensor(self) -> Sensor | None:

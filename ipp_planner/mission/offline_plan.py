@@ -16,6 +16,7 @@ from ipp_planner.mission.environment.geofence import drivable_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
 from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
 from ipp_planner.mission.environment.reachable_region import ReachableRegion
+from ipp_planner.mission.environment.terrain import robot_checker
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.preflight import offline_grid, offline_start, preflight_check, uses_left
 from ipp_planner.mission.recording.entries import Entry, Progress, Route
@@ -24,7 +25,8 @@ from ipp_planner.mission.replanning.replan import ReplanRequest
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples
 from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
-from ipp_planner.world.collision_checker import CollisionChecker
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.route import Route as PlannedRoute
 
 MOVES_PER_REPLAN_MOVE, FEWEST_MOVES = 200, 1500
 
@@ -32,12 +34,17 @@ MOVES_PER_REPLAN_MOVE, FEWEST_MOVES = 200, 1500
 @dataclass(frozen=True, eq=False)
 class Sortie:
     planning_model: PlanningModel
-    route: TrackedRoute
+    route: PlannedRoute
 
     @property
-    def cost(self) -> float:
-        costs = {sensor.name: sensor.cost for sensor in self.planning_model.robot.sensors}
-        return self.route.length + sum(costs[name] for name in self.route.sensors.values())
+    def cost(self) -> Cost:
+        """With the sensors' uses."""
+        return self.route.cost.plus(self.planning_model.robot.uses_cost(self.route.sensors.values()))
+
+    @property
+    def share(self) -> float:
+        """Of the robot's tightest limit."""
+        return self.cost.share_of(self.planning_model.robot.limits)
 
 
 class OfflinePlanner:
@@ -50,7 +57,7 @@ class OfflinePlanner:
         self.mission, self._binned = mission, MeasurementStore(mission).snapshot() if binned is None else binned
         grid, self._models = drivable_grid(mission, offline_grid(mission)), []
         for robot in mission.robots:
-            start, checker = offline_start(robot), CollisionChecker(grid, robot.radius, mission.free_up_to)
+            start, checker = offline_start(robot), robot_checker(mission, robot, grid)
             region = ReachableRegion(mission, robot, checker, start, start)
             model = model or fit_model(mission, self._binned, region.area)
             self._models.append(build_planning_model(region, model))
@@ -87,18 +94,19 @@ class OfflinePlanner:
 
         `sortie_share` shortens every sortie, and leaves their number as it is.
         """
-        models, budgets = list[PlanningModel](), list[float]()
+        models, budgets = list[PlanningModel](), list[Cost]()
         for model in self._models:
             count = max(math.ceil(share * model.robot.sorties - 1e-9), 1)
             # The route must still fit once its coordinates are rounded, or measured on the globe.
-            budget = sortie_share * share * model.robot.total_budget / count * (0.999 if self.mission.geo else 1 - 1e-6)
+            kept = 0.999 if self.mission.geo or model.robot.speed else 1 - 1e-6
+            budget = model.robot.limits.times(kept * sortie_share * share * model.robot.sorties / count)
             models, budgets = models + [model] * count, budgets + [budget] * count
         warm = [sortie.planning_model for sortie in start_from] == models
         requests = []
         for index, (model, stops) in enumerate(zip(models, _shared_stops(self.mission, models), strict=True)):
             preflight_check(model, model.home, stops)
             earlier, uses = start_from[index].route.points if warm else None, uses_left(model.robot, {})
-            at_home = TrackedRoute(model.home)
+            at_home = model.motion.route(model.home)
             requests.append(
                 ReplanRequest(model, self._binned, at_home, budgets[index], effort, earlier, uses, stops, strict=True)
             )
@@ -116,9 +124,9 @@ def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
         waypoints = tuple(
             replace(waypoint, sortie=number)
             for number, sortie in enumerate(own, 1)
-            for waypoint in sortie.route.as_waypoints()
+            for waypoint in TrackedRoute.of(sortie.route, model.longest_leg).as_waypoints()
         )
-        figures = [(sortie.route.length, sortie.cost) for sortie in own]
+        figures = [(sortie.route.length, sortie.cost.distance) for sortie in own]
         distance, spent = map(sum, zip(*figures, strict=True))
         planned = Progress(robot.name, "done", "planned", robot.total_budget, distance, spent, model.home)
         entries += [model.reachable_region.survey_region, Route(robot.name, waypoints)]
@@ -138,7 +146,7 @@ def _shared_stops(mission: Mission, models: list[PlanningModel]) -> list[list[Po
             return math.inf
         distances = model.roadmap.graph.distances_from(model.node_at(point))
         passed = [model.node_at(stop) for stop in (model.home, *stops[index]) if stop in reached]
-        return 2 * distances[passed].min(initial=math.inf) / model.robot.budget
+        return 2 * distances[passed].min(initial=math.inf) / model.robot.range
 
     for point in mission.must_visit:
         totals = [committed[index] + detour(index, point) for index in range(len(models))]

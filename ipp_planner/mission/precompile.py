@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ipp_planner.mission.replanning.coverage.local_kriging import sensitivity
+from ipp_planner.mission.replanning.improver.viterbi import CHOICES, Trellis, Turning
 from ipp_planner.planning.runtime.precompile import precompile as precompile_planners
 from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.flood_fill import roomy_way
@@ -13,7 +15,15 @@ from ipp_planner.world.roadmap import build_roadmap
 
 
 def precompile() -> None:
-    precompile_planners(also=_build_a_roadmap)
+    precompile_planners(also=_run_a_missions_loops)
+
+
+def _run_a_missions_loops() -> None:
+    _build_a_roadmap()
+    points = np.eye(2)
+    sensitivity("matern32", points, np.ones(2), points, np.ones(2))
+    trellis = Trellis(np.zeros((2, CHOICES, 2)), np.zeros((1, CHOICES, CHOICES)), np.ones(2), Turning(1.0, 1.0, 1.0))
+    trellis.best(np.zeros((2, CHOICES)))
 
 
 def _build_a_roadmap() -> None:

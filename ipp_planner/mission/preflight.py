@@ -10,7 +10,7 @@ from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.geofence import mission_grid, swap_hint
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
-from ipp_planner.mission.tracked_route import TrackedRoute
+from ipp_planner.world.motion.route import Route
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
@@ -36,13 +36,9 @@ def preflight_check(planning_model: PlanningModel, position: Point, must_visit: 
 
 
 def uses_left(robot: Robot, used: Mapping[str, int]) -> dict[Sensor, int]:
-    return {
-        sensor: int(robot.budget / sensor.cost)
-        if sensor.uses is None
-        else max(sensor.uses - used.get(sensor.name, 0), 0)
-        for sensor in robot.sensors
-        if not sensor.streams
-    }
+    limited = [sensor for sensor in robot.sensors if not sensor.streams]
+    spent = {sensor: 0 if sensor.uses is None else used.get(sensor.name, 0) for sensor in limited}
+    return {sensor: max(robot.most_uses(sensor) - spent[sensor], 0) for sensor in limited}
 
 
 def offline_grid(mission: Mission) -> OccupancyGrid:
@@ -59,7 +55,7 @@ def offline_start(robot: Robot) -> Point:
     return robot.start
 
 
-def tour_length(planning_model: PlanningModel, committed: TrackedRoute, stops: Sequence[Point]) -> float:
+def tour_length(planning_model: PlanningModel, committed: Route, stops: Sequence[Point]) -> float:
     """Enough travel to drive `committed`, pass those stops that are in reach, and end at the goal."""
     reached, graph = planning_model.reachable_region.snapped_points, planning_model.roadmap.graph
     left = {planning_model.node_at(point) for point in stops if point in reached}

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.world.collision_checker import CollisionChecker
+from ipp_planner.world.motion.model import MotionModel
+from ipp_planner.world.motion.route import Route
 from ipp_planner.world.polyline import distances_along, points_at
 
 
@@ -41,6 +43,10 @@ class TrackedRoute:
         self.along_track = self.cross_track = 0.0
         self.reached = 1
 
+    @classmethod
+    def of(cls, route: Route, longest_leg: float = math.inf, keep: int = 0) -> TrackedRoute:
+        return cls(route.points, route.sensors, longest_leg, keep)
+
     @property
     def length(self) -> float:
         return float(self.along[-1])
@@ -60,6 +66,9 @@ class TrackedRoute:
     def points_ahead(self) -> Floats:
         beyond = self.points[self.along > self.along_track + 1e-9]
         return np.vstack([self._on_route, beyond])
+
+    def as_route(self, motion: MotionModel) -> Route:
+        return motion.route(self.points, self.sensors)
 
     def rest(self, until: int | None = None) -> TrackedRoute:
         """What lies ahead of the robot, up to the point `until`."""

@@ -23,6 +23,20 @@ class CollisionChecker:
         self.blocked = np.ascontiguousarray(~grid.free(free_up_to))
         self._occupied = np.ascontiguousarray(grid.cells > free_up_to)
 
+    @property
+    def of_obstacles(self) -> CollisionChecker:
+        """The checker without any rule that the grid does not hold, such as keeping to rows."""
+        return self
+
+    def nearest_allowed(self, point: ArrayLike) -> Floats:
+        """Where a robot that has strayed from such a rule first returns to."""
+        return np.asarray(point, float)
+
+    @property
+    def sidestep(self) -> Floats | None:
+        """Where a route may only move aside by whole steps, as from one row to the next: that vector."""
+        return None
+
     def clearance(self, starts: ArrayLike, ends: ArrayLike, *, occupied_only: bool = False) -> Floats:
         """How near each leg comes to a cell that is not free, in metres, up to `preferred_clearance`."""
         pair = np.broadcast_arrays(*(self.grid.to_cells(np.reshape(side, (-1, 2))) for side in (starts, ends)))

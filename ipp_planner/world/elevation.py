@@ -35,6 +35,11 @@ class Elevation:
     def cell_size(self) -> float:
         return float(np.linalg.norm(self.steps, axis=1).min())
 
+    def precompile(self) -> None:
+        """Compile its loops now, so that no replan waits for that."""
+        self(self.origin)
+        self.climbs(self.steps, self.steps)
+
     def to_cells(self, points: ArrayLike) -> Floats:
         """Rows of (column, row), which are whole numbers at the centres of cells."""
         return (np.reshape(points, (-1, 2)) - self.origin) @ self._inverse_steps

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 LONGEST_LEG = 2.3  # spacings: takes in the knight's move, for sixteen headings
+NEAREST_TRIED, NEAREST_ON_ROWS = 10, 120  # nodes, for a way onto the roadmap: most lie on other rows
 
 Shortcut = tuple[int, int, Floats]  # two nodes, and the safe polyline from one to the other
 
@@ -31,7 +32,8 @@ Shortcut = tuple[int, int, Floats]  # two nodes, and the safe polyline from one 
 class Roadmap:
     """`seeds[i]` is the place of node `i`, and `owner` each place's nearest seed. Nodes in doors come last.
 
-    `shortcuts` are the gaps that the graph leaves out, as the way round them is not long.
+    `shortcuts` are the gaps that the graph leaves out, as the way round them is not long. Where a `checker` forbids
+    more than the `space` does, only the nodes `in_use` have edges.
     """
 
     graph: Graph
@@ -40,36 +42,52 @@ class Roadmap:
     space: FreeSpace
     seeds: Ints
     owner: Ints
+    checker: CollisionChecker
+    in_use: Ints | None = None
     shortcuts: Sequence[Shortcut] = ()
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self.positions)
+        return KDTree(self.positions if self.in_use is None else self.positions[self.in_use])
 
-    def nearest(self, points: ArrayLike) -> Ints:
-        return self._tree.query(points)[1]
+    def nearest(self, points: ArrayLike, count: int | None = None) -> Ints:
+        """The node nearest to each point, or a row of the nearest so many."""
+        found = self._tree.query(points, 1 if count is None else range(1, min(count, self._tree.n) + 1))[1]
+        return found if self.in_use is None else self.in_use[found]
 
     def node_serving(self, points: Floats) -> Ints:
         """The nearest node by way of free space, and so never one behind a wall."""
         owners = self.owner[self.space.place_at(points)]
-        return np.where(owners >= 0, np.searchsorted(self.seeds, owners), self.nearest(points))
+        served = (owners >= 0) & (self.in_use is None)
+        return np.where(served, np.searchsorted(self.seeds, owners), self.nearest(points))
 
     def way_onto(self, point: ArrayLike, onward: Floats) -> tuple[Floats, int] | None:
         """The safe polyline from `point` to a node, and that node, with the least length plus `onward` cost."""
-        checker, here = self.space.checker, np.asarray(point, float)
-        distances, nodes = self._tree.query(here, range(1, min(10, len(self.positions)) + 1))
-        clearances = checker.clearance(here, self.positions[nodes])
+        checker, here = self.checker, self.checker.nearest_allowed(point)
+        nodes = self.nearest(here, NEAREST_TRIED if self.in_use is None else NEAREST_ON_ROWS)
+        clearances, distances = (
+            checker.clearance(here, self.positions[nodes]),
+            np.hypot(*(self.positions[nodes] - here).T),
+        )
         totals = np.where(clearances >= checker.radius, distances + onward[nodes], np.inf)
         if np.isfinite(totals.min()):
             squeeze = (checker.preferred_clearance - clearances) / (checker.preferred_clearance - checker.radius)
             node = int(nodes[np.argmin(totals + squeeze * self.spacing)])
-            return np.array([here, self.positions[node]]), node
+            strayed = [] if np.array_equal(here, point) else [point]
+            return np.array([*strayed, here, self.positions[node]]), node
+        if self.in_use is not None:
+            return None
         place = self.space.landing(here, self.owner >= 0)
         if place is None:
             return None
         node = int(np.searchsorted(self.seeds, self.owner[place]))
         way = _way(self.space, self.owner, place, int(self.seeds[node]))
         return checker.straightened(np.vstack([here, way, self.positions[node]])), node
+
+    def priced(self, price: Callable[[Floats, Floats], Floats]) -> Roadmap:
+        """The same edges, each at the price of driving from its start to its end."""
+        prices = price(self.positions[self.graph.tails], self.positions[self.graph.heads])
+        return replace(self, graph=replace(self.graph, costs=prices.clip(min=1e-3)))
 
     def without(self, nodes: ArrayLike) -> Roadmap:
         """The same nodes, with no edge at these."""
@@ -103,7 +121,7 @@ def build_roadmap(space: FreeSpace, wanted: Mask, spacing: float, pins: Sequence
     pairs = visible_pairs(checker, positions, spacing)
     lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
     graph = Graph.from_edges(len(seeds), pairs.T.ravel(), pairs[:, ::-1].T.ravel(), np.tile(lengths, 2), positions)
-    roadmap = Roadmap(graph, positions, spacing, space, seeds, owner)
+    roadmap = Roadmap(graph, positions, spacing, space, seeds, owner, checker)
     # Seeds that border on each other, but are more than two legs apart, may have a door between them.
     touching = np.searchsorted(seeds, flood_fill.borders(*space.lattice, owner))
     tails, heads = np.divmod(np.unique(touching @ [len(seeds), 1]), len(seeds))

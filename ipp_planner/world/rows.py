@@ -49,6 +49,19 @@ class Rows:
         return tuple(shapely.get_coordinates(part) for part in crossing)
 
     @cached_property
+    def direction(self) -> float:
+        """The rows' mean direction, in radians from the x axis."""
+        spans = np.array([track[-1] - track[0] for track in self.tracks]) @ [1, 1j]
+        return float(np.angle((spans**2).sum()) / 2)
+
+    @cached_property
+    def step(self) -> Floats | None:
+        """The usual vector from one row to the next; None if there is only one."""
+        aside = np.array([-math.sin(self.direction), math.cos(self.direction)])
+        gaps = np.diff(np.sort([track.mean(axis=0) @ aside for track in self.tracks]))
+        return aside * np.median(gaps[gaps > ON_ROW]) if (gaps > ON_ROW).any() else None
+
+    @cached_property
     def _network(self) -> Any:
         return geometry_library().MultiLineString(list(self.tracks))
 

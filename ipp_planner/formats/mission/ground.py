@@ -50,6 +50,7 @@ def read_elevation(value: Value, frame: Frame, site: Floats | None) -> Elevation
     if missing.any():
         heights = heights[tuple(ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True))]
     elevation = Elevation(np.ascontiguousarray(heights), placed[0] + (0.5 - anchor) @ steps, steps, missing)
+    elevation.precompile()
     if site is not None:
         _check_cover(value, elevation, site, corners)
     return elevation

@@ -16,6 +16,7 @@ from ipp_planner.mission.environment.measurements import MeasurementStore, fit_m
 from ipp_planner.mission.environment.obstacle_memory import BESIDE, place_beside, with_obstacles
 from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
 from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError, goal_of
+from ipp_planner.mission.environment.terrain import robot_checker
 from ipp_planner.mission.job import Job
 from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -60,7 +61,7 @@ class ModelUpdater:
     def checker_with(self, obstacles: Floats) -> CollisionChecker:
         assert self.drivable is not None
         grid = with_obstacles(self.drivable, obstacles) if len(obstacles) else self.drivable
-        return CollisionChecker(grid, self._robot.radius, self._mission.free_up_to)
+        return robot_checker(self._mission, self._robot, grid)
 
     def avoid(self, now: float, place: Point) -> None:
         self._avoid_until[place] = now + AVOID_FOR

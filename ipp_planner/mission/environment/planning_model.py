@@ -15,13 +15,17 @@ from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.belief.prediction_points import PredictionPoints
 from ipp_planner.errors import TooLargeError
-from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError
 from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.world.graph import Graph
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.model import MotionModel
+from ipp_planner.world.motion.tariff import Tariff
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import length_of
 from ipp_planner.world.roadmap import Roadmap, build_roadmap
+from ipp_planner.world.row_roadmap import held_to_rows
 
 log = logging.getLogger(__name__)
 
@@ -60,9 +64,30 @@ class PlanningModel:
         return self.reachable_region.goal
 
     @cached_property
+    def motion(self) -> MotionModel:
+        return self.mission.motion(self.robot)
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        """Turns a cost into the typical metres that the roadmap's edges and all budgets here are in."""
+        graph, positions = self.full_roadmap.graph, self.full_roadmap.positions
+        if self.motion.is_uniform or not len(graph.heads):
+            return Tariff.of(self.motion.level_metre, self.robot.limits)
+        total = Cost.of(self.motion.legs(positions[graph.tails], positions[graph.heads]).sum(axis=0))
+        return Tariff.of(total.times(1 / total.distance), self.robot.limits)
+
+    def leg_prices(self, starts: Floats, ends: Floats) -> Floats:
+        return self.tariff.price(self.motion.legs(starts, ends))
+
+    def use_price(self, sensor: Sensor) -> float:
+        """The typical metres that one use of the sensor takes from the robot's limits."""
+        limits = self.robot.limits
+        return round(self.robot.use_cost(sensor).share_of(limits) * self.tariff.metres(limits), 9)
+
+    @cached_property
     def roadmap(self) -> Roadmap:
-        """The roadmap without the places that the robot's navigator could not reach."""
-        full = self.full_roadmap
+        """The roadmap at the robot's prices, without the places that its navigator could not reach."""
+        full = self.full_roadmap if self.motion.is_uniform else self.full_roadmap.priced(self.leg_prices)
         if not self.has_blocked_nodes:
             return full
         distances = np.linalg.norm(full.positions[:, None] - self.avoided, axis=2).min(axis=1)
@@ -146,8 +171,8 @@ class PlanningModel:
         if streaming := [sensor for sensor in robot.sensors if sensor.streams]:
             guide = min(streaming, key=lambda sensor: sensor.measures)  # the field's own, if it has one
             return self.noise_variance(guide.name), self.reachable_region.mission.reading_spacing
-        uses = sum(robot.budget / 2 / sensor.cost if sensor.uses is None else sensor.uses for sensor in robot.sensors)
-        return min(self.noise_variance(sensor.name) for sensor in robot.sensors), robot.budget / max(uses, 1)
+        uses = sum(robot.most_uses(sensor) / 2 if sensor.uses is None else sensor.uses for sensor in robot.sensors)
+        return min(self.noise_variance(sensor.name) for sensor in robot.sensors), robot.range / max(uses, 1)
 
     @cached_property
     def sites(self) -> MeasurementModel:
@@ -169,9 +194,9 @@ def build_planning_model(
     if earlier and earlier.reachable_region is reachable_region and 0.7 < spacing / earlier.full_roadmap.spacing < 1.4:
         roadmap = earlier.full_roadmap
     else:
-        roadmap = build_roadmap(
-            reachable_region.space, reachable_region.wanted, spacing, [*reachable_region.snapped_points.items()]
-        )
+        pins = reachable_region.snapped_points
+        roadmap = build_roadmap(reachable_region.space, reachable_region.wanted, spacing, [*pins.items()])
+        roadmap = held_to_rows(roadmap, reachable_region.checker, [*pins.values()])
     if roadmap.graph.size < 2:
         raise StuckError(
             f"Robot {reachable_region.robot.name} has no room to move: it can reach only "
@@ -182,8 +207,8 @@ def build_planning_model(
         return replace(earlier, model=model, avoided=(), has_blocked_nodes=False)
     targets, mission = _targets(reachable_region, model), reachable_region.mission
     detail = targets.spacing
-    if mission.planner.improves_warm_start:  # which goes on in tiles, with three points from one pass to the next
-        detail = min(detail, reachable_region.area / sum(robot.total_budget for robot in mission.robots) / 3)
+    if mission.planner.improves_warm_start:  # whose improver has three pooled readings from one pass to the next
+        detail = min(detail, reachable_region.area / sum(robot.total_range for robot in mission.robots) / 3)
     if detail > 2 * TARGET_SPACING * length_scale and not earlier:
         log.warning(
             "A length scale of %.3g m is short for an area of %.0f m², so routes are planned on points %.3g m apart. "

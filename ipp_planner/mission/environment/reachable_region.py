@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ipp_planner.arrays import Mask, Point
+from ipp_planner.arrays import Floats, Mask, Point
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import geofence_violation, swap_hint
@@ -27,7 +27,7 @@ def goal_of(robot: Robot, home: Point) -> Point | None:
     return home if robot.goal == "home" else None if isinstance(robot.goal, str) else robot.goal
 
 
-def shown(point: Point, geo: GeoFrame | None) -> str:
+def shown(point: Point | Floats, geo: GeoFrame | None) -> str:
     """A place as the user would type it."""
     if geo is None:
         return f"({point[0]:.2f}, {point[1]:.2f})"
@@ -45,7 +45,7 @@ class ReachableRegion:
         self.mission, self.robot, self.checker, self.home = mission, robot, checker, home
         self.goal = goal_of(robot, home)
         try:
-            self.space = space = FreeSpace(checker)
+            self.space = space = FreeSpace(checker.of_obstacles)
         except InfeasibleError as error:
             raise StuckError(str(error)) from None
         here = space.landing(position)
@@ -56,7 +56,12 @@ class ReachableRegion:
         if self.goal is not None and steps[here] == UNREACHED:
             raise InfeasibleError(
                 f"There is no way from {shown(position, self.mission.geo)} to {self._goal_name(self.goal)} "
-                f"for a robot of radius {robot.radius} m. Clear the way, choose another goal, or lower the radius.",
+                f"for a robot of radius {robot.radius} m. Clear the way, choose another goal, or lower the radius."
+                + (
+                    f" Slopes over its max_slope of {robot.max_slope:g} degrees are barred too."
+                    if robot.max_slope
+                    else ""
+                ),
                 goal=self.goal,
             )
         reach = robot.range / (2 if self.goal == home else 1) + 2 * checker.preferred_clearance
@@ -79,6 +84,8 @@ class ReachableRegion:
 
     def _landing_near(self, point: Point) -> int | None:
         """The robot has stood at home, so it may creep back there; any other point must be clear to begin with."""
+        if not np.array_equal(self.checker.nearest_allowed(point), point):
+            return None
         place = self.space.landing(point)
         if place is None or point == self.home or self.checker.clearance(point, point)[0] >= self.checker.radius:
             return place
@@ -113,6 +120,11 @@ class ReachableRegion:
             return forbidden
         if not ((grid.to_cells(point) >= 0) & (grid.to_cells(point) < grid.cells.shape[::-1])).all():
             return "off the map"
+        elevation, steepest = self.mission.elevation, self.robot.max_slope
+        if elevation and steepest and (slope := elevation.slopes(point)[0]) > steepest:
+            return f"on a slope of {slope:.0f} degrees, and robots.{self.robot.name}.max_slope is {steepest:g}"
+        if not np.array_equal(self.checker.nearest_allowed(point), point):
+            return "in the crop, between two rows"
         if grid.at(point) > self.mission.free_up_to:
             return "inside an obstacle"
         return "in unknown space" if grid.at(point) < 0 else f"too tight for a radius of {self.robot.radius} m"

@@ -29,6 +29,8 @@ from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, 
 from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.routing.route_check import InvalidRouteError
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.route import Route
 from ipp_planner.world.polyline import points_at
 
 log = logging.getLogger(__name__)
@@ -131,13 +133,15 @@ class Replanner:
             and (route or state.under_way)
             and accuracy.is_due(model, self._state.total_spent, route is not None)
         ):
-            own = [route.rest(), *self.schedule.later[: len(budgets)]] if route else []
+            own = [route.rest().as_route(model.motion), *self.schedule.later[: len(budgets)]] if route else []
             return accuracy.job(model, readings(), self._state.total_spent, own, team.teammate_routes, self._on_new_aim)
         if self.wants_plan() and not (accuracy and accuracy.busy and route is None):
             return self._plan_job(model, position, readings(), moving)
         if route and not state.heading_home and self.schedule.is_stale(self._state.total_spent, len(budgets)):
-            request = self._request(model, readings(), TrackedRoute(position), self._routes.ahead)
-            return self.schedule.refresh_job(request, route.rest(), budgets, self._state.total_spent)
+            request = self._request(model, readings(), model.motion.route(position), self._routes.ahead)
+            return self.schedule.refresh_job(
+                request, route.rest().as_route(model.motion), budgets, self._state.total_spent
+            )
         return None
 
     def _plannable(self) -> float:
@@ -158,9 +162,7 @@ class Replanner:
         self._routes.replan_due |= factor != 1
         self._afresh |= max(factor, 1 / factor) > NEW_AIM
 
-    def _request(
-        self, model: PlanningModel, binned: Binned, committed: TrackedRoute, earlier: Floats | None
-    ) -> ReplanRequest:
+    def _request(self, model: PlanningModel, binned: Binned, committed: Route, earlier: Floats | None) -> ReplanRequest:
         budget, limit = self._budgets(model)[0], self._plannable()
         if budget < limit:  # the accuracy alone may call for less than the must-visit points do
             budget = min(max(budget, tour_length(model, committed, self._unvisited())), limit)
@@ -168,7 +170,7 @@ class Replanner:
             model,
             binned,
             committed,
-            budget,
+            Cost.limit(budget),
             self._options(afresh=earlier is None),
             earlier,
             uses_left(self._robot, self._state.uses),
@@ -178,9 +180,7 @@ class Replanner:
             return_reserve=self._budget.return_reserve if budget > 0.8 * limit else 0.0,
         )
 
-    def _plan_job(
-        self, model: PlanningModel, position: Point, binned: Binned, moving: bool
-    ) -> Job[list[TrackedRoute]] | None:
+    def _plan_job(self, model: PlanningModel, position: Point, binned: Binned, moving: bool) -> Job[list[Route]] | None:
         """Keep the leg being driven, and enough beyond it that the answer comes before the robot gets there."""
         route, state, afresh = (
             self._routes.route,
@@ -188,27 +188,27 @@ class Replanner:
             self._afresh and self._mission.planner.improves_warm_start,
         )
         self._routes.replan_due = self._afresh = False
-        committed, earlier = TrackedRoute(position), self._routes.earlier if route is None else self._routes.ahead
+        committed, earlier = model.motion.route(position), self._routes.earlier if route is None else self._routes.ahead
         if kept := route is not None and route.cross_track <= STRAYED and state.under_way:
             assert route is not None
             anchor = route.waypoint_beyond(1.5 * self._travel_while_planning if moving else 0.0)
             if anchor == len(route.points) - 1 and model.goal is not None:
                 return None
-            committed, earlier = route.rest(anchor), route.points[anchor:]
+            committed, earlier = route.rest(anchor).as_route(model.motion), route.points[anchor:]
         request, later = self._request(model, binned, committed, None if afresh else earlier), self._budgets(model)[1:]
         first, sortie, alone = not state.under_way, state.sortie, self.team is None
         together = later and not kept and (first or not self.schedule.later)
         planned = [*request.teammate_routes, *self.schedule.as_teammates(model, len(later))]
         began_at, uses, driven = route.along_track if route else 0.0, dict(state.uses), state.spending.distance
 
-        def work() -> list[TrackedRoute]:
+        def work() -> list[Route]:
             if first:
                 preflight_check(model, position, request.must_visit if alone and sortie == 1 else ())
             if together:
                 return self.schedule.plan_together(request, later)
             return [replan(replace(request, teammate_routes=planned), self._memory)]
 
-        def accept(outcome: list[TrackedRoute] | Exception) -> None:
+        def accept(outcome: list[Route] | Exception) -> None:
             self.planning, self.plans = False, self.plans + 1
             if state.sortie != sortie or state.resting:
                 return
@@ -218,7 +218,8 @@ class Replanner:
             if isinstance(outcome, Exception):
                 self._on_failed_plan(outcome, position)
                 return
-            fresh, self.schedule.later = outcome[0], outcome[1:] or self.schedule.later[: len(later)]
+            fresh = TrackedRoute.of(outcome[0], model.longest_leg, keep=len(committed.points) - 1)
+            self.schedule.later = outcome[1:] or self.schedule.later[: len(later)]
             self._starved = request.budget - fresh.length > UNUSED * self._robot.budget + self._sensor_costs(fresh)
             if self._routes.route is not route or state.uses != uses:
                 self._routes.replan_due = True

@@ -16,6 +16,7 @@ from ipp_planner.belief.knowledge import Knowledge, Readout
 from ipp_planner.belief.shore import Shore
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.recording.stored_covariates import from_stored, to_stored
+from ipp_planner.mission.recording.vehicles import stored_ground, stored_vehicles
 from ipp_planner.world.area import Area, Circle
 
 Polygons = list[list[list[list[float]]]]
@@ -63,6 +64,8 @@ class Header:
     also_streaming: dict[str, list[str]] = field(default_factory=dict)  # by robot, after the one in `streaming`
     censored: list[int] = field(default_factory=list)  # which prior readings are only an upper limit
     allowed_uses: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by robot and sensor, a sortie
+    vehicles: dict[str, dict[str, Any]] = field(default_factory=dict)  # of robots with a speed or a max_slope
+    ground: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -100,7 +103,11 @@ class Header:
             guide=mission.knowledge.guide,
             also_streaming={r.name: [s.name for s in r.sensors if s.streams][1:] for r in mission.robots},
             allowed_uses={robot.name: _allowed_uses(robot) for robot in mission.robots},
-            hold_times={r.name: {s.name: s.timeout for s in r.sensors if not s.streams} for r in mission.robots},
+            hold_times={
+                r.name: {s.name: s.duration or s.timeout for s in r.sensors if not s.streams} for r in mission.robots
+            },
+            vehicles=stored_vehicles(mission),
+            ground=stored_ground(mission),
         )
 
     @classmethod

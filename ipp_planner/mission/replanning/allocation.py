@@ -9,20 +9,20 @@ from functools import partial
 from ipp_planner.arrays import Mask
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
 from ipp_planner.mission.replanning.sectors import sectors
-from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.planning.runtime.deadline import Clock
+from ipp_planner.world.motion.route import Route
 
 ROUNDS = 3
 
 
-def plan_in_turns(requests: Sequence[ReplanRequest], effort: Options, rounds: int = ROUNDS) -> list[TrackedRoute]:
+def plan_in_turns(requests: Sequence[ReplanRequest], effort: Options, rounds: int = ROUNDS) -> list[Route]:
     """A route for each request, with `effort` shared between them.
 
     Routes that begin afresh from one home first keep to a sector each. Otherwise the first would skim the whole area,
     and leave the others only the gaps.
     """
-    routes = [None if request.earlier is None else TrackedRoute(request.earlier) for request in requests]
+    routes = [None if each.earlier is None else each.planning_model.motion.route(each.earlier) for each in requests]
     first_sectors, clock = _first_sectors(requests), Clock(effort.time_limit)
     turns = len(requests) * (rounds if len(requests) > 1 else 1)
     for turn in range(turns):

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning.request import ReplanRequest
-from ipp_planner.mission.tracked_route import TrackedRoute
+from ipp_planner.world.motion.route import Route
 from ipp_planner.world.polyline import length_of
 
 FIRST_PAUSE, LONGEST_PAUSE = 4, 32  # replans without a search; it doubles with each search that nothing new prompts
@@ -21,7 +21,7 @@ LATE, LATE_IN_A_ROW = 1.1, 2  # of the time limit
 class ReplanMemory:
     def __init__(self) -> None:
         self._searched: ReplanRequest | None = None
-        self._route: TrackedRoute | None = None
+        self._route: Route | None = None
         self._spare, self._pause, self._waited, self._late = 0.0, FIRST_PAUSE, 0, 0
         self._area = self._area_before = 0.0  # that the last route, and the one before, were laid out for
 
@@ -34,7 +34,7 @@ class ReplanMemory:
         """Whether the reachable area has grown by much, as when SLAM or a door opens a room."""
         return 0 < GROWN * self._area < request.planning_model.reachable_region.area
 
-    def kept(self, request: ReplanRequest) -> TrackedRoute | None:
+    def kept(self, request: ReplanRequest) -> Route | None:
         """The last route, from the robot on; None if it is time to search."""
         route = self._rest(request)
         if route is None or self._has_news(request, route):
@@ -46,7 +46,7 @@ class ReplanMemory:
         self._route, self._waited, self._area_before = route, self._waited + 1, self._area
         return route
 
-    def remember(self, request: ReplanRequest, route: TrackedRoute, seconds: float) -> None:
+    def remember(self, request: ReplanRequest, route: Route, seconds: float) -> None:
         area, self._area_before = request.planning_model.reachable_region.area, self._area
         self._area = area if self.is_outgrown(request) else min(self._area or area, area)
         self._searched, self._route, self._spare, self._waited = request, route, _spare(request, route), 0
@@ -57,7 +57,7 @@ class ReplanMemory:
         """The last route is not driven, so what prompted it is still to be dealt with."""
         self._route, self._area = None, self._area_before
 
-    def _rest(self, request: ReplanRequest) -> TrackedRoute | None:
+    def _rest(self, request: ReplanRequest) -> Route | None:
         last, earlier, committed = self._route, request.earlier, request.committed
         if last is None or earlier is None or not np.array_equal(earlier[0], committed.points[-1]):
             return None
@@ -65,17 +65,18 @@ class ReplanMemory:
         if anchor < 0 or not np.array_equal(last.points[anchor:], earlier):
             return None
         sensors = {index - anchor + joint: name for index, name in last.sensors.items() if index > anchor}
-        points, longest_leg = np.vstack([committed.points, earlier[1:]]), request.planning_model.longest_leg
-        return TrackedRoute(points, {**sensors, **committed.sensors}, longest_leg, keep=joint)
+        points = np.vstack([committed.points, earlier[1:]])
+        return request.planning_model.motion.route(points, {**sensors, **committed.sensors})
 
-    def _has_news(self, request: ReplanRequest, route: TrackedRoute) -> bool:
+    def _has_news(self, request: ReplanRequest, route: Route) -> bool:
         """Readings are news only to an adaptive objective: to the others they were known, by their places."""
         before, model, spare = self._searched, request.planning_model, _spare(request, route)
-        assert before is not None
+        assert before is not None and self._route is not None
         return (
             _model_changed(before.planning_model, model)
             or (model.mission.criterion.adaptive and request.binned.counts.sum() > before.binned.counts.sum())
             or request.uses_left != before.uses_left
+            or len(route.sensors) < len(self._route.sensors)  # a site was passed by
             or not set(request.must_visit) <= set(before.must_visit)
             or spare + request.held < 0
             or spare < min(self._spare, 0) - model.roadmap.spacing
@@ -84,9 +85,9 @@ class ReplanMemory:
         )
 
 
-def _spare(request: ReplanRequest, route: TrackedRoute) -> float:
-    costs = {sensor.name: sensor.cost for sensor in request.planning_model.robot.sensors}
-    return request.budget - request.held - route.length - sum(costs[name] for name in route.sensors.values())
+def _spare(request: ReplanRequest, route: Route) -> float:
+    left = request.allowance.minus(route.cost).minus(request.sensor_costs(route))
+    return request.planning_model.tariff.metres(left) - request.held
 
 
 def _model_changed(before: PlanningModel, now: PlanningModel) -> bool:

@@ -14,10 +14,11 @@ from ipp_planner.belief.gaussian import Gaussian
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning import objectives
-from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.problem.problem import Options
-from ipp_planner.world.polyline import distances_along, length_of, points_every
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.route import Route
+from ipp_planner.world.polyline import length_of, points_every
 
 CELLS_ACROSS = 200  # of the area, in which past travel is counted
 CELLS_PER_SIDE = 1.27  # that a line crosses for each cell's side of its length, over all headings
@@ -36,15 +37,16 @@ class TeammateRoute:
 class ReplanRequest:
     """`committed` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
 
-    `budget` includes that stretch. Must-visit points that do not fit are dropped, unless `strict`.
+    `allowance` includes that stretch. Must-visit points that do not fit are dropped, unless `strict`.
     `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
     With a `sector`, only the area at those roadmap nodes earns a reward.
+    `heading` is the robot's yaw in radians, if a route must set out that way.
     """
 
     planning_model: PlanningModel
     binned: Binned
-    committed: TrackedRoute
-    budget: float
+    committed: Route
+    allowance: Cost
     options: Options
     earlier: Floats | None = None
     uses_left: Mapping[Sensor, int] = field(default_factory=dict)
@@ -53,6 +55,16 @@ class ReplanRequest:
     strict: bool = False
     return_reserve: float = 0.0
     sector: Mask | None = None
+    heading: float | None = None
+
+    @property
+    def budget(self) -> float:
+        """The allowance, in typical metres."""
+        return self.planning_model.tariff.metres(self.allowance)
+
+    def sensor_costs(self, route: Route) -> Cost:
+        """What the sensors' uses on the route take from the allowance."""
+        return self.planning_model.robot.uses_cost(route.sensors.values())
 
     @cached_property
     def objective(self) -> Objective:
@@ -85,10 +97,11 @@ class ReplanRequest:
         return self.spare_needed(earlier)
 
     def spare_needed(self, points: Floats) -> float:
-        """The budget beyond this route's length that keeps the return reserve at each of its points."""
+        """The budget beyond this route's price that keeps the return reserve at each of its points."""
         model = self.planning_model
-        direct, along = model.distances_to(model.goal)[model.roadmap.nearest(points)], distances_along(points)
-        return float(((1 + self.return_reserve) * direct - (along[-1] - along))[np.isfinite(direct)].max(initial=0))
+        direct = model.distances_to(model.goal)[model.roadmap.nearest(points)]
+        to_go = model.tariff.price(model.motion.route(points).to_go)
+        return float(((1 + self.return_reserve) * direct - to_go)[np.isfinite(direct)].max(initial=0))
 
     @cached_property
     def total_travel(self) -> float:

@@ -32,13 +32,14 @@ def worthwhile_uses(
     counts: dict[Sensor, int] = {}
     costly = []
     for sensor in sorted(left, key=lambda sensor: (not sensor.use_all, model.noise_variance(sensor.name), sensor.name)):
+        each = model.use_price(sensor)
         precise = model.noise_variance(sensor.name) < model.stream[0]
-        cheap = sensor.uses is not None and precise and sensor.uses * sensor.cost <= CHEAP * robot.budget
+        cheap = sensor.uses is not None and precise and sensor.uses * each <= CHEAP * robot.range
         spare = min(travel if sensor.use_all else MOST_SPENT * travel, travel - least_travel) - spent
-        affordable = int(max(spare, 0) / sensor.cost) if sensor.cost else len(candidates)
+        affordable = int(max(spare, 0) / each) if each else len(candidates)
         counts[sensor] = min(left[sensor], affordable, len(candidates) - sum(counts.values()))
-        spent += counts[sensor] * sensor.cost
-        if sensor.cost and robot.streaming_sensor and not (cheap or sensor.use_all or needs_calibration(model, sensor)):
+        spent += counts[sensor] * each
+        if each and robot.streaming_sensor and not (cheap or sensor.use_all or needs_calibration(model, sensor)):
             costly.append(sensor)
     if not costly:
         return counts
@@ -51,7 +52,7 @@ def worthwhile_uses(
         sites = MeasurementModel(vectors, np.full(len(candidates), noise), unused, unused)
         for use in range(counts[sensor]):
             gains = request.objective.gains(belief, sites)
-            if gains.max() <= price * sensor.cost:
+            if gains.max() <= price * model.use_price(sensor):
                 counts[sensor] = use
                 break
             belief.read(vectors[int(gains.argmax())].toarray()[0], noise)

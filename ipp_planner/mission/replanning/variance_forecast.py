@@ -15,7 +15,7 @@ from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.config import Robot
 from ipp_planner.mission.recording.entries import SurveyRegion
-from ipp_planner.mission.tracked_route import TrackedRoute
+from ipp_planner.world.motion.route import Route
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import points_every
 
@@ -43,7 +43,7 @@ class VarianceForecast:
         known, ahead = (bins.capped(cell, MOST_BINS) for bins in (self.binned, ahead))
         return float(np.mean(predict(self.model, known, self.points, ahead)[1] ** 2))
 
-    def along(self, route: TrackedRoute, robot: Robot) -> Binned:
+    def along(self, route: Route, robot: Robot) -> Binned:
         """The readings that this route will give."""
         sites = Binned.of(route.points[[*route.sensors]], np.zeros(len(route.sensors)), [*route.sensors.values()])
         streams = [

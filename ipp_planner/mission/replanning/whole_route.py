@@ -9,79 +9,81 @@ from functools import cached_property
 import numpy as np
 
 from ipp_planner.arrays import Floats, Mask
-from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.environment.reachable_region import StuckError, shown
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.planning.planners.planner import plan_routes
 from ipp_planner.planning.problem.problem import Agent, Options, Problem
-from ipp_planner.planning.routing.route_check import InvalidRouteError
-from ipp_planner.planning.runtime.deadline import Clock
-from ipp_planner.world.polyline import length_of
+from ipp_planner.planning.routing.must_visit import affordable_order, shortest_walk
 
 TURN_COST = 1.0  # roadmap spacings that turning right round is worth
+TURN_RADII = 2.0  # or so many radii of the vehicle's arcs
 REALLY_BETTER = 0.01  # of what the last plan would still gain
 
 
 class WholeRoute:
-    """Its routes begin where the committed stretch ends. `lead` is the way from there to the node `start`."""
+    """Its polylines begin where the committed stretch ends. `lead` is the way from there to the node `start`.
 
-    def __init__(self, request: ReplanRequest) -> None:
-        self._request, self._model = request, request.planning_model
-        self.lead, self.start = self._onto_roadmap()
+    All travel is in typical metres, and at most `travel`.
+    """
+
+    def __init__(self, request: ReplanRequest, position: Floats, travel: float) -> None:
+        self._request, self._model, self._travel = request, request.planning_model, travel
+        self._tours: dict[tuple[int, ...], list[int] | None] = {}
+        self.lead, self.start = self._onto_roadmap(position)
         self.goal = None if self._model.goal is None else self._model.node_at(self._model.goal)
-        self.least_travel = length_of(self.lead)
-        if self.goal is not None:
-            self.least_travel += self._to_goal[self.start] - self._to_goal[self.goal]
+        self._lead_price = float(self._model.leg_prices(self.lead[:-1], self.lead[1:]).sum())
 
     @property
     def _to_goal(self) -> Floats:
         return self._model.distances_to(self._model.goal)
 
+    def nearest_first(self, stops: Sequence[int]) -> list[int]:
+        """By the length of the way to the goal through each."""
+        stops = [*dict.fromkeys(stops)]
+        if len(stops) < 2:
+            return stops
+        return sorted(stops, key=(self._model.roadmap.graph.distances_from(self.start) + self._to_goal).__getitem__)
+
+    def least_travel(self, stops: Sequence[int]) -> float:
+        """Of a short route by these stops. With any stops, it is infinite if there is none within `travel`."""
+        if not stops:
+            onward = 0.0 if self.goal is None else self._to_goal[self.start] - self._to_goal[self.goal]
+        else:
+            onward = np.inf if (path := self._tour(stops)) is None else self._model.roadmap.graph.cost_of(path)
+        return (self._lead_price + onward) * (1 + 1e-12)
+
+    def tour(self, stops: Sequence[int]) -> Floats | None:
+        """That route."""
+        return None if (path := self._tour(stops)) is None else self._points(path)
+
+    def _tour(self, stops: Sequence[int]) -> list[int] | None:
+        if (key := tuple(stops)) not in self._tours:
+            graph, agent = self._model.roadmap.graph, Agent(self.start, self.goal, self._travel - self._lead_price)
+            order = affordable_order(graph, agent, stops)
+            self._tours[key] = None if order is None else shortest_walk(graph, agent, order)
+        return self._tours[key]
+
     def draft(self, travel: float) -> Floats:
         """A quick route, to judge what travel is worth."""
         return self._points(plan_routes(self._problem(travel), "greedy", Options()).paths[0])
 
-    def search(self, travel: float, held: float, stops: list[int], peaks: list[int], options: Options) -> Floats:
-        """Where not all fits, give up the peaks, then the `held` travel, then the furthest must-visit points."""
-        clock, problem = Clock(options.time_limit), self._rewarded(self._problem(travel), travel)
-        (agent,), asked = problem.agents, len(stops)
-        if asked > 1:
-            stops = sorted(stops, key=(problem.graph.distances_from(self.start) + self._to_goal).__getitem__)
-        stops, options = [*stops, *peaks], replace(options, warm_start=[self._retraced] if self._retraced else None)
-        while True:
-            agents = (replace(agent, budget=agent.budget - held),)
-            seconds = None if clock.limit is None else max(clock.left, 0.1 * clock.limit)
-            try:
-                reduced = replace(problem, agents=agents, must_visit=tuple(dict.fromkeys(stops)))
-                return self._points(self._best_path(reduced, replace(options, time_limit=seconds)))
-            except InvalidRouteError:
-                raise
-            except InfeasibleError as error:
-                if held and len(stops) <= asked:
-                    held = 0.0
-                    continue
-                if not stops:
-                    raise
-                if self._request.strict and len(stops) <= asked:
-                    robot = self._model.robot
-                    raise InfeasibleError(
-                        f"robots.{robot.name}.budget is {robot.budget:g} m, and no route was found that passes every "
-                        "must_visit point within it. Raise the budget, or list fewer points.",
-                        budget=robot.budget,
-                    ) from error
-                stops.pop()
+    def search(self, travel: float, stops: Sequence[int], reach: float, options: Options) -> Floats:
+        """Only the ground that is `within_reach` of the travel `reach` earns anything."""
+        problem = self._problem(max(travel, self.least_travel(stops)), stops)
+        options = replace(options, warm_start=[self._retraced] if self._retraced else None)
+        return self._points(self._best_path(self._rewarded(problem, self.within_reach(reach)), options))
 
     def _points(self, path: Sequence[int]) -> Floats:
         return np.vstack([self.lead[:-1], self._model.roadmap.positions[list(path)]])
 
-    def _problem(self, travel: float) -> Problem:
+    def _problem(self, travel: float, stops: Sequence[int] = ()) -> Problem:
         request, roadmap = self._request, self._model.roadmap
-        agents = (Agent(self.start, self.goal, max(travel - length_of(self.lead), 0.0)),)
-        problem = Problem(roadmap.graph, agents, request.belief, self._model.sites, request.objective)
-        return replace(problem, turn_cost=TURN_COST * roadmap.spacing)
+        agents = (Agent(self.start, self.goal, max(travel - self._lead_price, 0.0)),)
+        problem = Problem(roadmap.graph, agents, request.belief, self._model.sites, request.objective, tuple(stops))
+        return replace(problem, turn_cost=max(TURN_COST * roadmap.spacing, TURN_RADII * self._model.motion.arc_radius))
 
-    def _onto_roadmap(self) -> tuple[Floats, int]:
-        request, roadmap, end = self._request, self._model.roadmap, self._request.committed.points[-1]
+    def _onto_roadmap(self, end: Floats) -> tuple[Floats, int]:
+        request, roadmap = self._request, self._model.roadmap
         node = int(roadmap.nearest(end))
         if np.isfinite(self._to_goal[node]) and np.abs(roadmap.positions[node] - end).max() < 1e-9:
             return end[None], node
@@ -118,10 +120,10 @@ class WholeRoute:
         ample = self.goal is not None and (3 + reserve) * furthest < travel
         if not reserve or self._model.mission.planner.keeps_route or ample:
             return np.ones(graph.size, bool)
-        return graph.distances_from(self.start) + (1 + reserve) * self._to_goal <= travel - length_of(self.lead)
+        return graph.distances_from(self.start) + (1 + reserve) * self._to_goal <= travel - self._lead_price
 
-    def _rewarded(self, problem: Problem, travel: float) -> Problem:
-        graph, sector, near = problem.graph, self._request.sector, self.within_reach(travel)
+    def _rewarded(self, problem: Problem, near: Mask) -> Problem:
+        graph, sector = problem.graph, self._request.sector
         rewarded = near[graph.tails] & near[graph.heads]
         if sector is not None:
             rewarded &= sector[graph.tails] | sector[graph.heads]
@@ -135,7 +137,7 @@ class WholeRoute:
         """A method that starts afresh replaces the last plan only with one that is really better."""
         mission = self._model.mission
         path = plan_routes(problem, mission.method, options).paths[0]
-        if mission.planner.improves_warm_start or mission.planner.keeps_route or not options.warm_start:
+        if mission.planner.improves_warm_start or not options.warm_start:
             return path
         last = list(options.warm_start[0])
         if problem.graph.cost_of(last) > problem.agents[0].budget or not set(problem.must_visit) <= set(last):

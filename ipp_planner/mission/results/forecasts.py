@@ -8,6 +8,7 @@ import numpy as np
 
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission, Robot, Sensor, Until
+from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.replanning.variance_forecast import distance_for, exponent_between
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.summary import Summary
@@ -49,7 +50,7 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
     robots = tuple(
         Robot(
             name,
-            figures["budget"] / header.sorties.get(name, 1),
+            _sortie_range(header, name, figures),
             tuple(record.lines[name][0].tolist()),
             radius=header.radii.get(name, Robot.radius),
             sensors=(Sensor(header.streaming[name]),),
@@ -76,7 +77,16 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
         return None
     kept = min(planner.variance(sorties) / planner.variance([]), 1.0)
     return {
-        "distance": sum(sortie.cost for sortie in sorties),
+        "distance": sum(sortie.cost.distance for sortie in sorties),
         "variance_left": kept * summary["variance_left"],
         "typical_std": kept**0.5 * summary["field"]["typical_std"],
     }
+
+
+def _sortie_range(header: Header, name: str, figures: Summary) -> float:
+    """Its budget; or where time or energy may bind, as far as it got in its longest sortie."""
+    budget = header.budgets[name] / header.sorties.get(name, 1)
+    vehicle = header.vehicles.get(name, {})
+    if vehicle.get("time_limit") or vehicle.get("energy"):
+        return max((sortie["distance"] for sortie in figures["sorties"]), default=0.0) or budget
+    return budget

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from ipp_planner.errors import InputError, UnsupportedError
 from ipp_planner.planning.objectives.optimality import InformationTrace, LogDeterminant, Trace
 from ipp_planner.planning.problem.problem import Method, Options, Plan, Problem
-from ipp_planner.planning.routing.must_visit import share_stops
+from ipp_planner.planning.routing.must_visit import share_stops, shortest_walk
 from ipp_planner.planning.routing.receding_horizon import replanning
 from ipp_planner.planning.routing.route_check import checked_plan
 from ipp_planner.registry import Registry
@@ -35,7 +35,7 @@ class Planner:
     compiled: bool = False  # runs the compiled ASPO loops
     anytime: bool = False  # more time or iterations give a better route
     improves_warm_start: bool = False  # never gives a worse route than its warm start
-    keeps_route: bool = False  # drives its first route, and only ever shortens it
+    keeps_route: bool = False  # drives a mission's plain lanes, and only ever shortens them
     needs_roadmap: bool = False  # works on a mission's roadmap only
 
     def load(self) -> Method:
@@ -46,6 +46,12 @@ class Planner:
 
     def serves(self, kind: str) -> bool:
         return self.objectives is None or kind in self.objectives
+
+
+def _shortest_walks(problem: Problem, options: Options) -> Plan:
+    """What is left for a method that lays lanes, where none fit."""
+    shares = zip(problem.agents, share_stops(problem), strict=True)
+    return Plan([shortest_walk(problem.graph, agent, stops) for agent, stops in shares])
 
 
 def _outside_planner(name: str, function: PlannerFunction) -> Planner:
@@ -66,7 +72,7 @@ PLANNERS: Registry[Planner] = Registry(
         "mcts": Planner("mcts.planner:mcts", steps=True),
         "greedy": Planner("greedy:greedy", None, steps=True),
         "random": Planner("greedy:random", None, steps=True),
-        "lawnmower": Planner("lawnmower:lawnmower", keeps_route=True, needs_roadmap=True),
+        "lawnmower": Planner(_shortest_walks, keeps_route=True, needs_roadmap=True),
     },
     _outside_planner,
 )

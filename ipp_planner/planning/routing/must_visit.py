@@ -23,7 +23,7 @@ def share_stops(problem: Problem) -> list[list[int]]:
     stops = [stop for stop in dict.fromkeys(problem.must_visit) if stop not in ends]
     if not stops:
         return [[] for _ in problem.agents]
-    tables = _leg_tables(problem, stops)
+    tables = _leg_tables(problem.graph, problem.agents, stops)
     budgets = [agent.allowance for agent in problem.agents]
     for index, stop in enumerate(stops):
         detours = [_cost(table, [index]) for table in tables]
@@ -36,10 +36,7 @@ def share_stops(problem: Problem) -> list[list[int]]:
                 node=problem.label(stop),
                 cost=min(detours),
             )
-    orders = _by_insertion(tables, budgets)
-    if orders is None and len(stops) <= EXHAUSTIVE_STOPS:
-        orders = _by_exhaustion(tables, budgets)
-    if orders is None:
+    if (orders := _orders(tables, budgets)) is None:
         verdict = "No routes pass" if len(stops) <= EXHAUSTIVE_STOPS else "The search found no routes that pass"
         listed = ", ".join(f"{agent.budget:.6g}" for agent in problem.agents)
         raise InfeasibleError(
@@ -47,6 +44,23 @@ def share_stops(problem: Problem) -> list[list[int]]:
             must_visit=[problem.label(stop) for stop in stops],
         )
     return [[stops[index] for index in order] for order in orders]
+
+
+def affordable_order(graph: Graph, agent: Agent, stops: Sequence[int]) -> list[int] | None:
+    """These nodes in an order that one agent can afford, as `share_stops` would give it. None if none is found."""
+    stops = [stop for stop in dict.fromkeys(stops) if stop not in (agent.start, agent.goal)]
+    if not stops:
+        return []
+    (table,) = _leg_tables(graph, [agent], stops)
+    if max(_cost(table, [index]) for index in range(len(stops))) > agent.allowance:
+        return None
+    orders = _orders([table], [agent.allowance])
+    return None if orders is None else [stops[index] for index in orders[0]]
+
+
+def _orders(tables: list[Floats], budgets: list[float]) -> list[list[int]] | None:
+    orders = _by_insertion(tables, budgets)
+    return _by_exhaustion(tables, budgets) if orders is None and len(tables[0]) <= EXHAUSTIVE_STOPS + 1 else orders
 
 
 def shortest_walk(graph: Graph, agent: Agent, stops: Sequence[int] = ()) -> list[int]:
@@ -84,13 +98,13 @@ def _check_goals(problem: Problem) -> None:
             )
 
 
-def _leg_tables(problem: Problem, stops: list[int]) -> list[Floats]:
+def _leg_tables(graph: Graph, agents: Sequence[Agent], stops: list[int]) -> list[Floats]:
     """For each agent, the costs between stops. The last row leaves its start, and the last column ends at its goal."""
-    starts = [agent.start for agent in problem.agents]
-    to_stops = np.column_stack([problem.graph.distances_to(stop)[stops + starts] for stop in stops])
+    starts = [agent.start for agent in agents]
+    to_stops = np.column_stack([graph.distances_to(stop)[stops + starts] for stop in stops])
     return [
-        np.c_[to_stops[[*range(len(stops)), row]], problem.graph.distances_to(agent.goal)[[*stops, agent.start]]]
-        for row, agent in enumerate(problem.agents, len(stops))
+        np.c_[to_stops[[*range(len(stops)), row]], graph.distances_to(agent.goal)[[*stops, agent.start]]]
+        for row, agent in enumerate(agents, len(stops))
     ]
 
 

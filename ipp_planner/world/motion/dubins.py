@@ -53,7 +53,11 @@ def dubins_paths(starts: Poses, ends: Poses, radius: float) -> DubinsPaths:
         before_last[:, 4:] = (1j * first * (to_middle - between))[:, 4:]
         straights[:, 4:] = 0
         turns = np.stack(
-            [_turn(leaving, after_first, first), _turn(after_first, before_last, -first), _turn(before_last, arriving, last)],
+            [
+                _turn(leaving, after_first, first),
+                _turn(after_first, before_last, -first),
+                _turn(before_last, arriving, last),
+            ],
             axis=-1,
         )
     lengths = straights + radius * np.abs(turns).sum(axis=-1)

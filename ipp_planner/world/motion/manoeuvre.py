@@ -47,7 +47,8 @@ class _Frontier(NamedTuple):
 
     def joined(self, other: _Frontier) -> _Frontier:
         poses = Poses(*map(np.concatenate, zip(self.poses, other.poses, strict=True)))
-        return _Frontier(poses, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+        costs, parents = np.r_[self.costs, other.costs], np.r_[self.parents, other.parents]
+        return _Frontier(poses, costs, parents, np.r_[self.corners, other.corners])
 
 
 class ManoeuvreSearch:
@@ -118,7 +119,7 @@ class ManoeuvreSearch:
     def _shot(self, frontier: _Frontier, to_beat: float) -> Manoeuvre | None:
         """The cheapest safe one of the shortest Dubins paths from the frontier to the targets."""
         estimates = self._estimates(frontier)
-        pairs = np.argsort(estimates, axis=None, kind="stable")[: PAIRS]
+        pairs = np.argsort(estimates, axis=None, kind="stable")[:PAIRS]
         poses, targets = np.divmod(pairs, estimates.shape[1])
         paths = dubins_paths(frontier.poses.at(poses), self._targets.at(targets), self._radius)
         costs = paths.lengths + (frontier.costs[poses] + self._penalties[targets])[:, None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,8 @@ from ipp_planner.world.motion.route import Route
 from ipp_planner.world.motion.turns import SHORTEST_LEG, pivot_angles, turn_angles
 from ipp_planner.world.motion.vehicle import Ground, Vehicle
 
+STEERING_MARGIN = 1.05  # at full lock, a car that has strayed from an arc could never get back onto it
+
 
 @dataclass(frozen=True, eq=False)
 class MotionModel:
@@ -26,15 +29,21 @@ class MotionModel:
 
     @property
     def arc_radius(self) -> float:
-        """Metres: the tightest arc that the vehicle drives at speed. Zero if it turns for free."""
+        """Metres: the tightest arc that a route has. Zero if it turns for free."""
         vehicle = self.vehicle
         if vehicle.turn_rate and vehicle.speed:
             return vehicle.speed / vehicle.turn_rate
-        return vehicle.turn_radius or 0.0
+        drift = math.hypot(*self.ground.current) / vehicle.speed if vehicle.speed else 0.0
+        return (vehicle.turn_radius or 0.0) * STEERING_MARGIN * (1 + drift) ** 2  # a current widens a downstream turn
 
     @property
     def can_pivot(self) -> bool:
         return self.vehicle.turn_radius is None
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether a metre costs the same everywhere, and in every direction."""
+        return self.ground == Ground() or self.vehicle.speed is None
 
     @cached_property
     def level_metre(self) -> Cost:

@@ -153,7 +153,7 @@ class _Gap:
         offsets = 2 * self._steering.radius * math.tan(CHORD / 2) * np.c_[np.zeros(3), turns.cumsum(axis=1)]
         lines = poses.places[:, None, None] + poses.headings[:, None, None] * offsets
         safe = self._steering.is_safe(as_points(lines[..., :-1].ravel()), as_points(lines[..., 1:].ravel()))
-        return np.asarray(safe.reshape(len(lines), 3, -1).all(axis=2).any(axis=1))
+        return np.asarray(np.any(safe.reshape(len(lines), 3, -1).all(axis=2), axis=1))
 
     def _spliced(self, found: Manoeuvre, source_leg: int, target_leg: int, targets: Poses) -> Floats:
         before, rest = self._points[: source_leg + 1], self._points[target_leg + 1 :]

@@ -32,7 +32,7 @@ class Vehicle:
     energy: Energy | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Ground:
     """`current` is the water's velocity along x and y, in m/s."""
 

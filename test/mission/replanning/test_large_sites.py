@@ -20,6 +20,7 @@ from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, 
 from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.collision_checker import CollisionChecker
+from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_every
 
@@ -42,7 +43,7 @@ def site(trees=0, wall=False, goal="home"):
 
 
 def request(model, budget=BUDGET, options=None, **changes):
-    at_home = TrackedRoute(HOME)
+    at_home, budget = model.motion.route(HOME), Cost.limit(budget)
     return ReplanRequest(model, Binned.of([], []), at_home, budget, options or Options(iterations=1500), **changes)
 
 
@@ -84,7 +85,7 @@ def test_among_obstacles_it_passes_the_stops_uses_its_sensors_and_keeps_any_budg
     assert all(np.linalg.norm(route.points - stop, axis=1).min() < 0.25 for stop in STOPS)
 
 
-def test_tiles_improve_on_the_lanes_among_obstacles():
+def test_the_improver_gains_on_the_lanes_among_obstacles():
     model = site(40, True)
     lanes = replan(request(model, options=Options(time_limit=1e-4)))
     route = replan(request(model, options=Options(iterations=15_000), earlier=lanes.points))
@@ -120,15 +121,18 @@ def test_it_searches_again_only_after_news_or_a_pause(monkeypatch):
 
     def drive_on(**changes):
         nonlocal asked, route
-        anchor = route.waypoints[1]
-        committed, budget = TrackedRoute(route.points[anchor]), asked.budget - route.along[anchor] + 1e-9
-        asked = replace(asked, **{"committed": committed, "earlier": route.points[anchor:], "budget": budget} | changes)
+        anchor = TrackedRoute.of(route, site().longest_leg).waypoints[1]
+        committed, budget = site().motion.route(route.points[anchor]), asked.budget - route.along[anchor] + 1e-9
+        asked = replace(
+            asked,
+            **{"committed": committed, "earlier": route.points[anchor:], "allowance": Cost.limit(budget)} | changes,
+        )
         before, route = len(searches), replan(asked, memory)
         assert route.length <= asked.budget
         return len(searches) > before
 
     assert [drive_on() for _ in range(14)].count(True) == 2
-    assert drive_on(budget=asked.budget - 100)
+    assert drive_on(allowance=Cost.limit(asked.budget - 100))
     assert not drive_on()
     assert drive_on(must_visit=STOPS[:1])
     assert drive_on(teammate_routes=[TeammateRoute(np.array([HOME, (50.0, 50.0), (90.0, 9.0)]), 0.01, 1.0)])

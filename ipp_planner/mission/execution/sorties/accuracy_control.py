@@ -19,7 +19,7 @@ from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.job import Job
 from ipp_planner.mission.replanning.replan import TeammateRoute
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples, distance_for
-from ipp_planner.mission.tracked_route import TrackedRoute
+from ipp_planner.world.motion.route import Route
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class AccuracyControl:
         model: PlanningModel,
         binned: Binned,
         spent: float,
-        own: Sequence[TrackedRoute],
+        own: Sequence[Route],
         teammates: Sequence[TeammateRoute],
         on_result: Callable[[float], None],
     ) -> Job[Assessment]:
@@ -98,7 +98,7 @@ class AccuracyControl:
         return Job(lambda: self._assess(model, binned, own, teammates), accept)
 
     def _assess(
-        self, model: PlanningModel, binned: Binned, own: Sequence[TrackedRoute], teammates: Sequence[TeammateRoute]
+        self, model: PlanningModel, binned: Binned, own: Sequence[Route], teammates: Sequence[TeammateRoute]
     ) -> Assessment:
         mission, robot = model.mission, model.robot
         points, area = area_samples([model.reachable_region.survey_region], POINTS)

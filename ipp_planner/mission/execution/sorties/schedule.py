@@ -13,7 +13,8 @@ from ipp_planner.mission.job import Job
 from ipp_planner.mission.preflight import uses_left
 from ipp_planner.mission.replanning.allocation import plan_in_turns
 from ipp_planner.mission.replanning.replan import ReplanRequest, TeammateRoute, replan
-from ipp_planner.mission.tracked_route import TrackedRoute
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.route import Route
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ class SortieSchedule:
 
     def __init__(self, robot: Robot) -> None:
         self._robot = robot
-        self.later: list[TrackedRoute] = []
+        self.later: list[Route] = []
         self._refreshes, self._refreshed_at, self._busy = 0, 0.0, False
 
     def budgets(self, sortie: int, wanted: float, full: float) -> list[float]:
@@ -38,7 +39,7 @@ class SortieSchedule:
     def as_teammates(self, model: PlanningModel, count: int) -> list[TeammateRoute]:
         return [TeammateRoute(route.points, *model.stream) for route in self.later[:count]]
 
-    def plan_together(self, request: ReplanRequest, budgets: Sequence[float]) -> list[TrackedRoute]:
+    def plan_together(self, request: ReplanRequest, budgets: Sequence[float]) -> list[Route]:
         """The routes of this sortie and the later ones, for a robot that stands and so can wait a little."""
         effort, routes = request.options, len(budgets) + 1
         effort = replace(
@@ -52,9 +53,7 @@ class SortieSchedule:
         behind = len(self.later) < count or spent >= self._refreshed_at + REFRESH_EVERY * self._robot.budget
         return count > 0 and behind and not self._busy
 
-    def refresh_job(
-        self, request: ReplanRequest, current: TrackedRoute, budgets: Sequence[float], spent: float
-    ) -> Job[TrackedRoute]:
+    def refresh_job(self, request: ReplanRequest, current: Route, budgets: Sequence[float], spent: float) -> Job[Route]:
         """Replan one later sortie, in rotation, as the model and the current route change."""
         self.later = later = self.later[: len(budgets)]
         index = len(later) if len(later) < len(budgets) else self._refreshes % len(later)
@@ -64,17 +63,17 @@ class SortieSchedule:
         request = self._request(request, index, budgets[index])
         request = replace(request, teammate_routes=[*request.teammate_routes, *taken])
 
-        def accept(outcome: TrackedRoute | Exception) -> None:
+        def accept(outcome: Route | Exception) -> None:
             self._busy = False
             if isinstance(outcome, Exception):
                 log.info("A later sortie could not be planned yet: %s", outcome)
-                outcome = TrackedRoute(request.planning_model.home)
+                outcome = request.planning_model.motion.route(request.planning_model.home)
             if self.later is later:
                 self.later = [*later[:index], outcome, *later[index + 1 :]]
 
         return Job(lambda: replan(request), accept)
 
-    def take_next(self) -> TrackedRoute | None:
+    def take_next(self) -> Route | None:
         first, self.later = self.later[:1], self.later[1:]
         return first[0] if first else None
 
@@ -82,8 +81,9 @@ class SortieSchedule:
         model, later = current.planning_model, self.later
         return replace(
             current,
-            committed=TrackedRoute(model.home),
-            budget=budget,
+            committed=model.motion.route(model.home),
+            allowance=Cost.limit(budget),
+            heading=None,
             earlier=later[index].points if index < len(later) else None,
             uses_left=uses_left(self._robot, {}),
             must_visit=(),

@@ -1,1 +1,1 @@
-"""Routes as free polylines, for sites of any size: lanes, and a search in one tile at a time."""
+"""What a route is to cover, the judge of how well it does, and lanes."""

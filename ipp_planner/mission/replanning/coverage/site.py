@@ -1,30 +1,34 @@
-"""What a route is to cover, and how well it does: the kriging variance at sample points, from the readings nearby."""
+"""What a route is to cover, where it begins and ends, and what it may cost."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.replanning import objectives
-from ipp_planner.mission.replanning.coverage import legs
+from ipp_planner.mission.replanning import legs, objectives
+from ipp_planner.mission.replanning.ends import Ends
 from ipp_planner.mission.replanning.request import ReplanRequest
+from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.steering import Steering
 from ipp_planner.world.polyline import length_of, points_every
 
-STEPS_PER_GAP = 3  # pooled readings, and a tile's prediction points, from one pass to the next
-NEIGHBOURS = 14
+STEPS_PER_GAP = 3  # pooled readings, from one pass to the next
 SAMPLES_PER_CELL, FEWEST_SAMPLES, MOST_SAMPLES = 12, 600, 3000  # a cell is one gap square
 LONGEST_GAP = 2.3  # length scales. Passes further apart would all score alike, so the kernel is stretched
-LEAST_NOISE = 1e-6
+LEAST_NOISE = 1e-5
 R2_STEPS = 0.7548776662466927, 0.5698402909980532  # a low-discrepancy sequence, which no lanes alias with
-TURN_COST = 0.1  # gaps of travel that turning right round is worth
+FITS = 6  # tries at cutting a route to its allowance
+
+Shorten = Callable[[Floats, float], Floats | None]  # a polyline, to at most this length
 
 
 class Readings(NamedTuple):
@@ -34,27 +38,37 @@ class Readings(NamedTuple):
     def joined(self, other: Readings) -> Readings:
         return Readings(np.vstack([self[0], other[0]]), np.r_[self[1], other[1]])
 
-    def within(self, centre: Floats, reach: float) -> Readings:
-        inside = np.abs(self.positions - centre).max(axis=1) <= reach
-        return Readings(self.positions[inside], self.noise_variances[inside])
+    def at(self, kept: Mask) -> Readings:
+        return Readings(self.positions[kept], self.noise_variances[kept])
 
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A route leads from the end of `committed` to `end`, or anywhere, by all `stops`, within `budget`."""
+    """Its polylines lead between the `ends`, by all `stops`. They are control polygons, which the vehicle rounds.
+
+    The `allowance` is for all that is driven, the committed stretch included.
+    """
 
     request: ReplanRequest
-    committed: Floats
-    end: Floats | None
+    ends: Ends
     stops: Floats
-    budget: float
+    allowance: Cost
     rewarded: Mask  # the roadmap's nodes round which the variance counts
 
     @property
     def model(self) -> PlanningModel:
         return self.request.planning_model
 
-    @property
+    @cached_property
+    def steering(self) -> Steering:
+        return self.ends.steering(self.stops)
+
+    @cached_property
+    def budget(self) -> float:
+        """The typical metres that a polyline may take."""
+        return self.model.tariff.metres(self.allowance.minus(self.ends.fixed_cost))
+
+    @cached_property
     def gap(self) -> float:
         """Between passes, if all routes were spread evenly."""
         return self.model.reachable_region.area / self.request.total_travel
@@ -69,31 +83,53 @@ class Site:
         return replace(kernel, length_scale=max(kernel.length_scale, self.gap / LONGEST_GAP), std=1.0)
 
     @cached_property
+    def scaling(self) -> Floats:
+        """Rows of x and y times this are in length scales, and the field is the same in all directions there."""
+        anisotropy = self.model.model.anisotropy
+        return (anisotropy.matrix if anisotropy else np.eye(2)) / self.kernel.length_scale
+
+    @cached_property
     def known(self) -> Readings:
         """Those taken, and those that the committed stretch and the teammates will take."""
         request, model = self.request, self.model.model
         pooled = request.binned.coarsened(self.step)
-        known = Readings(pooled.positions, pooled.sensor_variances(model) / model.kernel.std**2)
+        noises = (pooled.sensor_variances(model) / model.kernel.std**2).clip(min=LEAST_NOISE)
+        known = Readings(pooled.positions, noises)
         for other in request.teammate_routes:
             known = known.joined(self._along(other.points, other.noise_variance, other.spacing))
-        return known.joined(self.along(self.committed))
+        return known.joined(self.along(self.ends.committed))
 
     def along(self, points: Floats) -> Readings:
         return self._along(points, *self.model.stream)
 
     def _along(self, points: Floats, noise_variance: float, spacing: float) -> Readings:
-        stride = max(spacing, self.step)
+        stride, noise = self.pooling(noise_variance, spacing)
         positions = points_every(points, stride)
-        return Readings(positions, np.full(len(positions), max(noise_variance * spacing / stride, LEAST_NOISE)))
+        return Readings(positions, np.full(len(positions), noise))
+
+    def pooling(self, noise_variance: float, spacing: float) -> tuple[float, float]:
+        """For a stream of readings: the travel between two pooled ones, and their noise variance."""
+        stride = max(spacing, self.step)
+        return stride, max(noise_variance * spacing / stride, LEAST_NOISE)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The lowest and the highest corner of the area."""
+        region = self.model.reachable_region
+        grain = math.sqrt(region.area / len(region.samples))
+        return np.array([region.samples.min(axis=0) - grain / 2, region.samples.max(axis=0) + grain / 2])
+
+    def spread(self, low: Floats, high: Floats, each: float, shift: Floats | float = 0.5) -> tuple[Floats, float]:
+        """Points over the area between two corners, about one to `each` square metres, and the exact figure."""
+        tried = np.arange(np.clip(np.prod(high - low) / each, 1, 300 * MOST_SAMPLES))
+        points = low + (high - low) * ((shift + np.outer(tried, R2_STEPS)) % 1)
+        return points[self.model.in_area(points)], float(np.prod(high - low)) / len(tried)
 
     @cached_property
     def samples(self) -> Floats:
         region = self.model.reachable_region
         count = np.clip(SAMPLES_PER_CELL * region.area / self.gap**2, FEWEST_SAMPLES, MOST_SAMPLES)
-        low, size = region.samples.min(axis=0), np.ptp(region.samples, axis=0)
-        tried = np.arange(np.clip(count * size.prod() / region.area, count, 300 * count))
-        points = low + size * ((0.5 + np.outer(tried, R2_STEPS)) % 1)
-        inside = points[self.model.in_area(points)]
+        inside = self.spread(self.bounds[0], self.bounds[1], region.area / count)[0]
         return inside if len(inside) else region.samples[:1]
 
     @cached_property
@@ -110,47 +146,46 @@ class Site:
     def sample_weights(self) -> Floats:
         return self.weights(self.samples)
 
-    def score(self, route: Floats) -> float:
-        """The weighted mean variance that the route leaves, raised a little for its turns."""
-        positions, noises = self.known.joined(self.along(route))
-        if not (count := min(NEIGHBOURS, len(positions))):
-            return float(self.sample_weights.mean())
-        distances, nearest = KDTree(positions).query(self.samples, range(1, count + 1))
-        places, (rows, columns) = positions[nearest] @ [1, 1j], np.triu_indices(count, 1)
-        among = np.empty((len(nearest), count, count))
-        among[:, rows, columns] = among[:, columns, rows] = self.kernel.at_distance(
-            np.abs(places[:, rows] - places[:, columns])
-        )
-        among[:, range(count), range(count)] = 1 + noises[nearest]
-        towards = self.kernel.at_distance(distances)
-        explained = (towards * np.linalg.solve(among, towards[..., None])[..., 0]).sum(axis=1)
-        return float(np.mean(self.sample_weights * (1 - explained))) * (1 + self._turning(route))
+    def is_pinned(self, points: Floats) -> Mask:
+        """The vertices that must stay where they are: the ends, the stops, and the one that sets the first heading."""
+        pinned = self.steering.is_stop(points)
+        pinned[: 1 if self.ends.heading is None else 2] = True
+        pinned[-1] |= self.ends.end is not None
+        return pinned
 
-    def _turning(self, route: Floats) -> float:
-        steps = np.diff(route @ [1, 1j])
-        headings = steps[steps != 0] / np.abs(steps[steps != 0])
-        return TURN_COST * self.gap * float(np.abs(np.diff(headings)).sum()) / 2 / self.request.total_travel
+    def cost(self, points: Floats) -> Cost:
+        """Of all that is driven, with this drivable polyline."""
+        return self.ends.cost(self.steering.smoothed(points))
 
-    def variances(self, readings: Readings, points: Floats) -> Floats:
-        """By Gaussian process regression on all these readings, for a few hundred at most."""
-        positions, noises = readings
-        if not len(positions):
-            return np.ones(len(points))
-        root = cholesky(self.kernel(positions, positions) + np.diag(noises), lower=True, check_finite=False)
-        factor = solve_triangular(root, self.kernel(positions, points), lower=True, check_finite=False)
-        return 1 - np.einsum("ij,ij->j", factor, factor)
+    def drivable(self, points: Floats | None) -> Floats | None:
+        return None if points is None else self.ends.drivable(points, self.steering)
 
-    def fitted(self, route: Floats | None) -> Floats | None:
-        """Led through the stops and cut to the budget, or None."""
-        route = None if route is None else legs.through(self.model, route, self.stops)
-        return None if route is None else legs.shortened(self.model, route, self.budget, self.stops, self.step)
+    def fitted(self, points: Floats | None, shorten: Shorten | None = None) -> Floats | None:
+        """Led through the stops, made drivable and cut to the allowance, or None. By default, corners are cut."""
+        points = None if points is None else legs.through(self.model, points, self.stops)
+        for attempt in range(FITS):
+            if points is None or (drivable := self.drivable(points)) is None:
+                return None
+            cost = self.cost(drivable)
+            if (share := cost.share_of(self.allowance)) <= 1:
+                return drivable if self.steering.is_stop(drivable).sum() >= len(self.stops) else None
+            excess = cost.distance * (1 - 1 / share) * (1 + attempt**2 / 4) + 1e-9
+            points = (shorten or self._with_corners_cut)(points, length_of(points) - excess)
+        return None
 
-    def filled(self, route: Floats, hurried: bool = False) -> Floats:
-        """With detours into the widest gaps, if it leaves much of the budget unused."""
-        if length_of(route) >= 0.985 * self.budget:
-            return route
+    def _with_corners_cut(self, points: Floats, length: float) -> Floats | None:
+        return legs.shortened(self.model, points, length, self.stops, self.step)
+
+    def filled(self, points: Floats, hurried: bool = False) -> Floats:
+        """With detours into the widest gaps, if this drivable polyline leaves much of the allowance unused."""
+        cost = self.cost(points)
+        spare = self.model.tariff.metres(self.allowance.minus(cost))
+        if spare <= (0.1 if self.steering.radius else 0.015) * self.budget:  # a vehicle's detours cost turns
+            return points
         wanted = self.samples + self.step / 2  # not the samples themselves, or the score would flatter the detours
         wanted = wanted[legs.is_roomy(self.model, wanted) & (self.sample_weights > 0)]
-        return legs.lengthened(
-            self.model, route, self.budget, wanted, self.known.positions, self.step, 2 if hurried else legs.ROUNDS
+        length, rounds = length_of(points) + spare, 2 if hurried else legs.ROUNDS
+        longer = self.fitted(
+            legs.lengthened(self.model, points, length, wanted, self.known.positions, self.step, rounds)
         )
+        return points if longer is None else longer

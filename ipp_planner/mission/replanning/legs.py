@@ -11,9 +11,10 @@ from ipp_planner.world.polyline import distances_along, length_of, subdivided
 
 SIDESTEPS = np.array([0.15, -0.15, 0.3, -0.3, 0.5, -0.5, 0.8, -0.8])  # of a blocked leg's length
 ROUNDS = 40
+ROOM_KEPT = 0.7  # of the room that the robot prefers beyond its radius
 
 
-def is_safe(model: PlanningModel, starts: Floats, ends: Floats, room_kept: float = 0.7) -> Mask:
+def is_safe(model: PlanningModel, starts: Floats, ends: Floats, room_kept: float = ROOM_KEPT) -> Mask:
     """Which legs are collision-free, keep this share of the room that their ends have, and miss the blocked places."""
     checker = model.reachable_region.checker
     clearances = checker.clearance(starts, ends)
@@ -21,7 +22,41 @@ def is_safe(model: PlanningModel, starts: Floats, ends: Floats, room_kept: float
     if room_kept and len(tight := np.flatnonzero(safe & (clearances < 0.999 * checker.preferred_clearance))):
         at_ends = np.minimum(*(checker.clearance(side[tight], side[tight]) for side in (starts, ends)))
         safe[tight] = clearances[tight] >= checker.radius + room_kept * (at_ends - checker.radius) - 1e-9
-    steps = ends - starts
+    return safe & misses_blocked_places(model, starts, ends)
+
+
+def keeps_room(model: PlanningModel, starts: Floats, ends: Floats, old_starts: Floats, old_ends: Floats) -> Mask:
+    """Which legs are safe, and either roomy or no tighter than the old legs that they replace."""
+    return has_room(model, starts, ends, _room_needed(model, old_starts, old_ends))
+
+
+def safe_moves(model: PlanningModel, places: Floats, movable: Mask, joined: Mask) -> Mask:
+    """For each leg, which pairs of its two vertices' places keep room. A vertex's first place is where it is now."""
+    open_places = movable[:, None] | (np.arange(places.shape[1]) == 0)
+    allowed = open_places[:-1, :, None] & open_places[1:, None, :]
+    needed, allowed[:, 0, 0] = _room_needed(model, places[:-1, 0], places[1:, 0]), False
+    leg, first, second = np.nonzero(allowed & joined[:, None, None])
+    starts, ends = places[leg, first], places[leg + 1, second]
+    allowed[leg, first, second] = has_room(model, starts, ends, needed[leg]) & (_lengths(ends - starts) > 1e-3)
+    allowed[:, 0, 0] = True
+    return allowed
+
+
+def _room_needed(model: PlanningModel, old_starts: Floats, old_ends: Floats) -> Floats:
+    checker = model.reachable_region.checker
+    roomy = checker.radius + ROOM_KEPT * (checker.preferred_clearance - checker.radius)
+    return (checker.clearance(old_starts, old_ends) - 1e-9).clip(checker.radius, roomy)
+
+
+def has_room(model: PlanningModel, starts: Floats, ends: Floats, needed: Floats | float) -> Mask:
+    """Which legs keep this clearance, and miss the blocked places."""
+    return (model.reachable_region.checker.clearance(starts, ends) >= needed) & misses_blocked_places(
+        model, starts, ends
+    )
+
+
+def misses_blocked_places(model: PlanningModel, starts: Floats, ends: Floats) -> Mask:
+    safe, steps = np.ones(len(starts), bool), ends - starts
     for place in model.avoided if model.has_blocked_nodes else ():
         shares = (((place - starts) * steps).sum(axis=1) / (steps**2).sum(axis=1).clip(min=1e-18)).clip(0, 1)
         safe &= _lengths(starts + shares[:, None] * steps - place) >= model.blocked_radius
@@ -67,7 +102,17 @@ def way_between(model: PlanningModel, start: Floats, end: Floats) -> Floats | No
     if not (nodes := roadmap.graph.shortest_path(onto[1], off[1], near)):
         return None
     way = np.vstack([onto[0][:-1], roadmap.positions[nodes], off[0][-2::-1]])
-    return way if model.has_blocked_nodes else model.reachable_region.checker.straightened(way)
+    return straightened(model, way)
+
+
+def straightened(model: PlanningModel, way: Floats) -> Floats:
+    """With few corners, unless that costs more, as over a hill, or might lead over a blocked place."""
+    if model.has_blocked_nodes:
+        return way
+    straight = model.reachable_region.checker.straightened(way)
+    if model.motion.is_uniform:
+        return straight
+    return min(straight, way, key=lambda line: model.leg_prices(line[:-1], line[1:]).sum())
 
 
 def repaired(model: PlanningModel, points: Floats) -> Floats | None:
@@ -129,11 +174,11 @@ def shortened(model: PlanningModel, points: Floats, budget: float, stops: Floats
             if excess > 0 and not (cut[corner] or cut[corner + 2]):
                 cut[corner + 1], excess = True, excess - savings[corner] * (1 - 1e-6)
         points = points[~cut]
-    route = points if length_of(points) <= budget else _cut_short(model, points, budget)
+    route = points if length_of(points) <= budget else cut_short(model, points, budget)
     return route if route is not None and is_among(stops, route).all() else None
 
 
-def _cut_short(model: PlanningModel, points: Floats, budget: float) -> Floats | None:
+def cut_short(model: PlanningModel, points: Floats, budget: float) -> Floats | None:
     """Follow the polyline for as long as its end stays affordable."""
     along = distances_along(points)
     if model.goal is None:

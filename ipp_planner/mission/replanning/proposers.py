@@ -1,0 +1,159 @@
+"""The routes that a replan may start from: the earlier one, lanes, and a search of the roadmap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ipp_planner.arrays import Floats
+from ipp_planner.mission.replanning import legs
+from ipp_planner.mission.replanning.coverage.lanes import best_lanes
+from ipp_planner.mission.replanning.coverage.site import Site
+from ipp_planner.mission.replanning.improver.improve import eased
+from ipp_planner.mission.replanning.memory import ReplanMemory
+from ipp_planner.mission.replanning.whole_route import WholeRoute
+from ipp_planner.planning.objectives.optimality import LogDeterminant
+from ipp_planner.planning.problem.problem import Options
+from ipp_planner.planning.runtime.deadline import Clock
+
+# In passes across the area, which is all travel over the area's root. With few, or a smooth field, a search of the
+# roadmap sees the whole site in enough detail; with the most, it is no longer worth a try.
+FEW_PASSES, MANY_PASSES, MOST_PASSES = 9.0, 16.0, 24.0
+SMOOTH = 1 / 14  # a length scale, over the area's root
+LEAST_GAP = 1.0  # metres between the passes of a large site
+MOST_NODES, SLOW_TARGETS = 6000, 350  # for a search of the roadmap within a replan; and on a slow processor
+MISFIT = 0.1  # of the budget: an earlier route that is so much too long or short competes with new lanes
+MOVES_A_LAYOUT, SMALL_SITE_LAYOUTS, MOST_LAYOUTS = 2500, 8, 40
+AMPLE_SECONDS, AMPLE_MOVES = 1.0, 20_000
+
+
+@dataclass(eq=False)
+class Search:
+    """What the proposers share. `stops` are the site's, as nodes, and `starts` what has been proposed so far.
+
+    `travel` is the site's budget, with what is held back for the return reserve.
+    """
+
+    site: Site
+    whole: WholeRoute
+    stops: Sequence[int]
+    travel: float
+    clock: Clock
+    memory: ReplanMemory
+    starts: list[Floats] = field(default_factory=list)
+
+    def effort(self, share: float) -> Options:
+        """This share of the time that is left, and of the moves."""
+        options, seconds = self.site.request.options, self.clock.share(share)
+        moves = options.iterations and max(round(share * options.iterations), 1)
+        return replace(options, time_limit=seconds and max(seconds, 1e-3), iterations=moves)
+
+    @property
+    def passes(self) -> float:
+        return self.site.request.total_travel / self.site.model.reachable_region.area**0.5
+
+    @property
+    def is_entropy(self) -> bool:
+        return isinstance(self.site.model.mission.criterion, LogDeterminant)
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether the site has too much detail for a search of the whole roadmap."""
+        model, extent = self.site.model, self.site.model.reachable_region.area**0.5
+        if model.roadmap.graph.size > MOST_NODES:
+            return True
+        if self.memory.is_too_slow and len(model.targets.positions) > SLOW_TARGETS:
+            return True
+        if model.robot.streaming_sensor is None or extent / self.passes < LEAST_GAP:
+            return False
+        if model.mission.criterion.adaptive or self.is_entropy:  # the improver cannot move travel across the site
+            return self.passes > MOST_PASSES
+        return self.passes > (MANY_PASSES if model.model.kernel.length_scale > SMOOTH * extent else FEW_PASSES)
+
+    @property
+    def leaves_roadmap(self) -> bool:
+        """Whether the improver has the last word. A live point on a small site does better to search on."""
+        request, model = self.site.request, self.site.model
+        if not model.mission.planner.improves_warm_start:
+            return False
+        ample = (request.options.time_limit or 0) >= AMPLE_SECONDS or (request.options.iterations or 0) >= AMPLE_MOVES
+        final = ample and not request.return_reserve and model.robot.streaming_sensor and not self.is_entropy
+        return bool(self.is_large or model.motion.arc_radius or final)
+
+    @cached_property
+    def is_misfit(self) -> bool:
+        """Whether there is no earlier route, or it is far too long or too short."""
+        earlier, site = self.site.request.earlier, self.site
+        if earlier is None:
+            return True
+        price = float(site.model.tariff.price(site.model.motion.cost(earlier)))
+        return bool(abs(price - site.budget) > MISFIT * max(site.budget, 0.2 * site.model.robot.range))
+
+
+def earlier_route(search: Search) -> Floats | None:
+    """Made safe and affordable. Left out where the search of the roadmap will start from it."""
+    site, earlier = search.site, search.site.request.earlier
+    roadmap, ends, planner = site.model.roadmap, site.ends, site.model.mission.planner
+    if earlier is None or not (planner.improves_warm_start or planner.keeps_route):
+        return None
+    if len(ends.tail) and len(earlier) > 1 and (earlier[-1] == ends.tail[-1]).all():
+        earlier = earlier[:-1]
+    on_nodes = np.mean((roadmap.positions[roadmap.nearest(earlier)] == earlier).all(axis=1))
+    if on_nodes > 0.7 and not (search.leaves_roadmap or planner.keeps_route):
+        return None
+    if ends.heading is not None and len(earlier) > 1:  # its first point is beside the vehicle, or behind it
+        earlier = earlier[1:]
+    points = legs.repaired(site.model, np.vstack([ends.start, earlier, *([] if ends.end is None else [ends.end])]))
+    if planner.keeps_route:
+        return site.fitted(points, lambda line, length: legs.cut_short(site.model, line, length))
+    return site.fitted(points)
+
+
+def lanes(search: Search) -> Floats | None:
+    site, request, planner = search.site, search.site.request, search.site.model.mission.planner
+    moves = request.options.iterations
+    if planner.keeps_route:
+        return None if search.starts else best_lanes(site, search.clock, MOST_LAYOUTS, needed=True, plain=True)
+    # The judge knows nothing of entropy. And later replans cannot bend lanes towards rough ground, once it is found.
+    will_learn = request.return_reserve and request.earlier is None and site.model.mission.field.length_scale is None
+    if not planner.improves_warm_start or ((search.is_entropy or will_learn) and not search.leaves_roadmap):
+        return None
+    needed = search.memory.is_outgrown(request) or (not search.starts and (search.is_large or request.earlier is None))
+    if not (needed or search.is_misfit):
+        return None
+    most = MOST_LAYOUTS if search.is_large else SMALL_SITE_LAYOUTS
+    clock = Clock(search.clock.share(0.4 if search.is_large else 0.15))
+    return best_lanes(site, clock, most if moves is None else min(1 + moves // MOVES_A_LAYOUT, most), needed)
+
+
+def roadmap_search(search: Search) -> Floats | None:
+    """By the mission's method."""
+    site, model = search.site, search.site.model
+    if search.starts and not _is_worth_searching(search):
+        return None
+    share = 0.5 if search.leaves_roadmap else 0.97 if search.starts else 1.0
+    points = search.whole.search(site.budget, search.stops, search.travel, search.effort(share))
+    if not model.motion.can_pivot:
+        points = eased(site, site.ends.headed(points, site.steering), Clock(search.clock.share(0.3)))
+    if (fitted := site.fitted(points)) is None:
+        return None
+    return site.filled(fitted) if search.is_misfit and model.mission.planner.improves_warm_start else fitted
+
+
+def _is_worth_searching(search: Search) -> bool:
+    """Given that there is a route already."""
+    request, model = search.site.request, search.site.model
+    if model.mission.planner.keeps_route:
+        return False
+    if search.is_large:
+        return request.earlier is None and search.passes < MOST_PASSES and not search.clock.expired
+    if not search.leaves_roadmap or search.is_misfit or not request.return_reserve:
+        return True
+    # Under way, the improver follows the readings well enough, unless the objective asks for whole new places.
+    return model.mission.criterion.adaptive and model.motion.can_pivot
+
+
+PROPOSERS: tuple[Callable[[Search], Floats | None], ...] = (earlier_route, lanes, roadmap_search)
