@@ -27,6 +27,7 @@ BENCHMARKS = [
     "missions",
     "adaptive",
     "faults",
+    "way_home",
     "teams",
     "sorties",
     "until_plan",

@@ -14,6 +14,7 @@ from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.offline_plan import OfflinePlanner, entries_of
 from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
+from ipp_planner.world.elevation import Elevation
 from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 
 PROBE = Sensor("probe", 0.1)
@@ -35,6 +36,11 @@ def plan_offline(mission):
 
 def open_ground(width=16, height=10):
     return OccupancyGrid(np.zeros((10 * height, 10 * width), np.int8), 0.1)
+
+
+def slope(rise):
+    """Ground that rises so much with each metre along x."""
+    return Elevation(rise * np.array([[0.0, 200.0]] * 2), np.zeros(2), 200.0 * np.eye(2), np.zeros((2, 2), bool))
 
 
 def two_rooms():

@@ -12,11 +12,11 @@ class StandInPlanner:
     """Its heartbeat gives `state`, and is silent while that is None."""
 
     def __init__(self, ros, namespace=""):
-        self.state = "surveying"
+        self.state, self.reason = "surveying", ""
         self._path = ros.publisher(Path, f"{namespace}/ipp/path", LATCHED)
         self._plan = ros.publisher(Plan, f"{namespace}/ipp/plan", LATCHED)
         status = ros.publisher(Status, f"{namespace}/ipp/status", LATCHED)
-        ros.node.create_timer(0.1, lambda: self.state and status.publish(Status(state=self.state)))
+        ros.node.create_timer(0.1, lambda: self.state and status.publish(Status(state=self.state, reason=self.reason)))
 
     def send(self, *stops):
         waypoints = [Waypoint(*stop) for stop in stops]

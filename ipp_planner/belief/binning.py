@@ -155,6 +155,14 @@ class MeasurementBins:
             for (column, row, index), contents in fine.items():
                 self._absorb((column // 2, row // 2, index), *contents)
 
+    def remove(self, x: float, y: float, value: float, sensor: str = "", censored: bool = False) -> None:
+        """Take back a reading that was added with just these arguments."""
+        key = math.floor(x / self._cell), math.floor(y / self._cell), 2 * self._sensors[sensor] + censored
+        if self._bins[key][3] <= 1:
+            del self._bins[key]
+        else:
+            self._absorb(key, x, y, value, -1.0, 0.0)
+
     def snapshot(self) -> Binned:
         table = np.array(list(self._bins.values()), float).reshape(-1, 5)
         table.flags.writeable = False
@@ -169,7 +177,7 @@ class MeasurementBins:
             old_y + share * dy,
             old_value + share * (value - old_value),
             old_count + count,
-            (1 - share) * (old_spread + share * (dx * dx + dy * dy)) + share * spread,
+            max((1 - share) * (old_spread + share * (dx * dx + dy * dy)) + share * spread, 0.0),
         )
 
 

@@ -42,7 +42,11 @@ def opened_mission(arguments: argparse.Namespace, kind: str) -> Iterator[Mission
 def print_outcome(result: Result, report: Path) -> None:
     for name, robot in result.summary["robots"].items():
         sorties = f" in {len(robot['sorties'])} sorties" if len(robot["sorties"]) > 1 else ""
-        print(f"{name}: {robot['distance']:.1f} m of {robot['budget']:g} m{sorties}; {robot['reason']}")
+        budget = f" of {robot['budget']:g} m" if robot["budget"] else ""
+        used = "".join(
+            f", {round(robot[key], 1):g} {unit}" for key, unit in (("time", "s"), ("energy", "Wh")) if key in robot
+        )
+        print(f"{name}: {robot['distance']:.1f} m{budget}{used}{sorties}; {robot['reason']}")
     if lost := result.summary["unreachable_area"]:
         print(f"Area: {square_metres(result.summary['area'])}; {square_metres(lost)} more cannot be reached")
     if accuracy := until_sentence(result.summary):

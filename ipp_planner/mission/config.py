@@ -162,7 +162,8 @@ class SimulationConfig:
 
     `detour` is the share driven beyond the plan; `dropped_readings` and `radio_loss` are shares too.
     `noise_std` is the streaming sensors' true noise, where it differs from what the mission states.
-    `speed` is the rovers' true speed, where it differs from what each robot states.
+    `speed` is the rovers' true speed, where it differs from what each robot states, and `drain` their true use of
+    energy over the stated one. Their batteries fall silent at the charge `battery_silent_at`.
     """
 
     truth: Callable[[Floats], Floats] | None = None
@@ -175,6 +176,8 @@ class SimulationConfig:
     radio_loss: float = 0.0
     noise_std: float | None = None
     truths: Mapping[str, Callable[[Floats], Floats]] | None = None  # of the other quantities
+    drain: float = 1.0
+    battery_silent_at: float | None = None
 
     def speed_of(self, robot: Robot) -> float:
         return self.speed or robot.speed or 1.0

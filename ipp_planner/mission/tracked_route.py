@@ -52,6 +52,10 @@ class TrackedRoute:
         return float(self.along[-1])
 
     @property
+    def end(self) -> Point:
+        return float(self.points[-1, 0]), float(self.points[-1, 1])
+
+    @property
     def finished(self) -> bool:
         return self.reached == len(self.waypoints)
 
@@ -105,12 +109,18 @@ class TrackedRoute:
             passed = self.along[index] <= self.along_track and index < len(self.points) - 1
             if not (passed or self._is_at(index, position, arrival)):
                 break
+            # Among waypoints that all lie within reach, a replan must not bring back those that have been left out.
+            self.along_track = max(self.along_track, float(self.along[self.waypoints[self.reached - 1]]))
             self.reached += 1
 
     def _is_at(self, index: int, position: Point, arrival: float) -> bool:
-        return (
-            self.along[index] - self.along_track <= 3 * arrival and math.dist(position, self.points[index]) <= arrival
-        )
+        passed = max(self.along_track, self.along[self.waypoints[self.reached - 1]])
+        return self.along[index] - passed <= 3 * arrival and math.dist(position, self.points[index]) <= arrival
+
+    def has_overshot(self, position: Point, arrival: float) -> bool:
+        """Whether the robot is level with the route's end, and near enough that a car should not circle back to it."""
+        is_level = not self.sensors and self.length - self.along_track <= arrival / 4
+        return is_level and math.dist(position, self.end) <= 3 * arrival
 
     def has_visited(self, point: Point, position: Point, arrival: float, rounded: float) -> bool:
         """Whether the robot is at `point`, or has just passed it on the route, rounding it by at most `rounded`."""
@@ -134,6 +144,20 @@ class TrackedRoute:
         index = None if self.finished else self.waypoints[self.reached]
         return self.sensors.pop(index) if index in self.sensors and self._is_at(index, position, arrival) else None
 
+    def line_from(self, position: Point, arrival: float) -> tuple[Waypoint, ...]:
+        """The path for a vehicle that must hold the route's own line, as on arcs and in rows. It cuts no corner."""
+        on_course = self._on_route.tolist()
+        first = min(
+            int(np.searchsorted(self.along[self.waypoints], self.along_track, "right")), len(self.waypoints) - 1
+        )
+        if self.cross_track <= arrival:
+            return (Waypoint(*on_course), *self._waypoints(first))
+        joined = min(self.along_track + 3 * self.cross_track, self.along[self.waypoints[first]])
+        lead = (
+            [Waypoint(*points_at(self.points, joined).tolist())] if joined < self.along[self.waypoints[first]] else []
+        )
+        return (Waypoint(*position), *lead, *self._waypoints(first))
+
     def path_from(self, position: Point, checker: CollisionChecker) -> tuple[Waypoint, ...] | None:
         """From the robot to the end. None where it has strayed so far that no straight leg leads safely back."""
         on_course = self._on_route
@@ -145,7 +169,7 @@ class TrackedRoute:
             exact = first == behind and math.dist(position, on_course) < 1e-6
             if exact or checker.clearance(position, target)[0] >= max(checker.radius, (checker.radius + planned) / 2):
                 return (Waypoint(*position), *self._waypoints(first))
-        if not checker.can_leave(position, on_course)[0] and self.cross_track > 1e-3:
+        if self.cross_track > 1e-3 and not checker.can_leave(position, on_course)[0]:
             return None
         return (Waypoint(*position), Waypoint(*on_course.tolist()), *self._waypoints(behind))
 

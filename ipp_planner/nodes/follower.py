@@ -1,14 +1,19 @@
 """Drives `ipp/path` with velocity commands, for rovers without Nav2. It sees no obstacles."""
 
 import logging
+import math
+from dataclasses import replace
 
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from rclpy.duration import Duration
 
+from ipp_planner import msg
 from ipp_planner.arrays import Point
 from ipp_planner.nodes.common.conversions import header
 from ipp_planner.nodes.common.node_utils import Cadence, now, parameter, run
 from ipp_planner.nodes.common.pose_source import Located, PoseSource
+from ipp_planner.nodes.common.subscriptions import LATEST, Listener
+from ipp_planner.nodes.drivers.arc_controller import ArcSteering
 from ipp_planner.nodes.drivers.driver import Driver, positive
 from ipp_planner.nodes.drivers.path_controller import Limits, Steering
 
@@ -16,16 +21,18 @@ log = logging.getLogger(__name__)
 
 PERIOD = 0.05  # s
 ASTRAY = 3.0  # m from the path; the planner replans at half of this, if it sees the robot where the follower does
+OR_THE_MISSIONS = "If it is not set, the mission's."
 STOP_COMMANDS = 20  # Then it falls silent, and leaves cmd_vel to a joystick.
 
 
 class Follower(Driver):
     def __init__(self) -> None:
         super().__init__("follower")
-        limits = Limits(
-            positive(self, "speed", Limits.speed, "The top speed, in m/s."),
-            positive(self, "turn_rate", Limits.turn_rate, "The top turn rate, in rad/s."),
+        self._own_limits = Limits(
+            positive(self, "speed", Limits.speed, f"The top speed, in m/s. {OR_THE_MISSIONS}"),
+            positive(self, "turn_rate", Limits.turn_rate, f"The top turn rate, in rad/s. {OR_THE_MISSIONS}"),
             positive(self, "acceleration", Limits.acceleration, "For setting off and for braking, in m/s^2."),
+            abs(parameter(self, "turn_radius", 0.0, f"A car's tightest turn, in m. {OR_THE_MISSIONS}")),
         )
         self._pose_timeout = positive(self, "pose_timeout", 0.5, "Seconds of a pose's age at which it stops.")
         self._type_is_set = "enable_stamped_cmd_vel" in self._parameter_overrides
@@ -34,10 +41,13 @@ class Follower(Driver):
         self._base_frame = parameter(self, "base_frame", "base_link", "The robot's frame.")
         self._commands = self.create_publisher(TwistStamped if self._stamped else Twist, "cmd_vel", 10)
         self._base_search, self._base_fault = Cadence(0.5), ""
-        self._steering, self._stops_owed = Steering(limits), 0
+        self._limits = self._own_limits
+        self._steering = ArcSteering(self._limits) if self._limits.turn_radius else Steering(self._limits)
+        self._stops_owed = 0
         self._followed: list[Point] = []
         self._pose: Located | None = None
         self._pose_source = PoseSource(self, self._on_pose)
+        self._vehicle = Listener(self, msg.Vehicle, "ipp/vehicle", self._on_vehicle, LATEST)
         self.create_timer(PERIOD, self._control)
 
     def follow(self, path: list[Point]) -> None:
@@ -61,10 +71,30 @@ class Follower(Driver):
     def finish(self) -> None:
         self._commands.wait_for_all_acked(Duration(seconds=1))
 
+    def _on_vehicle(self, vehicle: msg.Vehicle) -> None:
+        """The mission's figures hold wherever no parameter was given."""
+        stated = {name: getattr(vehicle, name) for name in ("speed", "turn_rate", "turn_radius")}
+        stated = {name: value for name, value in stated.items() if 0 < value < math.inf}
+        flow = vehicle.current.x, vehicle.current.y
+        limits = replace(
+            self._own_limits,
+            current=flow if math.isfinite(sum(flow)) else (0.0, 0.0),
+            **{name: value for name, value in stated.items() if name not in self._parameter_overrides},
+        )
+        if limits.turn_radius and "turn_rate" not in self._parameter_overrides:
+            way = limits.speed + math.hypot(*limits.current)
+            limits = replace(limits, turn_rate=way**2 / limits.speed / limits.turn_radius)
+        if limits != self._limits or "turn_rate" in stated:
+            turns_as_it_drives = limits.turn_radius or any(limits.current) or "turn_rate" in stated
+            self._limits = limits
+            self._steering = ArcSteering(limits) if turns_as_it_drives else Steering(limits)
+            self._steering.follow(self._followed)
+
     def _on_pose(self, pose: Located) -> None:
         self._pose = pose
 
     def _control(self) -> None:
+        self._vehicle.catch_up()
         self.update()
         if not self._pose or self.stop_reason or self._pose_fault():
             self._brake()

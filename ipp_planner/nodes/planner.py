@@ -132,6 +132,7 @@ class PlannerNode(LifecycleNode):
             self._status.show(self._idle, "map")
             return
         decision = live.step()
+        self._route.describe(live.survey.robot, live.current, live.frame)
         self._route.show(decision, live.frame)
         self._status.show(decision, live.frame, live.problems, live.figures)
         self._pace.allow(live.planned_until)

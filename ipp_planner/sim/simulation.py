@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.environment.reachable_region import shown
 from ipp_planner.mission.execution.decision import State
-from ipp_planner.mission.execution.state_machine import Phase
+from ipp_planner.mission.execution.stall_watch import SAME_SPOT
+from ipp_planner.mission.execution.state_machine import Condition, Phase
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading
 from ipp_planner.mission.team.coordinator import Coordinator
@@ -20,7 +23,8 @@ from ipp_planner.sim.rover import SimulatedRover
 
 REPLAN_MOVES = 600
 STEPS_AT_LEAST, STEPS_PER_DRAIN = 400, 20
-GIVE_UP_AFTER = 300.0  # seconds in which no rover has moved, beyond the longest wait for a sensor
+GAUGE_PERIOD = 0.5  # seconds
+GIVE_UP_AFTER = 300.0  # seconds in which a rover has got nowhere, beyond the longest wait for a sensor
 
 
 def by_moves(mission: Mission) -> Mission:
@@ -37,19 +41,42 @@ class SimulatedRobot:
         self.member = Member(self.survey) if in_team else None
         self.restarts_itself = True  # as a simulated battery is charged at once
         self._revision = 0
+        self._gauged_at = -math.inf
 
     def step(self, time: float, seconds: float) -> None:
-        survey, samples = self.survey, self.rover.step(seconds)
-        position = self.rover.sensed_position()
-        survey.on_pose(time, position)
-        for sample in samples:
-            survey.on_reading(time, position, sample.value, sample.sensor)
+        """Drive for the `seconds` up to `time`."""
+        survey, rover = self.survey, self.rover
+        for seconds_left, samples in rover.moves(seconds):
+            position = rover.sensed_position()
+            survey.on_pose(time - seconds_left, position, yaw=rover.yaw)
+            for sample in samples:
+                survey.on_reading(time - seconds_left, position, sample.value, sample.sensor)
+            if seconds_left and not survey.decision.path:
+                rover.follow(())
+        if time >= self._gauged_at + GAUGE_PERIOD:
+            self._gauged_at = time
+            share, volts = rover.sensed_battery()
+            if share is not None:
+                survey.on_battery(time, share)
+            elif volts is not None:
+                survey.on_voltage(time, volts)
+        if rover.physics.is_flat and rover.mishap:
+            self.give_up()
         self.think()
+
+    def give_up(self) -> None:
+        """Nobody will come and help a simulated rover, so its survey has failed."""
+        decision = self.survey.decision
+        if decision.state not in (State.DONE, State.FAILED):
+            cause = self.rover.mishap or f"makes no progress while {decision.state}"
+            where = shown(self.rover.position, self.survey.mission.geo)
+            reason = f"the simulated robot {cause}, at {where}" + (f": {decision.reason}" if decision.reason else "")
+            self.survey.set_condition(Condition.GIVEN_UP, reason)
 
     def think(self) -> None:
         survey = self.survey
         if self.restarts_itself and survey.decision.state == State.DOCKED and survey.state.resting:
-            survey.start()
+            self._set_out_again()
         while job := survey.next_job():
             job.run()
             survey.finish(job)
@@ -60,6 +87,13 @@ class SimulatedRobot:
             self._revision = survey.decision.revision
             self.rover.follow(survey.decision.path)
         self.rover.use_sensor(survey.decision.sensor)
+
+    def _set_out_again(self) -> None:
+        survey, rover = self.survey, self.rover
+        rover.prepare()
+        if survey.robot.turn_radius and survey.state.position:
+            survey.on_pose(survey.state.time or 0.0, survey.state.position, yaw=rover.yaw)
+        survey.start()
 
     def drain(self) -> list[Entry]:
         """Its own entries, whatever the radio has delivered."""
@@ -75,12 +109,13 @@ class Simulation:
         self.robots = [SimulatedRobot(mission, robot, truth, in_team) for robot in mission.robots]
         self.coordinator = Coordinator(mission) if in_team else None
         self.radio, self._base = Radio(mission), self.robots[0].rover.position
-        stride = min(mission.reading_spacing, *(robot.budget / STEPS_AT_LEAST for robot in mission.robots))
-        self.seconds = min(
-            stride / max(map(mission.simulation.speed_of, mission.robots)), HEARTBEAT / 2 if in_team else 1e9
-        )
+        stride = min(mission.reading_spacing, *(robot.range / STEPS_AT_LEAST for robot in mission.robots))
+        fastest = max(map(mission.simulation.speed_of, mission.robots)) + math.hypot(*mission.current)
+        self.seconds = min(stride / fastest, HEARTBEAT / 2 if in_team else 1e9)
         self.time = self._moved_at = 0.0
-        self._patience = GIVE_UP_AFTER + max(sensor.timeout for robot in mission.robots for sensor in robot.sensors)
+        self._spots: dict[SimulatedRobot, Point] = {}
+        waits = (sensor.duration + sensor.timeout for robot in mission.robots for sensor in robot.sensors)
+        self._patience = GIVE_UP_AFTER + max(waits)
 
     @property
     def ended(self) -> bool:
@@ -96,9 +131,11 @@ class Simulation:
     def step(self) -> list[Message]:
         """Advance every robot by one step; the result is what went on the air."""
         for robot in self.robots:
-            distance = robot.rover.distance
+            uses = sum(robot.survey.state.uses.values())
             robot.step(self.time, self.seconds)
-            self._moved_at = self.time if robot.rover.distance > distance else self._moved_at
+            has_moved = math.dist(robot.rover.position, self._spots.setdefault(robot, robot.rover.position)) > SAME_SPOT
+            if has_moved or sum(robot.survey.state.uses.values()) != uses:
+                self._spots[robot], self._moved_at = robot.rover.position, self.time
         stations: list[tuple[Station, tuple[float, float]]] = []
         if self.coordinator:
             self.coordinator.tick(self.time)
@@ -118,6 +155,8 @@ class Simulation:
             for _ in range(STEPS_PER_DRAIN):
                 if not self.ended:
                     self.step()
+            for robot in self.robots if self.ended else ():
+                robot.give_up()
             yield [entry for robot in self.robots for entry in robot.drain()]
             if self.ended:
                 return

@@ -19,6 +19,7 @@ from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Progress, Reading
 from ipp_planner.world.area import Area
+from ipp_planner.world.collision_checker import CollisionChecker
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import length_of
 
@@ -85,6 +86,7 @@ def test_a_map_that_grows_keeps_the_belief_and_its_new_ground_is_surveyed():
 def test_a_room_that_opens_gets_its_share_of_the_route_however_short_the_replans():
     first_room = filled(two_rooms(), 7, 0, 16, 10)
     drive = Drive(small_mission({"budget": 90.0}, map=first_room, replan_moves=None, replan_time=1e-6)).metres(2)
+    drive.rover.checker = CollisionChecker(two_rooms(), 0.25, 25)
     drive.survey.on_map(two_rooms())
     assert drive.to_the_end().is_home
     assert np.mean([x > 8.5 for x, _ in drive.track]) > 0.3
@@ -94,6 +96,7 @@ def test_a_room_that_opens_is_surveyed_although_the_first_route_into_it_comes_to
     first_room = filled(two_rooms(), 7, 0, 16, 10)
     drive = Drive(small_mission({"budget": 90.0}, map=first_room, replan_moves=1)).metres(2)
     survey, rover = drive.survey, drive.rover
+    rover.checker = CollisionChecker(two_rooms(), 0.25, 25)
     survey.on_map(two_rooms())
     while (job := survey.next_job()) and not survey.replanner.planning:
         job.run()

@@ -2,6 +2,7 @@ import math
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
+from ipp_planner.msg import Vehicle
 from nav_msgs.msg import Odometry
 from stand_in_planner import StandInPlanner
 from tf2_msgs.msg import TFMessage
@@ -49,6 +50,17 @@ def test_it_drives_to_the_end_in_a_namespace_through_tf_with_stamped_commands(ro
     ros.wait_for(lambda: base.twist == Twist())
     assert math.dist((base.x, base.y), (0.6, 0.2)) < 0.15
     assert base.commands[-1].header.frame_id == "base_link"
+
+
+def test_it_takes_the_mission_s_turning_radius_and_never_turns_a_car_on_the_spot(ros):
+    base, planner = Base(ros), StandInPlanner(ros)
+    ros.publisher(Vehicle, "ipp/vehicle", LATCHED).publish(Vehicle(speed=0.8, turn_radius=2.0))
+    follower = ros.start("follower")
+    ros.wait_for(lambda: "the path is empty" in follower.log or "no path yet" in follower.log)
+    ros.let_pass(0.3)
+    planner.send((0, 0), (0, 50))
+    ros.wait_for(lambda: base.twist.linear.x == 0.8)
+    assert all(abs(twist.angular.z) <= twist.linear.x / 2 + 1e-9 for twist in base.commands) and base.yaw > 0
 
 
 def test_the_robot_stops_whenever_it_may_not_drive(ros):

@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from ros_robot import HOME, Robot, field, journalled, link, rows, two_rooms, write_mission, write_team
 from sensor_msgs.msg import BatteryState, Temperature
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -156,6 +157,25 @@ def test_a_battery_that_drains_fast_turns_the_robot_home_with_its_reserve(ros):
     robot.wait_for("done", "battery")
     assert 0.14 <= 1 - robot.distance / 30 < 0.6
     assert math.dist(robot.position, HOME) <= 0.25
+
+
+def test_a_battery_that_gives_only_volts_turns_the_robot_home_by_battery_volts(ros):
+    robot, battery = Robot(ros), ros.publisher(BatteryState, "battery_state", qos_profile_sensor_data)
+    robot.read = lambda: battery.publish(BatteryState(percentage=math.nan, voltage=25 - 4 * robot.distance / 20))
+    robot.start_planner(write_mission(ros.folder, {"budget": 100, "battery_volts": [21, 25]}))
+    robot.wait_for("done", "battery")
+    assert robot.is_home and 0.15 <= 1 - robot.distance / 20 < 0.5
+
+
+def test_a_sensor_whose_topic_can_give_nothing_keeps_the_robot_waiting_until_it_is_told_to_go_on(ros):
+    robot = Robot(ros)
+    robot.reads = False
+    robot.start_planner(write_mission(ros.folder, {"budget": 5}, sensors={"probe": {"topic": "air"}}))
+    robot.wait_for("waiting", "Nothing publishes /air")
+    ros.publisher(String, "air")
+    robot.wait_for("waiting", "the numbers in a String are: none")
+    assert robot.distance == 0 and robot.call("start").success
+    robot.wait_for("done", "survey ended with no readings")
 
 
 def test_a_full_disk_is_said_and_the_robot_comes_home_and_nothing_is_lost_once_there_is_room(ros):

@@ -201,6 +201,8 @@ SIMULATION = {
     "truths": Key("The truth of each other quantity, by its name"),
     "seed": Key("The random seed of the truth and the noise", _seed),
     "speed": Key("The rovers' true speed in m/s, if it is not the one that they state", _positive),
+    "drain": Key("The rovers' true use of energy, over the one that they state", _positive),
+    "battery_silent_at": Key("The charge at which their batteries stop reporting", _share),
     "detour": Key("The share that the rover drives beyond the plan", _share),
     "pose_noise": Key("The standard deviation of reported positions, in metres", _not_negative),
     "dropped_readings": Key("The share of readings that are lost", _share),

@@ -105,7 +105,7 @@ def cautions(summary: Summary) -> list[str]:
         if robot["state"] != State.DONE and summary["kind"] != "plan":
             what = "failed" if robot["state"] == State.FAILED else f"has not finished; it was last {robot['state']}"
             notes.append(f"{name} {what}. {robot['reason'][:1].upper()}{robot['reason'][1:]}".strip())
-        if robot["spent"] > robot["budget"] * (1 + 1e-6):
+        if robot["budget"] and robot["spent"] > robot["budget"] * (1 + 1e-6):
             notes.append(f"{name} went {length(robot['spent'] - robot['budget'])} over its budget.")
     if lag := summary.get("lag"):
         notes.append(
@@ -158,8 +158,9 @@ def key_figures(summary: Summary) -> list[tuple[str, str]]:
     if summary["unreachable_area"]:
         figures += [(square_metres(summary["unreachable_area"]), "more is out of reach")]
     if robots:
-        distance, budget = (sum(robot[key] for robot in robots) for key in ("distance", "budget"))
-        figures += [(length(distance), f"{'to drive' if planned else 'driven'}, of a budget of {length(budget)}")]
+        distance, budgets = sum(robot["distance"] for robot in robots), [robot["budget"] for robot in robots]
+        of_budget = f", of a budget of {length(sum(budgets))}" if all(budgets) else ""
+        figures += [(length(distance), f"{'to drive' if planned else 'driven'}{of_budget}")]
     if planned:
         figures += [(f"{sum(robot['readings'] for robot in robots):,}", "readings to take")]
     else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
+from collections import OrderedDict, defaultdict
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ipp_planner.mission.recording.entries import Reading
 log = logging.getLogger(__name__)
 
 REFIT_GROWTH, REFIT_BINS = 1.35, 15
+MOST_MOVABLE = 50_000  # of the latest readings
 
 
 class MeasurementStore:
@@ -34,6 +35,9 @@ class MeasurementStore:
         self._reported: set[tuple[str, float]] = set()
         self._limited = {sensor.name for robot in mission.robots for sensor in robot.sensors if not sensor.streams}
         self._places = self._places_fitted = 0
+        self._may_move = mission.geo is not None and mission.map is None  # where fixes place the robot's frame
+        self._binned: OrderedDict[tuple[int, int], Reading] = OrderedDict()
+        self._moved: OrderedDict[tuple[int, int], Reading] = OrderedDict()
         prior = mission.field
         self._learns = None in (prior.kernel, prior.length_scale, prior.std, prior.mean, *mission.noise_stds.values())
         self._learns |= bool(mission.covariates or mission.knowledge.readouts or mission.prior_readings)
@@ -83,11 +87,29 @@ class MeasurementStore:
                 )
         return passed
 
+    def move(self, reading: Reading) -> None:
+        """A recent reading has been placed anew, as later fixes showed better where the robot was."""
+        key = reading.session, reading.sequence
+        if (old := self._binned.get(key)) is None:  # It is being screened, or has been left out.
+            _remember(self._moved, key, reading)
+        else:
+            self._bins.remove(*self._contents(old))
+            self._bins.add(*self._contents(reading))
+            self._binned[key] = reading
+
     def _add_to_bins(self, reading: Reading, name: str | None = None) -> None:
-        before, floor = len(self._bins), self._mission.knowledge.readout(reading.sensor).floor
-        value = reading.value if floor is None else max(reading.value, floor)
-        self._bins.add(reading.x, reading.y, value, name or reading.sensor, value == floor)
+        if self._may_move and name is None:
+            key = reading.session, reading.sequence
+            reading = self._moved.pop(key, reading)
+            _remember(self._binned, key, reading)
+        before = len(self._bins)
+        self._bins.add(*self._contents(reading, name))
         self._places += len(self._bins) > before
+
+    def _contents(self, reading: Reading, name: str | None = None) -> tuple[float, float, float, str, bool]:
+        floor = self._mission.knowledge.readout(reading.sensor).floor
+        value = reading.value if floor is None else max(reading.value, floor)
+        return reading.x, reading.y, value, name or reading.sensor, value == floor
 
     def snapshot(self) -> Binned:
         return self._bins.snapshot()
@@ -97,6 +119,12 @@ class MeasurementStore:
         if due := self._learns and self._places >= REFIT_GROWTH * self._places_fitted + REFIT_BINS:
             self._places_fitted = self._places
         return due
+
+
+def _remember(recent: OrderedDict[tuple[int, int], Reading], key: tuple[int, int], reading: Reading) -> None:
+    recent[key] = reading
+    if len(recent) > MOST_MOVABLE:
+        recent.popitem(last=False)
 
 
 def fit_model(mission: Mission, binned: Binned, area: float, previous: FieldModel | None = None) -> FieldModel:

@@ -19,7 +19,7 @@ from ipp_planner.mission.execution.state import ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import Condition, Event
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
-DRIVER_FAULT = "the driver cannot move the robot: "  # begins the reason of `waiting`, in which a driver still tries
+LONGEST_WAIT = 8 * 60.0  # s
 GOAL_ZONE = 0.5  # m: an obstacle this near the goal is taken to cover it, as a laser sees only its near side
 SAME_PLACE, SAME_SPOT = 0.3, 2.5  # m between two unreachable places, and between the robot's positions at the time
 UPDATE_EVERY = 10.0  # s between new roadmaps, for obstacles that are not in the way
@@ -36,7 +36,7 @@ class FailedGoal(NamedTuple):
 class Blockages:
     """Obstacles from the costmap go into the roadmap, and unreachable places are avoided.
 
-    Where neither helps, the robot waits as cut off, each time twice as long, rather than spend its budget on trying.
+    Where neither helps, the robot waits as cut off, each time longer, rather than spend its budget on trying.
     """
 
     def __init__(
@@ -56,7 +56,8 @@ class Blockages:
         self._refused_goals: list[Point] = []
         self._last_failure: FailedGoal | None = None
         self._hold: tuple[Condition, str, float] | None = None
-        self._waits, self._updated_at = 0, -math.inf
+        self._next_wait = AVOID_FOR
+        self._updated_at = -math.inf
         self._has_stood_at_goal = False  # with an obstacle beside it, such as a charger
 
     def conditions(self) -> dict[Condition, str]:
@@ -98,7 +99,7 @@ class Blockages:
         """At the end of the last route: a survey that has not surveyed is not done."""
         model = self._model_updater.planning_model
         spent = self._state.total_spent
-        if why in (ReturnReason.RECALLED, ReturnReason.ACCURACY) or spent >= LEAST_SHARE * self._robot.budget:
+        if why in (ReturnReason.RECALLED, ReturnReason.ACCURACY) or spent >= LEAST_SHARE * self._robot.range:
             return False
         if model and model.avoided and not self._state.heading_home:
             self._wait("the navigator reaches none of the places that are left")
@@ -134,7 +135,8 @@ class Blockages:
             self._wait(f"the navigator finds no way to {shown(failure.place, self._mission.geo)}")
 
     def _wait(self, cause: str) -> None:
-        seconds, self._waits = AVOID_FOR * 2**self._waits, self._waits + 1
+        seconds = self._next_wait
+        self._next_wait = min(2 * seconds, LONGEST_WAIT)
         reason = f"the robot is cut off: {cause}. It tries again in {seconds / 60:.0f} minutes, or on ipp/start"
         self._hold = Condition.STUCK, reason, self._poses.now + seconds
 

@@ -14,6 +14,7 @@ class Decision:
 
     `plan` is the intended route even then. `revision` grows whenever either is to be published anew.
     `missing` names the inputs being waited for: "map", "pose".
+    `notes` are sentences about what is amiss without stopping the robot.
     """
 
     state: State
@@ -24,3 +25,4 @@ class Decision:
     sensor: str = ""
     revision: int = 0
     missing: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()

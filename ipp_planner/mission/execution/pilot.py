@@ -8,19 +8,22 @@ from ipp_planner.arrays import Point
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.model_updater import ModelUpdater
 from ipp_planner.mission.execution.blockages import Blockages
-from ipp_planner.mission.execution.budget import Budget
+from ipp_planner.mission.execution.budget.budget import Budget
+from ipp_planner.mission.execution.home_finder import HomeFinder
 from ipp_planner.mission.execution.pose_tracker import PoseTracker
 from ipp_planner.mission.execution.replanner import Replanner
 from ipp_planner.mission.execution.return_home import ReturnHome
 from ipp_planner.mission.execution.route_manager import STRAYED, RouteManager
 from ipp_planner.mission.execution.sampling import Sampling
 from ipp_planner.mission.execution.sorties.docking import Docking
+from ipp_planner.mission.execution.stall_watch import StallWatch
 from ipp_planner.mission.execution.state import CUT_SHORT, ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import Event, Phase
 from ipp_planner.mission.recording.entry_buffer import EntryBuffer
 from ipp_planner.mission.tracked_route import TrackedRoute
 
 DRIVES_ON = 20.0  # seconds for which a robot is thought to outlast its planner, where its route leaves a doubt
+RECHARGED = 0.2  # of the charge: more than a battery's voltage recovers by at rest
 VISIT_DISTANCE = 1.0  # metres: a navigator rounds the corner at a must-visit point
 
 
@@ -32,27 +35,34 @@ class Pilot:
     ) -> None:
         self._mission, self._robot, self._state = mission, robot, state
         self._model_updater, self._entries = model_updater, entries
-        self.poses = PoseTracker(mission, state)
-        self.budget = Budget(robot, mission.arrival_distance, state.spending)
-        self.routes = RouteManager(mission, state, model_updater)
+        self.poses = PoseTracker(mission, robot, state)
+        self.budget = Budget(mission, robot, state)
+        self.routes = RouteManager(mission, state, self.budget.motion, model_updater)
         self.replanner = Replanner(mission, robot, state, self.budget, self.routes)
         self.blockages = Blockages(mission, robot, state, self.poses, model_updater, self.routes, self.replanner)
         self.docking = Docking(robot, self.budget, armed=state.phase is Phase.IDLE)
         self.sampling = Sampling(state)
+        self.stall_watch = StallWatch()
+        self.way_home = ReturnHome(state, self.budget, self.routes, self.poses)
         self.stamp = -math.inf
-        self._return = ReturnHome(state, self.budget, self.routes)
+        self._home_finder = HomeFinder(state, mission.arrival_distance)
         self._last_ran_at = state.time
+        self._counted_at = state.position
+        if robot.sorties > state.sortie_limit and state.machine.fire(Event.ADD_SORTIE):
+            self._close_sortie()
+        if state.phase is Phase.DOCKED and state.sortie > robot.sorties:
+            state.machine.fire(Event.FINISH)
 
     @property
     def return_reason(self) -> ReturnReason:
         """What turned the robot home, or else what limits it."""
-        return self._state.return_reason or ReturnReason(self.budget.remaining_range()[1])
+        return self._state.return_reason or self.budget.remaining_range()[1]
 
     def advance_clock(self, time: float, driving: bool) -> None:
-        passed, spending = self.poses.advance_clock(time), self._state.spending
+        passed = self.poses.advance_clock(time)
         if self._state.under_way:
-            spending.elapsed += passed
-            spending.driving_time += passed if driving else 0.0
+            self.budget.passed(passed, driving)
+            self.stall_watch.seconds += passed if driving else 0.0
 
     def on_pose(
         self, time: float, position: Point, yaw: float, odometry: Point | None, stamp: float | None, off_route: bool
@@ -66,46 +76,73 @@ class Pilot:
         if not state.resting:
             self.stamp = time if stamp is None else stamp
         if state.under_way:
-            self.budget.drove(moved, None if off_route else self.routes.follow(position, moved))
+            progress = None if off_route else self.routes.follow(position, moved)
+            self.budget.drove(moved, self._counted_at or position, position, progress)
             if moved:
                 self._entries.moved_to(self.stamp, position, state.sortie)
         elif not state.resting:
-            self._settle_home(position)
+            self._settle_home(position, is_ready=False)
+        if moved or not state.under_way:
+            self._counted_at = position
         self.sampling.on_pose()
+        self.stall_watch.on_pose(position)
+
+    def on_gauge(self, share: float) -> None:
+        """A robot that its battery has turned home takes up the survey again once that is recharged."""
+        state, battery = self._state, self.budget.battery
+        battery.on_gauge(share, state.under_way)
+        if state.phase is Phase.RETURNING and state.return_reason is ReturnReason.BATTERY:
+            before = self._robot.battery_reserve if state.recalled_at is None else state.recalled_at
+            if battery.is_settled and (battery.gauge or 0.0) > before + RECHARGED:
+                self.routes.change_course(Event.CANCEL_RECALL, None)
 
     def steer(self, position: Point) -> None:
         self.routes.refresh(position)
-        self._return.steer(position, self.replanner.is_accurate_enough)
+        if self.stall_watch.calls_for_remedy():
+            self.routes.cancel_route()
+        if not self._state.under_way:
+            self.routes.check_course(self.poses.course)
+        self.way_home.steer(position, self.replanner.is_accurate_enough)
+        if self._state.return_reason in (ReturnReason.BATTERY, ReturnReason.TIME_LIMIT) and self._state.heading_home:
+            self.sampling.leave()
 
     def drive(self, route: TrackedRoute, position: Point) -> None:
         """Note what the robot has come to: its departure, a must-visit point, a sensor site, or the route's end."""
         state, arrival = self._state, self._mission.arrival_distance
-        if state.machine.fire(Event.DEPART):
-            state.return_reason = state.return_reason if state.heading_home else None
-            self._entries.moved_to(self.stamp, position, state.sortie)
+        if not state.under_way:
+            if self._settle_home(position, is_ready=True):
+                return
+            self._depart(position)
         for point in self._mission.must_visit:
             if point not in state.visited and route.has_visited(point, position, arrival, VISIT_DISTANCE):
                 state.visited.append(point)
         if self.sampling.may_begin and (name := route.take_sensor(position, arrival)):
             sensor = next(sensor for sensor in self._robot.sensors if sensor.name == name)
             model = self._model_updater.planning_model
-            if model and self._return.can_afford(sensor.cost, model, position):
-                self.sampling.begin(sensor, self.poses.now)
-        if route.finished and not self.sampling.sensor and not self.replanner.restart_if_unspent():
+            if model and self.way_home.can_afford(self._robot.use_cost(sensor), model, position):
+                self.sampling.begin(sensor, position, self.poses.now)
+        has_ended = route.finished or (self._robot.turn_radius and route.has_overshot(position, arrival))
+        if has_ended and not self.sampling.sensor and not self.replanner.restart_if_unspent():
             self._end_sortie()
 
-    def _settle_home(self, position: Point) -> None:
-        """Until the robot sets out, home is wherever it is: it may be carried, or localised anew.
-
-        Near its dock, home stays the dock, or it would creep by the arrival distance with every sortie.
-        """
+    def _depart(self, position: Point) -> None:
         state = self._state
-        tolerance = max(self._mission.arrival_distance / 2, 7 * self.poses.odometer.noise)
-        if state.dock and self.docking.is_at(state.dock, position):
-            position, tolerance = state.dock, 0.0
-        if state.home is None or math.dist(position, state.home) > tolerance:
-            state.home = position
+        state.machine.fire(Event.DEPART)
+        state.return_reason = state.return_reason if state.heading_home else None
+        self._entries.moved_to(self.stamp, position, state.sortie)
+        self._home_finder.on_departure()
+        self.stall_watch.reset()
+
+    def _settle_home(self, position: Point, is_ready: bool) -> bool:
+        is_planning = not (self.routes.route or self.routes.error or self._model_updater.error)
+        is_planning &= self._model_updater.checker is not None
+        if has_moved := self._home_finder.settle(position, self.poses.odometer.noise, is_planning, is_ready):
             self.routes.cancel_route()
+        return has_moved
+
+    def _close_sortie(self) -> None:
+        self._state.close_sortie(self.budget.energy_used)
+        self.budget.battery.renew()
 
     def _unseen_travel(self, last: Point, position: Point, yaw: float, seconds: float) -> float:
         """While no planner ran, the robot may have gone on along its route, even to a dead end and back."""
@@ -120,13 +157,13 @@ class Pilot:
         if last and self.blockages.forbids_end(why):
             return
         state.return_reason = why
+        state.overrun = self.budget.broken_limit() or state.overrun
         state.missed_goal_by = self.blockages.gap_to_goal()
         self.replanner.end_sortie()
         if last or why is ReturnReason.ACCURACY:
             state.machine.fire(Event.FINISH)
             return
         state.machine.fire(Event.DOCK)
-        state.close_sortie()
-        self.budget.renew(state.spending)
+        self._close_sortie()
         self.docking.armed &= why not in CUT_SHORT
         self.docking.docked_at = self.poses.now

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ipp_planner.arrays import Point
-from ipp_planner.mission.config import Mission
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import geofence_violation
 from ipp_planner.mission.execution.odometer import Odometer
 from ipp_planner.mission.execution.state import SurveyState
@@ -20,8 +20,8 @@ class PoseTracker:
     `travelled` is the metres driven in this process, whether or not they count against the budget.
     """
 
-    def __init__(self, mission: Mission, state: SurveyState) -> None:
-        self._mission, self._state = mission, state
+    def __init__(self, mission: Mission, robot: Robot, state: SurveyState) -> None:
+        self._mission, self._robot, self._state = mission, robot, state
         self.odometer = Odometer()
         self.now = self.travelled = self._time = 0.0
         self.geofence_violation: str | None = None
@@ -34,6 +34,12 @@ class PoseTracker:
     @property
     def is_lost(self) -> bool:
         return self.now - self._pose_at > POSE_TIMEOUT
+
+    @property
+    def course(self) -> float:
+        """The direction in which the robot would go on, in radians. A current sets a boat off from where it points."""
+        yaw, speed, (east, north) = self._state.yaw, self._robot.speed or 1.0, self._mission.current
+        return math.atan2(speed * math.sin(yaw) + north, speed * math.cos(yaw) + east)
 
     def lose_pose(self) -> None:
         self._pose_at = min(self._pose_at, self.now - 2 * POSE_TIMEOUT)

@@ -15,7 +15,7 @@ from ipp_planner.belief.binning import Binned
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.execution.budget import UNUSED, Budget
+from ipp_planner.mission.execution.budget.budget import UNUSED, Budget
 from ipp_planner.mission.execution.route_manager import STRAYED, RouteManager
 from ipp_planner.mission.execution.sorties.accuracy_control import AccuracyControl
 from ipp_planner.mission.execution.sorties.schedule import SortieSchedule
@@ -96,16 +96,12 @@ class Replanner:
         """Of a plan that has used up what there was."""
         route = self._routes.route
         on_last_leg = route is not None and not route.sensors and route.reached >= len(route.waypoints) - 1
-        return on_last_leg and self._robot.goal != "anywhere" and self._is_spent
-
-    @property
-    def _is_spent(self) -> bool:
-        return self._budget.is_spent(self._mission.planner.keeps_route)
+        return on_last_leg and self._robot.goal != "anywhere" and self._budget.is_spent
 
     def restart_if_unspent(self) -> bool:
         """At a route's end: a plan that a busy processor cut short, or that missed `until`, does not end the sortie."""
         allowed = TOP_UPS if self.accuracy else FRESH_STARTS
-        if self._state.heading_home or self._fresh_starts >= allowed or self._is_spent:
+        if self._state.heading_home or self._fresh_starts >= allowed or self._budget.is_spent:
             return False
         self._fresh_starts += 1
         self._routes.start_afresh()
@@ -121,38 +117,35 @@ class Replanner:
             return self._state.under_way or self.team is None or self.team.may_begin
         return routes.replan_due
 
-    def next_job(self, position: Point, readings: Callable[[], Binned], moving: bool) -> Job[Any] | None:
+    def next_job(self, position: Point, course: float, readings: Callable[[], Binned], moving: bool) -> Job[Any] | None:
         """Hand out what is most urgent: a check of the accuracy, a replan, or a replan of a later sortie."""
         model, route = self._routes.usable_model, self._routes.route
         state, accuracy = self._state, self.accuracy
         if model is None or self.planning:
             return None
-        team, budgets = self.team or TeamConstraints(), self._budgets(model)[1:]
-        if (
-            accuracy
-            and (route or state.under_way)
-            and accuracy.is_due(model, self._state.total_spent, route is not None)
-        ):
-            own = [route.rest().as_route(model.motion), *self.schedule.later[: len(budgets)]] if route else []
-            return accuracy.job(model, readings(), self._state.total_spent, own, team.teammate_routes, self._on_new_aim)
+        spent, later = state.total_spent, self._later_allowances(model)
+        if accuracy and (route or state.under_way) and accuracy.is_due(model, spent, route is not None):
+            own = [route.rest().as_route(model.motion), *self.schedule.later[: len(later)]] if route else []
+            teammates = self.team.teammate_routes if self.team else ()
+            return accuracy.job(model, readings(), spent, own, teammates, self._on_new_aim)
         if self.wants_plan() and not (accuracy and accuracy.busy and route is None):
-            return self._plan_job(model, position, readings(), moving)
-        if route and not state.heading_home and self.schedule.is_stale(self._state.total_spent, len(budgets)):
-            request = self._request(model, readings(), model.motion.route(position), self._routes.ahead)
-            return self.schedule.refresh_job(
-                request, route.rest().as_route(model.motion), budgets, self._state.total_spent
-            )
+            return self._plan_job(model, position, course, readings(), moving)
+        if route and not state.heading_home and self.schedule.is_stale(spent, len(later)):
+            request = self._request(model, readings(), model.motion.route(position), self._routes.ahead, None)
+            return self.schedule.refresh_job(request, route.rest().as_route(model.motion), later, spent)
         return None
 
-    def _plannable(self) -> float:
-        return self._budget.allowance(self._mission.planner.keeps_route)
+    def _wanted(self, model: PlanningModel) -> float:
+        """The metres that `until` still calls for, over all sorties."""
+        return self.accuracy.distance_left(model, self._state.total_spent) if self.accuracy else math.inf
 
-    def _budgets(self, model: PlanningModel) -> list[float]:
-        """The length of route to plan for this sortie, and for each later one."""
-        plannable = self._plannable()
-        wanted = self.accuracy.distance_left(model, self._state.total_spent) if self.accuracy else math.inf
-        later = self.schedule.budgets(self._state.sortie, wanted - plannable, self._budget.later_allowance())
-        return [min(plannable, wanted), *later]
+    def _later_allowances(self, model: PlanningModel) -> list[Cost]:
+        """What to plan for each later sortie."""
+        if self._state.sortie >= self._robot.sorties:
+            return []
+        full = self._budget.later_allowance()
+        wanted = self._wanted(model) - model.tariff.metres(self._budget.allowance())
+        return self.schedule.allowances(self._state.sortie, wanted, full, model.tariff.metres(full))
 
     def _unvisited(self) -> list[Point]:
         taken = self.team.taken if self.team else ()
@@ -162,44 +155,54 @@ class Replanner:
         self._routes.replan_due |= factor != 1
         self._afresh |= max(factor, 1 / factor) > NEW_AIM
 
-    def _request(self, model: PlanningModel, binned: Binned, committed: Route, earlier: Floats | None) -> ReplanRequest:
-        budget, limit = self._budgets(model)[0], self._plannable()
-        if budget < limit:  # the accuracy alone may call for less than the must-visit points do
-            budget = min(max(budget, tour_length(model, committed, self._unvisited())), limit)
+    def _request(
+        self, model: PlanningModel, binned: Binned, committed: Route, earlier: Floats | None, heading: float | None
+    ) -> ReplanRequest:
+        x, y = committed.points[0].tolist()
+        allowance = self._budget.allowance(self._budget.shift((x, y), model.goal or (x, y)))
+        wanted, limit = self._wanted(model), model.tariff.metres(allowance)
+        if wanted < limit:  # the accuracy alone may call for less than the must-visit points do
+            wanted = max(wanted, tour_length(model, committed, self._unvisited()))
+            allowance = allowance._replace(distance=min(wanted, allowance.distance))
         return ReplanRequest(
             model,
             binned,
             committed,
-            Cost.limit(budget),
+            allowance,
             self._options(afresh=earlier is None),
             earlier,
             uses_left(self._robot, self._state.uses),
             self._unvisited(),
             self.team.teammate_routes if self.team else (),
             strict=not self._state.under_way and self.team is None and self._robot.sorties == 1,
-            return_reserve=self._budget.return_reserve if budget > 0.8 * limit else 0.0,
+            return_reserve=self._budget.return_reserve if wanted > 0.8 * limit else 0.0,
+            heading=heading,
         )
 
-    def _plan_job(self, model: PlanningModel, position: Point, binned: Binned, moving: bool) -> Job[list[Route]] | None:
+    def _plan_job(
+        self, model: PlanningModel, position: Point, course: float, binned: Binned, moving: bool
+    ) -> Job[list[Route]] | None:
         """Keep the leg being driven, and enough beyond it that the answer comes before the robot gets there."""
-        route, state, afresh = (
-            self._routes.route,
-            self._state,
-            self._afresh and self._mission.planner.improves_warm_start,
-        )
-        self._routes.replan_due = self._afresh = False
-        committed, earlier = model.motion.route(position), self._routes.earlier if route is None else self._routes.ahead
-        if kept := route is not None and route.cross_track <= STRAYED and state.under_way:
-            assert route is not None
+        routes, state = self._routes, self._state
+        route, afresh = routes.route, self._afresh and self._mission.planner.improves_warm_start
+        routes.replan_due = self._afresh = False
+        earlier: Floats | None
+        if route and route.cross_track <= STRAYED and state.under_way:
             anchor = route.waypoint_beyond(1.5 * self._travel_while_planning if moving else 0.0)
             if anchor == len(route.points) - 1 and model.goal is not None:
                 return None
-            committed, earlier = route.rest(anchor).as_route(model.motion), route.points[anchor:]
-        request, later = self._request(model, binned, committed, None if afresh else earlier), self._budgets(model)[1:]
+            kept, committed, earlier = True, route.rest(anchor).as_route(model.motion), route.points[anchor:]
+        else:
+            routes.planned_course = course
+            way_out, course = routes.way_out(position, course)
+            kept, committed, earlier = False, model.motion.route(way_out), routes.ahead if route else routes.earlier
+        request = self._request(model, binned, committed, None if afresh else earlier, course)
+        later = self._later_allowances(model)
         first, sortie, alone = not state.under_way, state.sortie, self.team is None
         together = later and not kept and (first or not self.schedule.later)
         planned = [*request.teammate_routes, *self.schedule.as_teammates(model, len(later))]
-        began_at, uses, driven = route.along_track if route else 0.0, dict(state.uses), state.spending.distance
+        began_at = route.along_track if route else 0.0
+        uses, driven = dict(state.uses), state.spending.distance
 
         def work() -> list[Route]:
             if first:
@@ -209,31 +212,30 @@ class Replanner:
             return [replan(replace(request, teammate_routes=planned), self._memory)]
 
         def accept(outcome: list[Route] | Exception) -> None:
-            self.planning, self.plans = False, self.plans + 1
+            self.planning = False
+            self.plans += 1
             if state.sortie != sortie or state.resting:
                 return
             self._travel_while_planning = state.spending.distance - driven
             if state.heading_home or model.home != state.home:
                 return
             if isinstance(outcome, Exception):
-                self._on_failed_plan(outcome, position)
+                self._on_failed_plan(outcome, position, has_route=kept and routes.route is route)
                 return
             fresh = TrackedRoute.of(outcome[0], model.longest_leg, keep=len(committed.points) - 1)
             self.schedule.later = outcome[1:] or self.schedule.later[: len(later)]
-            self._starved = request.budget - fresh.length > UNUSED * self._robot.budget + self._sensor_costs(fresh)
-            if self._routes.route is not route or state.uses != uses:
-                self._routes.replan_due = True
+            unused = request.allowance.minus(outcome[0].cost).minus(request.sensor_costs(outcome[0]))
+            self._starved = model.tariff.metres(unused) > UNUSED * self._robot.range
+            if routes.route is not route or state.uses != uses:
+                routes.replan_due = True
             elif not kept or self._catch_up(fresh, began_at):
-                self._routes.adopt(fresh, model, state.position or position)
-            if self._routes.route is not fresh:
+                routes.adopt(fresh, model, state.position or position)
+            if routes.route is not fresh:
                 self._afresh |= afresh
                 self._memory.discard()
 
         self.planning = True
         return Job(work, accept)
-
-    def _sensor_costs(self, route: TrackedRoute) -> float:
-        return sum(sensor.cost * [*route.sensors.values()].count(sensor.name) for sensor in self._robot.sensors)
 
     def _catch_up(self, fresh: TrackedRoute, began_at: float) -> bool:
         """Place the robot on a route that was planned while it drove; False if the two have parted meanwhile."""
@@ -247,14 +249,14 @@ class Replanner:
         self._routes.replan_due |= apart >= 1e-3
         return apart < 1e-3
 
-    def _on_failed_plan(self, error: Exception, position: Point) -> None:
-        """A fault of the planner's must not strand a robot that has a way home."""
+    def _on_failed_plan(self, error: Exception, position: Point, has_route: bool) -> None:
+        """A fault of the planner's must not strand a robot that has a way home, nor must a car's tight spot."""
         faulty = isinstance(error, InvalidRouteError) or not isinstance(error, IppError)
         if faulty and (self._state.under_way or not isinstance(error, IppError)):
             log.error("Planning failed.", exc_info=error)
         if faulty and self._state.under_way:
             self._routes.change_course(Event.TURN_HOME, ReturnReason.PLANNER_FAULT)
-        else:
+        elif self._budget.motion.can_pivot or not has_route:
             self._routes.fail(error, position)
 
     def _options(self, afresh: bool) -> Options:

@@ -1,9 +1,10 @@
-"""Holding still for a limited sensor."""
+"""Holding still for a limited sensor, and the place of a reading that comes after the robot has left."""
 
 from __future__ import annotations
 
 import math
 
+from ipp_planner.arrays import Point
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.execution.state import SurveyState
 
@@ -20,16 +21,28 @@ class Sampling:
     def on_pose(self) -> None:
         self.may_begin = self.sensor is None
 
-    def begin(self, sensor: Sensor, now: float) -> None:
+    def begin(self, sensor: Sensor, site: Point, now: float) -> None:
         """The use is charged beforehand: a drill bit is gone even if its reading never comes."""
         state = self._state
         state.uses[sensor.name] = state.uses.get(sensor.name, 0) + 1
         state.spending.on_sensors += sensor.cost
+        state.awaited[sensor.name] = site
         self.sensor, self.may_begin = sensor, False
-        self._until = now + sensor.timeout
+        self._until = now + sensor.duration + sensor.timeout
 
     def has_timed_out(self, now: float) -> bool:
         return self.sensor is not None and now > self._until
 
-    def end(self) -> None:
+    def leave(self) -> None:
+        """Stop holding, with no reading. The site is where the robot has come to stand."""
+        state = self._state
+        if self.sensor and state.position:
+            state.awaited[self.sensor.name] = state.position
         self.sensor = None
+
+    def on_reading(self, sensor: Sensor) -> Point | None:
+        """End the wait for this sensor. If the robot has left already, give the site that the reading is of."""
+        site = self._state.awaited.pop(sensor.name, None)
+        if self.sensor is sensor:
+            self.sensor = site = None
+        return site

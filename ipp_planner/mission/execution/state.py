@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 from ipp_planner.arrays import Point
-from ipp_planner.mission.execution.budget import Spending
 from ipp_planner.mission.execution.state_machine import UNDER_WAY, Permission, Phase, StateMachine
 
 
@@ -39,12 +39,24 @@ _TEXTS = {
 
 
 @dataclass
+class Spending:
+    """`recent_distance` was driven to make `recent_progress` along the plans; both fade. Times are in seconds."""
+
+    distance: float = 0.0
+    on_sensors: float = 0.0
+    recent_distance: float = 0.0
+    recent_progress: float = 0.0
+    elapsed: float = 0.0
+    driving_time: float = 0.0
+
+
+@dataclass
 class SurveyState:
     """`spending` and `uses` are of the current sortie; `past_sorties` has the distance and total cost of each before.
 
     `route` is what lay ahead of `position` and `yaw` at the last checkpoint, and `time` is the clock's last reading.
     `last_command` is the coordinator's session and the number of its last command that was carried out.
-    `dock` is home as it was when the last sortie ended.
+    `dock` is home as it was when the last sortie ended. `awaited` has the site of each sensor's outstanding reading.
     """
 
     machine: StateMachine = field(default_factory=StateMachine)
@@ -59,6 +71,13 @@ class SurveyState:
     uses: dict[str, int] = field(default_factory=dict)
     spending: Spending = field(default_factory=Spending)
     past_sorties: list[tuple[float, float]] = field(default_factory=list)
+    sortie_limit: float = math.inf  # as the mission had it, when the checkpoint was made
+    past_time: float = 0.0  # seconds, over those sorties
+    past_energy: float = 0.0  # Wh
+    measured: dict[str, Any] = field(default_factory=dict)  # the budget's own checkpoint, as it was restored
+    recalled_at: float | None = None  # the charge at which the battery turned the robot home
+    overrun: str = ""  # which limit a sortie has broken, if any
+    awaited: dict[str, Point] = field(default_factory=dict)
     missed_goal_by: float = 0.0  # metres, if the last sortie ended beside a blocked goal
     last_command: list[int] = field(default_factory=list)
     robot_frame: dict[str, Any] = field(default_factory=dict)  # how the robot's own frame lies on Earth, if it has one
@@ -96,15 +115,17 @@ class SurveyState:
         """The metres driven and the sensors' costs, over all sorties."""
         return sum((cost for _, cost in self.sorties), 0.0)
 
-    def close_sortie(self) -> None:
+    def close_sortie(self, energy: float) -> None:
         """Renew the budget and refill the sensors. A sortie in which nothing was spent does not count."""
         old = self.spending
         if old.distance + old.on_sensors > 0:
             self.past_sorties.append((old.distance, old.distance + old.on_sensors))
+            self.past_time += old.elapsed
+            self.past_energy += energy
         self.spending = Spending(recent_distance=old.recent_distance, recent_progress=old.recent_progress)
         self.uses, self.route, self.dock = {}, [], self.home
 
-    def stored(self, route: list[Point]) -> dict[str, object]:
+    def stored(self, route: list[Point], measured: dict[str, object]) -> dict[str, object]:
         phase, permission = self.machine.phase, self.machine.permission
         return {
             "started": permission is Permission.GIVEN,
@@ -120,6 +141,9 @@ class SurveyState:
             "uses": dict(self.uses),
             "spending": dict(vars(self.spending)),
             "past_sorties": list(self.past_sorties),
+            "measured": measured,
+            "awaited": dict(self.awaited),
+            **{name: getattr(self, name) for name in ("past_time", "past_energy", "recalled_at", "overrun")},
             **{name: getattr(self, name) for name in ("home", "dock", "position", "yaw", "time", "robot_frame")},
         }
 
@@ -154,6 +178,12 @@ class SurveyState:
             uses=dict(stored.get("uses", {})),
             spending=Spending(**stored.get("spending", {})),
             past_sorties=pairs("past_sorties"),
+            past_time=stored.get("past_time", 0.0),
+            past_energy=stored.get("past_energy", 0.0),
+            measured=dict(stored.get("measured", {})),
+            recalled_at=stored.get("recalled_at"),
+            overrun=stored.get("overrun", ""),
+            awaited={name: (x, y) for name, (x, y) in stored.get("awaited", {}).items()},
             missed_goal_by=stored.get("missed_goal_by", 0.0),
             last_command=list(stored.get("obeyed", ())),
             robot_frame=dict(stored.get("robot_frame", {})),

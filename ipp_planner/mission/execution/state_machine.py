@@ -43,6 +43,7 @@ class Condition(Enum):
 
     SAVING = auto()
     REFUSED = auto()
+    GIVEN_UP = auto()
     INACTIVE = auto()
     PAUSED = auto()
     CHARGING = auto()
@@ -53,6 +54,7 @@ class Condition(Enum):
     SAMPLING = auto()
     COMPILING = auto()
     NO_FIRST_ROUTE = auto()
+    NO_SENSOR = auto()
     NOT_STARTED = auto()
     DRIVER_FAULT = auto()
     LAST_LEG = auto()
@@ -84,6 +86,7 @@ PUBLISHED: tuple[tuple[Condition | None, tuple[Phase, ...], State], ...] = (
     (Condition.SAVING, (Phase.DONE,), State.RETURNING),
     (None, (Phase.DONE,), State.DONE),
     (Condition.REFUSED, AT_START, State.FAILED),
+    (Condition.GIVEN_UP, UNFINISHED, State.FAILED),
     (Condition.INACTIVE, UNFINISHED, State.PAUSED),
     (Condition.PAUSED, UNFINISHED, State.PAUSED),
     (Condition.SAVING, (Phase.DOCKED,), State.RETURNING),
@@ -96,6 +99,7 @@ PUBLISHED: tuple[tuple[Condition | None, tuple[Phase, ...], State], ...] = (
     (Condition.COMPILING, UNFINISHED, State.WAITING),
     (Condition.NO_FIRST_ROUTE, (Phase.DOCKED,), State.DOCKED),
     (Condition.NO_FIRST_ROUTE, AT_START, State.WAITING),
+    (Condition.NO_SENSOR, (Phase.IDLE, Phase.DOCKED), State.WAITING),
     (Condition.NOT_STARTED, UNFINISHED, State.WAITING),
     (Condition.DRIVER_FAULT, UNFINISHED, State.WAITING),
     (Condition.LAST_LEG, (Phase.SURVEYING,), State.RETURNING),

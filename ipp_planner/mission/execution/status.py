@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ipp_planner.mission.config import Mission, Robot
@@ -11,8 +12,10 @@ from ipp_planner.mission.environment.reachable_region import StuckError, shown
 from ipp_planner.mission.execution.pilot import Pilot
 from ipp_planner.mission.execution.state import CUT_SHORT, SurveyState
 from ipp_planner.mission.execution.state_machine import OF_THE_PROCESS, Condition, Permission, Phase
+from ipp_planner.mission.recording.entry_buffer import EntryBuffer
 from ipp_planner.mission.states import State
 
+UNKNOWN_DRAIN = "its charge is not known: its drain had not been measured yet"
 HOME_OUTSIDE = 1.0  # metres beyond the robot's radius: home may lie just outside the area, as a jetty does
 
 
@@ -25,7 +28,10 @@ class Status:
     state: SurveyState
     model_updater: ModelUpdater
     pilot: Pilot
+    entries: EntryBuffer
     imposed: dict[Condition, str] = field(default_factory=dict)
+    has_only_volts: bool = False  # from a battery whose `battery_volts` are not stated
+    needs_sensor: bool = True  # until the operator says to go on without
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -40,11 +46,35 @@ class Status:
     def journalled(self) -> tuple[State, str]:
         """The state and its reason, without what describes only the running process."""
         lasting = {key: why for key, why in self._conditions().items() if key not in OF_THE_PROCESS}
-        return self.state.machine.published(lasting, self._usual_reason())[:2]
+        state, reason, _ = self.state.machine.published(lasting, self._usual_reason())
+        return state, with_notes(reason, self.notes())
+
+    def notes(self) -> tuple[str, ...]:
+        """Sentences about what is amiss without stopping the robot."""
+        pilot, battery, notes = self.pilot, self.pilot.budget.battery, []
+        if self.has_only_volts:
+            notes.append(
+                f"The battery reports only a voltage, so its charge is not known. Set robots.{self.robot.name}."
+                "battery_volts to its voltages when empty and when full."
+            )
+        if not self.state.under_way:
+            return tuple(notes)
+        if battery.is_silent and battery.was_heard:
+            known = "its charge is carried forward by the measured drain"
+            notes.append(f"The battery has fallen silent, so {known if battery.drain.gain else UNKNOWN_DRAIN}.")
+        elif battery.is_silent and not self.has_only_volts:
+            notes.append("Nothing has come on battery_state, so the battery is taken to have set out full.")
+        if pilot.way_home.warning:
+            notes.append(pilot.way_home.warning)
+        if pilot.stall_watch.is_stalled:
+            notes.append("The robot has a path, but makes no progress. Check its driver, and what is in its way.")
+        return tuple(notes)
 
     def _conditions(self) -> dict[Condition, str]:
         """Each that holds, with its reason. The state machine's table says which of them count."""
         found = self.pilot.blockages.conditions() | self._holds() | self._troubles() | self.imposed
+        if not self.needs_sensor:
+            found.pop(Condition.NO_SENSOR, "")
         # A robot that has been asked to set out again does not wait for the report.
         if (saving := found.pop(Condition.SAVING, "")) and self.state.resting:
             found[Condition.SAVING] = "; ".join(filter(None, [self._usual_reason(), saving]))
@@ -60,7 +90,7 @@ class Status:
         if state.phase is Phase.DOCKED and state.resting:
             ended = [state.return_reason.text] if state.return_reason else []
             found[Condition.CHARGING] = "; ".join(
-                [*ended, *self._blocked_goal(), self.pilot.docking.advice(state.sortie)]
+                [*ended, *self._shortfalls(), self.pilot.docking.advice(state.sortie)]
             )
         if sensor := self.pilot.sampling.sensor:
             found[Condition.SAMPLING] = f"waiting for a reading from {sensor.name}"
@@ -92,15 +122,22 @@ class Status:
         state, team = self.state, self.pilot.replanner.team
         if state.phase is Phase.DONE:
             why = self.pilot.return_reason
-            ending = f"survey {'ended' if why in CUT_SHORT else 'complete'}: {why.text}"
+            outcome = "ended" if why in CUT_SHORT else "complete"
+            ending = f"survey {outcome if self.entries.has_readings else 'ended with no readings'}: {why.text}"
             left_out = len({*self.mission.must_visit} - {*state.visited, *(team.taken if team else ())})
             notes = [f"{left_out} must_visit left out"] if left_out else []
-            return "; ".join([ending, *notes, *self._blocked_goal()])
+            return "; ".join([ending, *notes, *self._shortfalls()])
         if state.heading_home or state.resting:
             return self.pilot.return_reason.text
         return "" if self.pilot.routes.route else "replanning"
 
-    def _blocked_goal(self) -> list[str]:
+    def _shortfalls(self) -> list[str]:
         goal = "home" if self.robot.goal == "home" else "the goal"
         gap = self.state.missed_goal_by
-        return [f"{goal} is blocked, so the robot stopped {gap:.1f} m from it"] if gap else []
+        blocked = f"{goal} is blocked, so the robot stopped {gap:.1f} m from it" if gap else ""
+        return [words for words in (blocked, self.state.overrun) if words]
+
+
+def with_notes(reason: str, notes: Sequence[str]) -> str:
+    """A state's reason, followed by these sentences."""
+    return " ".join([f"{reason.rstrip('.')}.", *notes] if reason and notes else [reason, *notes]).strip()

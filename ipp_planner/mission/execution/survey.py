@@ -19,6 +19,7 @@ from ipp_planner.mission.environment.model_updater import ModelUpdater
 from ipp_planner.mission.execution.decision import Decision
 from ipp_planner.mission.execution.pilot import Pilot
 from ipp_planner.mission.execution.route_display import RouteDisplay
+from ipp_planner.mission.execution.sorties.docking import Docking
 from ipp_planner.mission.execution.state import ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import Condition, Event, Permission, Phase
 from ipp_planner.mission.execution.status import Status
@@ -44,6 +45,7 @@ class Survey:
         for entry in past:
             if isinstance(entry, Reading):
                 self.measurements.add(entry)
+                self.entry_buffer.has_readings |= entry.robot == robot
             elif isinstance(entry, Progress) and entry.robot == robot:
                 self._resume(entry, autostart)
         self.model_updater = ModelUpdater(mission, self.robot, self.measurements)
@@ -52,23 +54,17 @@ class Survey:
         self.survey_region: SurveyRegion | None = None
         self.decision = Decision(State.WAITING, "", self.budget.budget_left)
         self.off_route = False  # whether the robot is being led by another path than the decision's
-        self._status = Status(mission, self.robot, self.state, self.model_updater, pilot)
-        self._display = RouteDisplay()
+        self._status = Status(mission, self.robot, self.state, self.model_updater, pilot, self.entry_buffer)
+        self._display = RouteDisplay(mission, self.robot)
         self._journalled: tuple[object, ...] = ()
         if (grid := mission_grid(mission)) is not None:
             self.model_updater.on_map(grid)
         self._decide()
 
     def _resume(self, progress: Progress, autostart: bool) -> None:
-        self.state = state = SurveyState.restored(progress.memory, autostart)
+        self.state = SurveyState.restored(progress.memory, autostart)
         self.entry_buffer.dropped = Counter(progress.dropped)
-        # The battery may have been recharged, and the gauge will tell.
-        if state.return_reason is ReturnReason.BATTERY and state.machine.fire(Event.CANCEL_RECALL):
-            state.return_reason = None
-        if self.robot.sorties > progress.sortie_limit and state.machine.fire(Event.ADD_SORTIE):
-            state.close_sortie()
-        if state.phase is Phase.DOCKED and state.sortie > self.robot.sorties:
-            state.machine.fire(Event.FINISH)
+        self.state.sortie_limit = progress.sortie_limit
 
     @property
     def now(self) -> float:
@@ -116,8 +112,9 @@ class Survey:
 
     def on_reading(self, time: float, position: Point, value: float, sensor: str = "") -> None:
         sampling = self.pilot.sampling
-        name = sensor or (self.robot.streaming_sensor or sampling.sensor or self.robot.sensors[0]).name
         state, after_arrival = self.state, not time <= self.pilot.stamp
+        usual = self.robot.streaming_sensor or sampling.sensor
+        name = sensor or (usual.name if usual else next(reversed(state.awaited), self.robot.sensors[0].name))
         if state.phase is Phase.DONE and after_arrival:
             return
         known = next((each for each in self.robot.sensors if each.name == name), None)
@@ -131,23 +128,33 @@ class Survey:
                     "%s read %g, which is dropped: %s. More such readings are only counted.", name, value, fault
                 )
             self.drop(fault)
-        elif state.resting and after_arrival and not self.pilot.docking.is_at(state.dock, position):
+        elif state.resting and after_arrival and not (name in state.awaited or Docking.is_at(state.dock, position)):
             self.drop("carried away while docked")
         else:
-            place = float(position[0]), float(position[1])
+            ends_hold = sampling.sensor is known
+            place = sampling.on_reading(known) or (float(position[0]), float(position[1]))
             self.measurements.add(self.entry_buffer.reading(time, place, name, float(value)))
-            if sampling.sensor is known:
-                sampling.end()
+            if ends_hold:
                 self.route_manager.replan_due = True
                 self._decide()
+
+    def on_voltage(self, time: float, volts: float) -> None:
+        """For a battery that reports nothing else."""
+        if self.robot.battery_volts:
+            empty, full = self.robot.battery_volts
+            self.on_battery(time, min(max((volts - empty) / (full - empty), 0.0), 1.0))
+        elif self.budget.battery.gauge is None:
+            self._status.has_only_volts = True
+            self.tick(time)
 
     def on_battery(self, time: float, share: float) -> None:
         if not 0 <= share <= 1:
             self.drop("bad battery level")
             self.tick(time)
             return
-        self.budget.on_battery(share)
         self._advance_clock(time)
+        self.pilot.on_gauge(share)
+        self._status.has_only_volts = False
         state = self.state
         if self.decision.state != State.DOCKED:  # also while the report is being written
             self.pilot.docking.docked_at = self.now
@@ -188,9 +195,13 @@ class Survey:
             return False, refusal
         if state.return_reason is ReturnReason.RECALLED and state.machine.permission is Permission.GIVEN:
             self.route_manager.change_course(Event.CANCEL_RECALL, None)
+        lack = self._status.imposed.get(Condition.NO_SENSOR, "") if not state.under_way else ""
+        self._status.needs_sensor &= not (lack and state.machine.permission is Permission.GIVEN)
         state.machine.fire(Event.START)
         self.pilot.blockages.try_again()
         self.pilot.docking.armed = True
+        if lack and self._status.needs_sensor:
+            return self._answer(lack)
         return self._answer("going on home" if state.heading_home else "surveying")
 
     def pause(self) -> tuple[bool, str]:
@@ -201,7 +212,7 @@ class Survey:
     def return_home(self) -> tuple[bool, str]:
         self.pilot.blockages.try_again()
         self.route_manager.change_course(Event.RECALL, ReturnReason.RECALLED)
-        self.pilot.sampling.end()
+        self.pilot.sampling.leave()
         self.pilot.docking.armed = False
         return self._answer("staying docked" if self.state.phase is Phase.DOCKED else "returning home")
 
@@ -210,9 +221,12 @@ class Survey:
         state = self.state
         if state.resting or state.home is None or state.position is None or not self.pilot.poses.has_had_pose:
             return None
-        job = self.model_updater.next_job(self.now, state.home, state.position)
+        course, start = self.pilot.poses.course, state.position
+        if self.route_manager.route is None:
+            start = self.route_manager.way_out(start, course)[0][-1]
+        job = self.model_updater.next_job(self.now, state.home, start)
         if job is None and not self.pilot.sampling.sensor:
-            return self.replanner.next_job(state.position, self.measurements.snapshot, bool(self.decision.path))
+            return self.replanner.next_job(state.position, course, self.measurements.snapshot, bool(self.decision.path))
         return job
 
     def finish(self, job: Job[Any]) -> None:
@@ -229,6 +243,13 @@ class Survey:
             return planning_model.model, binned
         return fit_model(self.mission, Binned.of([], []), self.robot.budget**2 / 50), binned
 
+    @property
+    def usage(self) -> tuple[float | None, float | None]:
+        """The seconds and the watt-hours of all sorties so far; None for what the mission does not count."""
+        state, robot = self.state, self.robot
+        seconds = state.past_time + state.spending.elapsed if robot.speed or robot.time_limit else None
+        return seconds, state.past_energy + self.budget.energy_used if robot.energy else None
+
     def progress(self) -> Progress:
         """The checkpoint, with the totals over all sorties."""
         state, robot, sorties = self.state, self.robot, self.state.sorties
@@ -242,9 +263,11 @@ class Survey:
             state.total_spent,
             state.home,
             dict(self.entry_buffer.dropped),
-            state.stored([(x, y) for x, y in self.route_manager.ahead.tolist()]),
+            state.stored([(x, y) for x, y in self.route_manager.ahead.tolist()], self.budget.stored()),
             sorties,
             robot.sorties,
+            *self.usage,
+            has_budget=robot.has_budget,
         )
 
     def drain(self) -> list[Entry]:
@@ -271,7 +294,7 @@ class Survey:
             pilot.steer(state.position)
         if pilot.sampling.has_timed_out(self.now):
             self.drop("sensor timed out")
-            pilot.sampling.end()
+            pilot.sampling.leave()
         if state.position and pilot.routes.route and self._status.published()[2]:
             pilot.drive(pilot.routes.route, state.position)
         self._publish()
@@ -295,6 +318,7 @@ class Survey:
             sensor.name if sensor else "",
             display.revision,
             self._status.missing,
+            self._status.notes(),
         )
 
 

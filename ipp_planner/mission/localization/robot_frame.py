@@ -143,7 +143,11 @@ class RobotFrame:
         if survey.now - self._revised_at < UPDATE_SECONDS or survey.state.resting or estimator.in_doubt:
             return []
         self._revised_at = survey.now
-        return self._provisional.revised(estimator.fit, estimator.since)
+        moved = self._provisional.revised(estimator.fit, estimator.since)
+        for entry in moved:
+            if isinstance(entry, Reading):
+                survey.measurements.move(entry)
+        return moved
 
     def update(self, time: float) -> None:
         """Take up what the latest fixes have shown."""

@@ -54,6 +54,8 @@ class Progress:
     `spent` is `distance` plus the sensors' costs. `dropped` counts bad input by cause. `memory` is
     whatever else the survey needs to resume, as JSON values. The figures are totals: `sorties` has the distance and
     the cost of each sortie so far, and `sortie_limit` is how many the mission allowed.
+    `time` is in seconds and `energy` in Wh, where they are counted.
+    Unless the robot `has_budget`, `budget` is only what its other limits allow.
     """
 
     robot: str
@@ -67,6 +69,9 @@ class Progress:
     memory: dict[str, object] = field(default_factory=dict)
     sorties: list[tuple[float, float]] = field(default_factory=list)
     sortie_limit: int = 1
+    time: float | None = None
+    energy: float | None = None
+    has_budget: bool = True
 
 
 @dataclass(frozen=True, eq=False)

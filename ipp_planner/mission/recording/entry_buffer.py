@@ -15,6 +15,7 @@ class EntryBuffer:
     def __init__(self, robot: str) -> None:
         self._robot, self.session = robot, secrets.randbits(62)
         self.dropped: Counter[str] = Counter()
+        self.has_readings = False
         self._entries: list[Entry] = []
         self._reading_numbers, self._track_numbers = count(), count()
         self._trail, self._sortie = Trail(), 1
@@ -25,6 +26,7 @@ class EntryBuffer:
     def reading(self, time: float, position: Point, sensor: str, value: float) -> Reading:
         reading = Reading(self._robot, time, *position, sensor, value, self.session, next(self._reading_numbers))
         self.add(reading)
+        self.has_readings = True
         return reading
 
     def moved_to(self, time: float, position: Point, sortie: int) -> None:

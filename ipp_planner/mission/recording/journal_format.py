@@ -39,6 +39,8 @@ def upgrade(database: sqlite3.Connection) -> None:
     database.execute(f"PRAGMA user_version = {VERSION}")
 
 
+# These lie within `memory`, whose keys every reader of this version takes as they come.
+_USAGE = "time", "energy", "has_budget"
 # An entry that comes again has been placed anew, as later fixes showed better where the robot was.
 _OR_MOVE = "ON CONFLICT (robot, session, sequence) DO UPDATE SET x = excluded.x, y = excluded.y"
 
@@ -54,12 +56,9 @@ def store(database: sqlite3.Connection, entry: Entry) -> None:
         case Route(robot, waypoints):
             _put(database, "route", robot, _json([astuple(point) for point in waypoints]))
         case Progress():
-            _put(
-                database,
-                "progress",
-                entry.robot,
-                _json({field.name: getattr(entry, field.name) for field in fields(entry)}),
-            )
+            stored = {field.name: getattr(entry, field.name) for field in fields(entry)}
+            usage = {name: stored.pop(name) for name in _USAGE}
+            _put(database, "progress", entry.robot, _json(stored | {"memory": entry.memory | {"usage": usage}}))
         case SurveyRegion(robot, grid, region):
             arrays = _pack(grid.cells, np.packbits(region, axis=1))
             _put(database, "terrain", robot, _json({"resolution": grid.resolution, "origin": grid.origin}), arrays)
@@ -81,6 +80,7 @@ def load(database: sqlite3.Connection) -> Iterator[Entry]:
 def load_progress(database: sqlite3.Connection) -> Iterator[Progress]:
     for _, text, _ in _get(database, "progress"):
         stored = json.loads(text)
+        stored |= stored["memory"].pop("usage", {})
         sorties = [tuple(sortie) for sortie in stored.get("sorties", ())]
         yield Progress(**{**stored, "home": stored["home"] and tuple(stored["home"]), "sorties": sorties})
 

@@ -17,7 +17,7 @@ from ipp_planner.mission.job import Job
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, SurveyRegion
 from ipp_planner.mission.states import BUSIEST_FIRST
 from ipp_planner.mission.team import messages
-from ipp_planner.mission.team.messages import Batch, Directive, MapCopy, Message, Report, Sender
+from ipp_planner.mission.team.messages import Batch, Directive, MapCopy, Message, Report, Sender, Usage
 from ipp_planner.mission.team.reading_store import ReadingStore
 from ipp_planner.mission.team.roster import LOST_AFTER, SILENT_AFTER, Heartbeat, Roster
 from ipp_planner.mission.team.turns import Turns
@@ -50,6 +50,7 @@ class Coordinator:
         self._model = fit_model(mission, Binned.of([], []), self._area())
         self._fitting = False
         self._sorties = {robot.name: robot.sorties for robot in mission.robots}
+        self._without_budget = {robot.name for robot in mission.robots if not robot.has_budget}
         self._take(list(past))
         self._entries.clear()
         for name, progress in list(self.progress.items()):
@@ -69,10 +70,14 @@ class Coordinator:
         elif isinstance(message, MapCopy):
             self._maps[sender.robot] = (sender.session, message.version), self._now
             self._take([message.survey_region])
+        elif isinstance(message, Usage):
+            if known := self.progress.get(sender.robot):
+                self._take([replace(known, time=message.time, energy=message.energy)])
         else:
-            figures = message.budget, message.distance, message.spent
-            limit = self._sorties.get(sender.robot, 1)
-            self._take([Progress(sender.robot, message.state, message.reason, *figures, sortie_limit=limit)])
+            known = self.progress.get(sender.robot) or Progress(sender.robot, "", "", 0.0)
+            reported = {name: getattr(message, name) for name in ("state", "reason", "budget", "distance", "spent")}
+            limit, has_budget = self._sorties.get(sender.robot, 1), sender.robot not in self._without_budget
+            self._take([replace(known, **reported, sortie_limit=limit, has_budget=has_budget)])
 
     def tick(self, time: float) -> None:
         self._now += max(time - self._time, 0.0) if self._time else 0.0

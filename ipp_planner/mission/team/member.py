@@ -11,11 +11,12 @@ from ipp_planner.arrays import Point
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.replanner import TeamConstraints
 from ipp_planner.mission.execution.state_machine import AT_START
+from ipp_planner.mission.execution.status import with_notes
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
 from ipp_planner.mission.replanning.replan import TeammateRoute
 from ipp_planner.mission.team import messages
-from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream
+from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream, Usage
 from ipp_planner.mission.team.reading_store import ReadingStore, Shared
 from ipp_planner.mission.team.roster import HEARTBEAT, LOST_AFTER, SILENT_AFTER, Heartbeat, Roster, is_senior, namesake
 
@@ -56,7 +57,7 @@ class Member:
 
     def receive(self, message: Message) -> None:
         now, sender = self._survey.now, message.sender
-        if isinstance(message, MapCopy) or sender.session == self._survey.entry_buffer.session:
+        if isinstance(message, MapCopy | Usage) or sender.session == self._survey.entry_buffer.session:
             return
         if sender.robot == self._name:
             if is_senior(sender, self._sender()):
@@ -108,6 +109,8 @@ class Member:
                     self._sent[stream] = self._store.count(stream)
             if survey.survey_region is not self._survey_region:
                 self._survey_region, self._map_version = survey.survey_region, self._map_version + 1
+            if survey.usage != (None, None):
+                self._outbox.append(Usage(self._sender(), *survey.usage))
             self._outbox.append(self._report())
         outbox, self._outbox = self._outbox, []
         return outbox
@@ -218,7 +221,7 @@ class Member:
         return Report(
             self._sender(),
             survey.decision.state.value,
-            survey.decision.reason,
+            with_notes(survey.decision.reason, survey.decision.notes),
             survey.robot.budget * max(survey.robot.sorties, len(survey.state.sorties)),
             sum(distance for distance, _ in survey.state.sorties),
             sum(spent for _, spent in survey.state.sorties),

@@ -111,7 +111,16 @@ class MapCopy:
     survey_region: SurveyRegion
 
 
-Message: TypeAlias = Report | Directive | Batch | MapCopy
+@dataclass(frozen=True)
+class Usage:
+    """The seconds and the watt-hours of a robot's sorties so far; None for what it does not count."""
+
+    sender: Sender
+    time: float | None
+    energy: float | None
+
+
+Message: TypeAlias = Report | Directive | Batch | MapCopy | Usage
 
 
 def flaw_in(message: Message) -> str | None:
@@ -127,6 +136,8 @@ def flaw_in(message: Message) -> str | None:
             return "its route is not finite"
         if sum(map(math.dist, message.route, message.route[1:])) > 2 * message.budget + 10:
             return "its route is longer than its budget"
+    if isinstance(message, Usage) and not all(0 <= (used or 0) < WILD for used in (message.time, message.energy)):
+        return "its figures are out of range"
     if isinstance(message, Batch):
         stream = message.stream
         for number, entry in enumerate(message.entries, message.first):

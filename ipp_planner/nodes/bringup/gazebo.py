@@ -10,8 +10,8 @@ def gazebo_processes(
     mission: Mission, file: Path, output: Path, namespace: str = "", **shared: object
 ) -> list[Process]:
     processes = mission_processes(mission, file, output, namespace, simulated=False, **shared)
-    limits = {"speed": mission.simulation.speed_of(mission.robots[0]), "turn_rate": 1.5, "acceleration": 1.0}
     for robot in mission.robots:
+        limits = {"speed": mission.simulation.speed_of(robot), "turn_rate": robot.turn_rate or 1.5, "acceleration": 1.0}
         own = robot_namespace(mission, robot, namespace)
         processes.append(Process("field_sensor", own, {"mission": str(file.resolve()), "robot": robot.name, **shared}))
         processes.append(Process("follower", own, {**limits, **shared}))

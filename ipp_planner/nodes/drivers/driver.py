@@ -8,10 +8,10 @@ from abc import ABC, abstractmethod
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from std_msgs.msg import Bool
 
 from ipp_planner.arrays import Point
 from ipp_planner.errors import InputError
-from ipp_planner.mission.execution.blockages import DRIVER_FAULT
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.msg import Status
 from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter
@@ -43,11 +43,13 @@ class Driver(Node, ABC):
         self.planner_state = self.fault = self.warning = ""
         self._planner_timeout = positive(self, "planner_timeout", 2.0, "Seconds without ipp/status until it stops.")
         self._path_fault: str | None = "there is no path yet"
-        self._status_at, self._may_move, self._closing = -math.inf, False, False
+        self._status_at = -math.inf
+        self._is_asked_to_try = self._closing = False
         self._ordered: tuple[str | None, list[Point]] | None = None
         self._reported, self._report_cadence = ("", ""), Cadence(0.5)
         self._driver_status = self.create_publisher(DiagnosticStatus, "ipp/driver_status", 1)
         Listener(self, Path, "ipp/path", self._receive_path, LATEST)
+        Listener(self, Bool, "ipp/may_drive", self._receive_permission, LATEST)
         # Not as a latched topic: the last status of a planner that hangs is no sign of life.
         self._planner_status = Listener(self, Status, "ipp/status", self._receive_status)
         every(self, PERIOD, self.update)
@@ -70,7 +72,9 @@ class Driver(Node, ABC):
         # The heartbeat keeps to the wall clock, however fast a simulation runs.
         if time.monotonic() - self._status_at > self._planner_timeout:
             return f"the planner is silent on {self._planner_status.topic}"
-        return self._path_fault if self._may_move else f"the planner's state is {self.planner_state}"
+        # A planner that waits for this driver to recover still wants it to try.
+        may_move = self.planner_state not in STANDING or (self.planner_state == State.WAITING and self._is_asked_to_try)
+        return self._path_fault if may_move else f"the planner's state is {self.planner_state}"
 
     def update(self) -> None:
         self._is_listening, reason = True, self.stop_reason
@@ -114,10 +118,12 @@ class Driver(Node, ABC):
 
     def _receive_status(self, message: Status) -> None:
         earlier, self.planner_state, self._status_at = self.stop_reason, message.state, time.monotonic()
-        # A planner that waits for this driver to recover still wants it to try.
-        self._may_move = message.state not in STANDING or message.reason.startswith(DRIVER_FAULT)
         if self.stop_reason != earlier:
             self.update()
+
+    def _receive_permission(self, message: Bool) -> None:
+        self._is_asked_to_try = message.data
+        self.update()
 
     def _receive_path(self, message: Path) -> None:
         self.path = [(pose.pose.position.x, pose.pose.position.y) for pose in message.poses]

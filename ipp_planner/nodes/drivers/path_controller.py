@@ -20,11 +20,13 @@ APPROACH_TIME = 0.5  # s: the last centimetres are closed gently, so that late p
 
 @dataclass(frozen=True)
 class Limits:
-    """In m/s, rad/s and m/s²."""
+    """In m/s, rad/s, m/s² and m. With no `turn_radius` it can turn on the spot. `current` is the water's, in m/s."""
 
     speed: float = 0.5
     turn_rate: float = 1.0
     acceleration: float = 0.5
+    turn_radius: float = 0.0
+    current: Point = (0.0, 0.0)
 
 
 class Steering:

@@ -32,6 +32,10 @@ class Leg(NamedTuple):
     def along(self, point: Point) -> float:
         return (point[0] - self.start[0]) * math.cos(self.heading) + (point[1] - self.start[1]) * math.sin(self.heading)
 
+    def aside(self, point: Point) -> float:
+        """How far the point lies to the left of the leg's line."""
+        return (point[1] - self.start[1]) * math.cos(self.heading) - (point[0] - self.start[0]) * math.sin(self.heading)
+
     def distance(self, point: Point) -> float:
         return math.dist(point, self.at(min(max(self.along(point), 0.0), self.length)))
 

@@ -9,7 +9,6 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
 from ipp_planner.errors import IppError
-from ipp_planner.mission.execution.blockages import DRIVER_FAULT
 from ipp_planner.mission.execution.state_machine import Condition, Phase
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.localization.robot_frame import RobotFrame
@@ -18,6 +17,7 @@ from ipp_planner.nodes.common.pose_source import PoseSource
 from ipp_planner.nodes.common.subscriptions import LATEST, Listener
 from ipp_planner.world.localization.tf_buffer import frame_name
 
+DRIVER_FAULT = "the driver cannot move the robot: "
 SILENCE = 5.0  # s on the wall, after which a driver that was heard is taken for dead
 BRAKING_TIME, WINDOW = 1.5, 1.0  # s
 CREEP = 0.1  # m within the window

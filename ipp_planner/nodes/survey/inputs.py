@@ -1,5 +1,6 @@
 """Everything that a robot tells its survey."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from ipp_planner.arrays import Point
 from ipp_planner.errors import IppError
 from ipp_planner.formats.samples.messages import BatteryGauge
 from ipp_planner.mission.execution.pose_tracker import POSE_TIMEOUT
+from ipp_planner.mission.execution.state_machine import Condition
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.localization.robot_frame import RobotFrame
 from ipp_planner.nodes.common.conversions import read_grid
@@ -66,7 +68,7 @@ class Inputs:
         return [
             *self._driver.problems,
             self._map_problem,
-            self.readings.problem,
+            "" if self.readings.problem in self._survey.decision.reason else self.readings.problem,
             fixes,
             "" if now(self._node) else NO_CLOCK,
         ]
@@ -86,6 +88,8 @@ class Inputs:
         self._driver.catch_up()
         if self._topic_search.fire():
             self.readings.find_topics()
+        lack = self.readings.lack
+        self._survey.set_condition(Condition.NO_SENSOR, lack and f"{lack} To survey without it, call ipp/start.")
 
     def realign(self) -> None:
         self.robot_frame.update(now(self._node))
@@ -137,7 +141,11 @@ class Inputs:
     def _on_battery(self, message: BatteryState) -> None:
         if (share := self._gauge.share(message)) is not None:
             self._survey.on_battery(now(self._node), share)
-            self._on_news()
+        elif 0 < message.voltage < math.inf:
+            self._survey.on_voltage(now(self._node), message.voltage)
+        else:
+            self._survey.drop("bad battery level")
+        self._on_news()
 
     def _on_unreachable(self, message: PointStamped) -> None:
         self._survey.on_unreachable(

@@ -1,5 +1,6 @@
 """A survey that runs on a robot: its inputs, its team, its jobs in the background, and its record."""
 
+import cmath
 import gc
 import logging
 import threading
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from rclpy.node import Node
 
+from ipp_planner.arrays import Point
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.execution.state_machine import Condition, Phase
@@ -67,6 +69,12 @@ class LiveSurvey:
     @property
     def frame(self) -> str:
         return self._inputs.pose_source.map_frame
+
+    @property
+    def current(self) -> Point:
+        """The water's velocity, in the robot's frame."""
+        flow = complex(*self.survey.mission.current) * cmath.exp(-1j * self._inputs.alignment.yaw)
+        return round(flow.real, 2), round(flow.imag, 2)
 
     @property
     def problems(self) -> list[str]:

@@ -47,6 +47,9 @@ class SensorInput:
         self._unplaced: deque[_Unplaced] = deque()
         self._untyped = [sensor for sensor in robot.sensors if sensor.topic and not sensor.type]
         self._problem = ""
+        self._named = [sensor for sensor in robot.sensors if sensor.topic and sensor.streams]
+        self._refused: dict[Sensor, str] = {}
+        self.lack = ""  # why a streaming sensor's own topic can give no readings
         self.count = 0
         self.listeners = [Listener(node, msg.Reading, "ipp/reading", self._on_reading, LOSSLESS)]
         streaming = robot.streaming_sensor
@@ -72,6 +75,13 @@ class SensorInput:
                     self._listen(sensor, publishers[0].topic_type)
                 except InputError as error:
                     self._problem = str(error)
+                    self._refused[sensor] = str(error)
+        lacks = (self._refused.get(sensor) or self._unpublished(sensor) for sensor in self._named if not self.count)
+        self.lack = " ".join(filter(None, lacks))
+
+    def _unpublished(self, sensor: Sensor) -> str:
+        topic = self._resolve(sensor.topic or "")
+        return "" if self._node.count_publishers(topic) else f"Nothing publishes {topic}, the topic of {sensor.name}."
 
     def place(self, patience: float = PATIENCE) -> None:
         """Pass on the readings whose pose has come, or will not."""

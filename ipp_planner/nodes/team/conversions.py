@@ -1,6 +1,7 @@
 """A team's messages, to and from their ROS form."""
 
 import array
+import math
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -21,6 +22,7 @@ from ipp_planner.mission.team.messages import (
     Report,
     Sender,
     Stream,
+    Usage,
 )
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
@@ -65,6 +67,9 @@ def encode(message: Message) -> Any:
             sorties=[entry.sortie for entry in message.entries if isinstance(entry, TrackPoint)],
             **asdict(message.stream),
         )
+    if isinstance(message, Usage):
+        time, energy = (math.nan if used is None else float(used) for used in (message.time, message.energy))
+        return msg.TeamUsage(sender=sender, time=time, energy=energy)
     grid = message.survey_region.grid
     data = zlib.compress(grid.cells.tobytes() + message.survey_region.region.tobytes(), 1)
     return msg.TeamMap(
@@ -85,6 +90,8 @@ def decode(message: Any) -> Message:
     sender = Sender(**_fields(message.sender, Sender.__dataclass_fields__))
     if isinstance(message, msg.TeamReport):
         return _decode_report(message, sender)
+    if isinstance(message, msg.TeamUsage):
+        return Usage(sender, *(None if math.isnan(used) else used for used in (message.time, message.energy)))
     if isinstance(message, msg.TeamDirective):
         _check_lengths(message.refused, message.refusal_reasons)
         previous = decode(message.previous[0]) if message.previous else None

@@ -15,7 +15,13 @@ from ipp_planner.nodes.common.subscriptions import LOSSLESS, STREAM, Listener
 from ipp_planner.nodes.team.conversions import decode, encode
 
 PREFIX = "/ipp/team"
-TOPICS = {msg.TeamReport: "reports", msg.TeamBatch: "batches", msg.TeamDirective: "directives", msg.TeamMap: "maps"}
+TOPICS = {
+    msg.TeamReport: "reports",
+    msg.TeamBatch: "batches",
+    msg.TeamDirective: "directives",
+    msg.TeamMap: "maps",
+    msg.TeamUsage: "usage",
+}
 DIRECTIVES = f"{PREFIX}/{TOPICS[msg.TeamDirective]}"
 PROBLEM_SECONDS = 5.0
 
@@ -28,12 +34,13 @@ class TeamLink:
         self._flaw, self._flaw_at = "", -math.inf
         reports, batches = (msg.TeamReport, STREAM), (msg.TeamBatch, STREAM)
         directives, maps = (msg.TeamDirective, STREAM), (msg.TeamMap, LOSSLESS)
+        usage = msg.TeamUsage, STREAM
         leads = isinstance(station, Coordinator)
         self._publishers = {
             kind: node.create_publisher(kind, f"{PREFIX}/{TOPICS[kind]}", 1 if kind is msg.TeamMap else profiles[0])
-            for kind, profiles in ([directives] if leads else [reports, batches, maps])
+            for kind, profiles in ([directives] if leads else [reports, batches, maps, usage])
         }
-        for kind, profiles in [reports, batches, maps if leads else directives]:
+        for kind, profiles in [reports, batches, *([maps, usage] if leads else [directives])]:
             Listener(node, kind, f"{PREFIX}/{TOPICS[kind]}", self.receive, profiles)
 
     @property

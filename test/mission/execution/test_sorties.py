@@ -68,7 +68,7 @@ def test_it_never_resumes_by_itself_after(cause):
     if cause == "restart":
         drive.restart()
     elif cause == "carried":
-        drive.rover.position = drive.rover._on_path = (10.0, 5.0)
+        drive.rover.position = (10.0, 5.0)
     elif cause not in under_way:
         getattr(drive.survey, cause)()
     assert not charged(drive, 1.0, 30)

@@ -33,5 +33,5 @@ def test_a_robot_drives_only_while_its_state_says_so(phase, conditions):
 @pytest.mark.parametrize("phase", Phase)
 def test_every_phase_survives_a_restart_and_autostart_never_begins_another_sortie(phase):
     reason = ReturnReason.RECALLED if phase in (Phase.RETURNING, Phase.CALLED_OFF) else None
-    restored = SurveyState.restored(SurveyState(StateMachine(phase), reason).stored([]), autostart=True)
+    restored = SurveyState.restored(SurveyState(StateMachine(phase), reason).stored([], {}), autostart=True)
     assert restored.phase is phase and restored.resting == (phase in (Phase.DOCKED, Phase.DONE))

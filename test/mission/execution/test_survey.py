@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from missions import HOME, PROBE, Drive, corners, filled, open_ground, small_mission, true_clearance, two_rooms
 
+from ipp_planner import load_mission
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.errors import InfeasibleError, TooLargeError
 from ipp_planner.mission.config import SimulationConfig
@@ -164,3 +165,11 @@ def test_a_plan_that_comes_late_is_joined_to_where_the_robot_has_got_to():
     assert drive.to_the_end().is_home
     assert 0.85 * 50 <= drive.rover.distance <= 50
     assert true_clearance(two_rooms(), drive.track) >= 0.25 - 1e-5
+
+
+def test_a_method_that_scribbles_within_the_arrival_distance_still_ends_each_sortie():
+    field = {"kernel": "matern32", "length_scale": 6, "std": 1, "mean": 5}
+    settings = {"area": [[0, 0], [8, 0], [8, 6], [0, 6]], "field": field, "method": "random", "seed": 3}
+    robot = {"start": [2.2, 4.3], "budget": 8, "sorties": 2}
+    drive = Drive(load_mission({**settings, "replan_moves": 4, "robots": {"r": robot}}), 0.02)
+    assert drive.to_the_end().is_home and len(drive.survey.state.sorties) == 2

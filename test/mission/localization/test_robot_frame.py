@@ -113,6 +113,13 @@ def test_a_turned_frame_is_surveyed_from_inside_and_every_reading_is_placed_with
     assert outing.progress.distance == pytest.approx(outing.distance, abs=0.5)
 
 
+def test_the_robot_s_own_belief_follows_its_readings_to_their_corrected_places():
+    outing = Outing(yaw=3.0).metres(20)
+    binned, places = outing.survey.field()[1], np.array(list(outing.journal.values()))
+    assert np.linalg.norm(binned.positions[:, None] - places, axis=2).min(axis=1).max() < 0.15
+    assert len(places) - 15 < binned.counts.sum() <= len(places)
+
+
 def test_parked_it_takes_x_to_be_true_east():
     outing = Outing(std=0.02, autostart=False).wait(10)
     lat, lon = GEO.to_degrees(outing.robot_frame.alignment.to_mission([(0, 0), (100, 0)]))

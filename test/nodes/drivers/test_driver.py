@@ -30,6 +30,9 @@ if __name__ == "__main__":
 def test_one_file_makes_a_driver_that_follows_stops_and_reports(ros, tmp_path, monkeypatch):
     from diagnostic_msgs.msg import DiagnosticStatus
     from stand_in_planner import StandInPlanner
+    from std_msgs.msg import Bool
+
+    from ipp_planner.nodes.common.subscriptions import LATCHED
 
     (tmp_path / "my_boat").mkdir()
     (tmp_path / "my_boat/driver.py").write_text(BOAT)
@@ -43,6 +46,15 @@ def test_one_file_makes_a_driver_that_follows_stops_and_reports(ros, tmp_path, m
     ros.wait_for(lambda: "anchor: the planner's state is paused" in boat.log)
     sailings, planner.state = boat.log.count("sail to"), "surveying"
     ros.wait_for(lambda: boat.log.count("sail to") > sailings)
+    planner.state, planner.reason = "waiting", "the driver cannot move the robot: words give no leave"
+    ros.wait_for(lambda: "anchor: the planner's state is waiting" in boat.log)
+    sailings, leave = boat.log.count("sail to"), ros.publisher(Bool, "ipp/may_drive", LATCHED)
+    leave.publish(Bool(data=True))
+    ros.wait_for(lambda: boat.log.count("sail to") > sailings)
+    planner.state = "docked"  # which no leave overrides
+    ros.wait_for(lambda: "anchor: the planner's state is docked" in boat.log)
+    planner.state = "surveying"
+    ros.wait_for(lambda: boat.log.count("sail to") > sailings + 1)
     assert boat.stop() == 0
     assert "anchor: the driver is shutting down" in boat.log
 

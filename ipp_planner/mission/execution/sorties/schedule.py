@@ -30,37 +30,44 @@ class SortieSchedule:
         self.later: list[Route] = []
         self._refreshes, self._refreshed_at, self._busy = 0, 0.0, False
 
-    def budgets(self, sortie: int, wanted: float, full: float) -> list[float]:
-        """For the sorties after this one: as few as drive the `wanted` distance, which may be infinite."""
+    def allowances(self, sortie: int, wanted: float, full: Cost, metres: float) -> list[Cost]:
+        """For the sorties after this one: as few as drive the `wanted` distance, which may be infinite.
+
+        Each may cost the `full` allowance, which is enough for so many `metres`.
+        """
         left = min(self._robot.sorties - sortie, MOST_AHEAD)
-        count = left if wanted >= left * full else math.ceil(max(wanted, 0) / full)
-        return [min(wanted / count, full)] * count if count > 0 else []
+        if wanted >= left * metres:
+            return [full] * left
+        count = math.ceil(max(wanted, 0) / metres)
+        return [full._replace(distance=wanted / count) for _ in range(count)]
 
     def as_teammates(self, model: PlanningModel, count: int) -> list[TeammateRoute]:
         return [TeammateRoute(route.points, *model.stream) for route in self.later[:count]]
 
-    def plan_together(self, request: ReplanRequest, budgets: Sequence[float]) -> list[Route]:
+    def plan_together(self, request: ReplanRequest, allowances: Sequence[Cost]) -> list[Route]:
         """The routes of this sortie and the later ones, for a robot that stands and so can wait a little."""
-        effort, routes = request.options, len(budgets) + 1
+        effort, routes = request.options, len(allowances) + 1
         effort = replace(
             effort,
             iterations=effort.iterations and effort.iterations * routes,
             time_limit=effort.time_limit and effort.time_limit * min(routes, 3),
         )
-        return plan_in_turns([request, *(self._request(request, *later) for later in enumerate(budgets))], effort)
+        return plan_in_turns([request, *(self._request(request, *later) for later in enumerate(allowances))], effort)
 
     def is_stale(self, spent: float, count: int) -> bool:
-        behind = len(self.later) < count or spent >= self._refreshed_at + REFRESH_EVERY * self._robot.budget
+        behind = len(self.later) < count or spent >= self._refreshed_at + REFRESH_EVERY * self._robot.range
         return count > 0 and behind and not self._busy
 
-    def refresh_job(self, request: ReplanRequest, current: Route, budgets: Sequence[float], spent: float) -> Job[Route]:
+    def refresh_job(
+        self, request: ReplanRequest, current: Route, allowances: Sequence[Cost], spent: float
+    ) -> Job[Route]:
         """Replan one later sortie, in rotation, as the model and the current route change."""
-        self.later = later = self.later[: len(budgets)]
-        index = len(later) if len(later) < len(budgets) else self._refreshes % len(later)
+        self.later = later = self.later[: len(allowances)]
+        index = len(later) if len(later) < len(allowances) else self._refreshes % len(later)
         self._refreshes, self._refreshed_at, self._busy = self._refreshes + 1, spent, True
         others = [current, *later[:index], *later[index + 1 :]]
         taken = [TeammateRoute(route.points, *request.planning_model.stream) for route in others]
-        request = self._request(request, index, budgets[index])
+        request = self._request(request, index, allowances[index])
         request = replace(request, teammate_routes=[*request.teammate_routes, *taken])
 
         def accept(outcome: Route | Exception) -> None:
@@ -77,12 +84,12 @@ class SortieSchedule:
         first, self.later = self.later[:1], self.later[1:]
         return first[0] if first else None
 
-    def _request(self, current: ReplanRequest, index: int, budget: float) -> ReplanRequest:
+    def _request(self, current: ReplanRequest, index: int, allowance: Cost) -> ReplanRequest:
         model, later = current.planning_model, self.later
         return replace(
             current,
             committed=model.motion.route(model.home),
-            allowance=Cost.limit(budget),
+            allowance=allowance,
             heading=None,
             earlier=later[index].points if index < len(later) else None,
             uses_left=uses_left(self._robot, {}),

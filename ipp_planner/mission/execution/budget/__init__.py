@@ -1,0 +1,1 @@
+"""A robot's limits, and what it measures of its own speed and drain."""
