@@ -78,8 +78,8 @@ class Covariate(Term):
     name: str
     surface: Surface
     quantiles: Floats
-    usual_line: float = 0.25
-    usual_curve: float = 0.12
+    usual_line: float = 0.18
+    usual_curve: float = 0.22
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -101,4 +101,4 @@ class Covariate(Term):
         ranks = np.interp(values, levels, np.bincount(which, RANKS) / np.bincount(which))
         typical = (self.quantiles[1:] + self.quantiles[:-1]) / 2
         line = (values - typical.mean()) / (typical.std() or 1.0)
-        return np.column_stack([line, 2**0.5 * np.cos(np.pi * ranks[:, None] * WAVES) / WAVES**1.5])
+        return np.column_stack([line, 2**0.5 * np.cos(np.pi * ranks[:, None] * WAVES) / WAVES**2])

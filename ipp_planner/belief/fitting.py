@@ -26,7 +26,7 @@ from ipp_planner.belief.transform import LogTransform
 
 EARLIER = "earlier readings"  # the quantity that they become once they are out of date
 PROXY_LINE, PROXY_CURVE = 0.9, 0.08  # a sensor is carried because it follows the field, and a few samples calibrate it
-COVARIATE_EVIDENCE, FEWEST_TO_DROP = 0.5, 12  # with so many bins, a covariate that gains less is left out
+COVARIATE_EVIDENCE, FEWEST_TO_DROP = 0.0, 12  # with so many bins, a covariate that gains no more is left out
 OUTDATED_NOISE = 3.0  # of the field's std: what planners take for the noise of readings that are out of date
 FIT_BINS, REFIT_BINS = 1000, 400  # where every step of the fit needs kriging; live, time is short
 ROUNDS, SWEEPS = 4, 3  # of fitting, and of expectation propagation between two fits
