@@ -47,9 +47,21 @@ def cases(seed: int) -> Iterator[Case]:
     for rate in RATES:
         spacing = 0.03 if rate < 0.1 else 0.25
         yield f"counts, flat {rate}", lambda at, rate=rate: np.full(len(at), rate), random.poisson, {}, spacing
-        yield f"counts, varying {rate}", lambda at, rate=rate: rate * np.exp(0.6 * ground(at)), random.poisson, {}, spacing
+        yield (
+            f"counts, varying {rate}",
+            lambda at, rate=rate: rate * np.exp(0.6 * ground(at)),
+            random.poisson,
+            {},
+            spacing,
+        )
     yield "floor, signal strength", lambda at: 10 * ground(at) - 85, lambda t: noisy(t, 2), {"floor": -90}, 0.5
-    yield "floor, concentration", lambda at: np.exp(ground(at)), lambda t: t * np.exp(noisy(0 * t, 0.1)), {"floor": 1}, 0.5
+    yield (
+        "floor, concentration",
+        lambda at: np.exp(ground(at)),
+        lambda t: t * np.exp(noisy(0 * t, 0.1)),
+        {"floor": 1},
+        0.5,
+    )
     for name, field in (("relief", ground), ("smooth", smooth)):
         for step in (0.4, 1.5):
 
@@ -59,7 +71,9 @@ def cases(seed: int) -> Iterator[Case]:
             yield f"rounded to {step}, {name}", lambda at, field=field: 10 + field(at), rounded, {}, 0.5
 
 
-def trial(field: Field, read: Callable[[Floats], Floats], options: dict[str, Any], spacing: float) -> tuple[float, float]:
+def trial(
+    field: Field, read: Callable[[Floats], Floats], options: dict[str, Any], spacing: float
+) -> tuple[float, float]:
     track, truth = lanes(SIDE, 8, spacing), field(POINTS)
     result = ipp.estimate(track, read(field(track)), area=square(SIDE), **options)
     with TemporaryDirectory() as temporary:

@@ -1,6 +1,6 @@
 """What `boundary_value` gains, through `estimate`. Each lake is about 80 m across, with an irregular shore and real
-relief on its bed. It is sounded every metre on lanes 8 m apart, no nearer than 4 m to the shore. Bowls deepen all the way
-to the middle; the others have a bank of the given width, or one that varies from 1 m to 13 m round the lake."""
+relief on its bed. It is sounded every metre on lanes 8 m apart, no nearer than 4 m to the shore. Bowls deepen all the
+way to the middle; the others have a bank of the given width, or one that varies from 1 m to 13 m round the lake."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ from ipp_planner.arrays import Floats
 SIDE, RADIUS, LANES, NEAREST, NOISE = 100.0, 40.0, 12, 4.0, 0.03
 BANKS = {"10 m": 10.0, "3 m": 3.0, "1 m": 1.0, "0.3 m": 0.3}
 SHAPES = ("parabolic bowl", "conical bowl", "steep bowl", *BANKS, "varying")
-MEASURES = "Error with the boundary value over that without", "Truth within the 95% interval, %", "Error of the volume, %"
+MEASURES = (
+    "Error with the boundary value over that without",
+    "Truth within the 95% interval, %",
+    "Error of the volume, %",
+)
 
 
 def run(full: bool, folder: Path) -> list[Table]:

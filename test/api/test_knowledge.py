@@ -169,7 +169,9 @@ def test_a_team_calibrates_a_proxy_with_a_few_cores_and_its_journal_rebuilds_eve
     (tmp_path / "dem.csv").unlink()
     (tmp_path / "out/ec/field.csv").unlink()
     write_run(tmp_path / "out")
-    np.testing.assert_allclose([columns(tmp_path / "out" / name, "mean") for name in ("field.csv", "ec/field.csv")], before)
+    np.testing.assert_allclose(
+        [columns(tmp_path / "out" / name, "mean") for name in ("field.csv", "ec/field.csv")], before
+    )
 
 
 def planned_cores(tmp_path, **keys):

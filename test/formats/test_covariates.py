@@ -59,7 +59,7 @@ def test_a_gap_is_filled_doubted_and_reported(tmp_path, caplog):
         return np.where(points[:, 0] > CORNER[0] + 70, np.nan, slope(points))
 
     (covariate,) = read(raster(tmp_path / "dem.tif", holed))
-    values, stds = covariate.surface(CORNER + [(30, 50), (95, 50)])
+    values, stds = covariate.surface(np.add(CORNER, [(30, 50), (95, 50)]))
     assert np.isfinite(values).all()
     assert stds[0] == 0 and stds[1] > 5
     assert "has no value on 30% of the area" in caplog.text or "has no value on 29% of the area" in caplog.text
