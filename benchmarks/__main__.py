@@ -24,6 +24,7 @@ BENCHMARKS = [
     "table1_tuning",
     "belief",
     "real_fields",
+    "mixed_logs",
     "missions",
     "adaptive",
     "faults",

@@ -107,12 +107,13 @@ def estimate_samples(
 ) -> Result:
     """What the function and the command share. `crs` is the system of an area that names none."""
     outline, geo = (None, samples.geo) if area is None else _read_area(area, samples, crs)
-    samples, account = prepare_log(site.floored(samples, title), title, outline, options)
+    samples = replace(site.floored(samples, title), unit=samples.unit or unit)
+    samples, account = prepare_log(samples, title, outline, options, site.counts)
     header = Header(
         kind="estimate",
         name=title,
         field_name=samples.name,
-        field_unit=samples.unit or unit,
+        field_unit=samples.unit,
         crs=geo.crs if geo else None,
     )
     header = site.informed(header, samples, outline, Frame(geo, bare_crs=crs))

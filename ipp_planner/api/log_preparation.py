@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ipp_planner.belief.recognition import look_like_counts
 from ipp_planner.belief.screening.log_checks import KEEP_ALL, is_track, screen
 from ipp_planner.belief.screening.outliers import SPIKE
 from ipp_planner.belief.screening.transit import find_transit
@@ -15,7 +16,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.mission.schema import read_no_data, read_offset, read_valid
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.samples import Samples
-from ipp_planner.mission.logs.lag import detect_lag
+from ipp_planner.mission.logs.one_field import Log, check_one_field
 from ipp_planner.mission.logs.track import LoggedTrack, Shift, checked_delay, shifted
 from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.mission.results.summary import Summary
@@ -39,8 +40,13 @@ class LogOptions:
     offset: ArrayLike | None = None
 
 
-def prepare_log(samples: Samples, title: str, area: Area | None, options: LogOptions) -> tuple[Samples, Summary]:
-    """The readings to map, and the summary's account of what was done to them and found in them."""
+def prepare_log(
+    samples: Samples, title: str, area: Area | None, options: LogOptions, counts: bool | None
+) -> tuple[Samples, Summary]:
+    """The readings to map, and the summary's account of what was done to them and found in them.
+
+    `counts` is what the user says of whether they are counts.
+    """
     delay = checked_delay(options.delay)
     ahead, left = (0.0, 0.0) if options.offset is None else read_offset(_option("offset", options.offset))
     shift = Shift(delay - samples.delay, ahead, left)
@@ -54,33 +60,33 @@ def prepare_log(samples: Samples, title: str, area: Area | None, options: LogOpt
     spikes = causes == SPIKE
     account = {"delay": delay, "offset": [ahead, left]}
     account |= listed_spikes(samples.positions[spikes], samples.values[spikes], samples.geo, title, KEEP_ALL)
-    account |= _lag(logged, title, delay)
-    samples = logged
-    if any(shift):
-        compass = logged.columns.headings() if logged.columns and (ahead or left) else None
-        positions, known = shifted(LoggedTrack(logged.positions, logged.times, compass), shift, title)
-        samples = replace(logged, positions=positions).take(known)
-        if unplaced := int((~known).sum()):
-            log.warning("%s: left out %d readings, as the track does not show where they were taken.", title, unplaced)
-            dropped["no position at the delayed time"] = unplaced
-    return samples, account | {"dropped": {cause: count for cause, count in dropped.items() if count}}
+    compass = logged.columns.headings() if logged.columns else None
+    track = LoggedTrack(logged.positions, logged.times, compass)
+    positions, known = (
+        shifted(track, shift, title) if any(shift) else (logged.positions, np.ones(len(logged.values), bool))
+    )
+    if unplaced := int((~known).sum()):
+        log.warning("%s: left out %d readings, as the track does not show where they were taken.", title, unplaced)
+        dropped["no position at the delayed time"] = unplaced
+    time_offset = logged.track.time_offset if logged.track else None
+    readings = Log(track, logged.values, _labels(logged), shift, logged.delay, time_offset, logged.unit)
+    values, findings = check_one_field(readings, title, _no_levelling(logged, options, counts))
+    account |= findings | {"dropped": {cause: count for cause, count in dropped.items() if count}}
+    return replace(logged, positions=positions, values=values).take(known), account
 
 
-def _lag(logged: Samples, title: str, delay: float) -> dict[str, object]:
-    lag = (
-        None
-        if logged.times is None
-        else detect_lag(logged.positions, logged.values, logged.times, delay - logged.delay)
-    )
-    if lag is None:
-        return {}
-    seconds = float(f"{logged.delay + lag.seconds:.3g}")
-    log.warning(
-        "%s: the readings lag their positions by about %g s, as from a slow sensor. Pass --delay %g: neighbouring "
-        "passes then disagree %.0f%% less.",
-        *(title, seconds, seconds, 100 * (1 - lag.misfit)),
-    )
-    return {"lag": {"seconds": seconds, "misfit": lag.misfit}}
+def _no_levelling(samples: Samples, options: LogOptions, counts: bool | None) -> str:
+    """What to advise in place of levelling, where the readings have to stay as they are; or ""."""
+    if options.keep_all:
+        return "Leave --keep-all out to have that levelled"
+    if samples.below is not None or (look_like_counts(samples.positions, samples.values) if counts is None else counts):
+        return "Counts and readings below a limit cannot be levelled, so map each part by itself"
+    return ""
+
+
+def _labels(samples: Samples) -> dict[str, np.ndarray]:
+    """The columns that sort the readings into groups. Readings from arrays have only their sensors' names."""
+    return samples.columns.labels() if samples.columns else {"sensor": np.array(samples.sensors, object)}
 
 
 def _without_transit(samples: Samples, title: str, area: Area | None) -> tuple[Samples, int]:

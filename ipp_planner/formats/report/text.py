@@ -5,6 +5,7 @@ from __future__ import annotations
 from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
 from ipp_planner.mission.execution.decision import State
+from ipp_planner.mission.logs.one_field import describe
 from ipp_planner.mission.results.spikes import describe_spikes
 from ipp_planner.mission.results.summary import Summary
 
@@ -17,7 +18,6 @@ GRADES = (
 )
 FEW_READINGS = 20
 LEAST_COVERAGE = 0.85  # of a check, for the 95% intervals to be believed
-SMEARED = 0.7  # a lag spoils the map if correcting it leaves this share of the passes' disagreement, or less
 MUCH_EXTRAPOLATED, MOSTLY_EXTRAPOLATED = 0.1, 0.35
 MUCH_OUT_OF_REACH = 0.05
 
@@ -28,8 +28,8 @@ def headline(summary: Summary) -> str:
         return f"This plan should remove {percent(1 - summary['variance_left'])} of the field's variance."
     if not summary["readings_used"]:
         return "There are no readings, so there is no map yet."
-    if (lag := summary.get("lag")) and lag["misfit"] <= SMEARED:
-        return f"This map is smeared: the readings lag their positions by about {lag['seconds']:g} s."
+    if split := summary.get("split"):
+        return f"This map cannot be trusted yet: {split['finding']}."
     if "bias" in summary:
         return f"This map of {_subject(summary)} disagrees with its own readings."
     if best := summary.get("best"):
@@ -107,11 +107,8 @@ def cautions(summary: Summary) -> list[str]:
             notes.append(f"{name} {what}. {robot['reason'][:1].upper()}{robot['reason'][1:]}".strip())
         if robot["budget"] and robot["spent"] > robot["budget"] * (1 + 1e-6):
             notes.append(f"{name} went {length(robot['spent'] - robot['budget'])} over its budget.")
-    if lag := summary.get("lag"):
-        notes.append(
-            f"The readings lag their positions by about {lag['seconds']:g} s, as from a slow sensor. Map them again "
-            f"with --delay {lag['seconds']:g}: neighbouring passes then disagree {percent(1 - lag['misfit'])} less."
-        )
+    for facts in filter(None, [summary.get("split"), *summary.get("levelled", ())]):
+        notes.append(describe(facts)[0].upper() + describe(facts)[1:])
     if spikes := summary.get("spikes"):
         notes.append(f"The map has {describe_spikes(spikes)}")
     notes += summary.get("notes", [])

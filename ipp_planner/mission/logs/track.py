@@ -51,7 +51,8 @@ class LoggedTrack:
         if self.is_usable:
             self.times = _steady(self.stamps)
             restarts = np.diff(self.stamps) < 0
-            self._breaks = np.r_[(strides > BREAK * np.quantile(strides[strides > 0], 0.75)) | restarts, True]
+            longest = max(BREAK * np.median(strides[strides > 0]), TRACK_STRIDE / 2 * self.width)
+            self._breaks = np.r_[(strides > longest) | restarts, True]
             self._restarts = np.maximum.accumulate(np.where(np.r_[True, restarts], self.times, 0))
 
     @property

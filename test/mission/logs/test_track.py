@@ -6,7 +6,7 @@ from fields import columns, lanes, rms
 
 import ipp_planner as ipp
 from ipp_planner.cli.main import main
-from ipp_planner.mission.logs.lag import delayed, detect_lag
+from ipp_planner.mission.logs.track import LoggedTrack, Shift, shifted
 
 TRACK = lanes(60, 10, 1.0)
 TIMES = 1.7e9 + np.arange(len(TRACK))
@@ -19,6 +19,10 @@ def field(points):
 def lagging(seconds):
     places = TRACK[np.maximum(np.arange(len(TRACK)) - seconds, 0)]
     return field(places) + 0.05 * np.random.RandomState(0).randn(len(TRACK))
+
+
+def delayed(positions, times, delay, source):
+    return shifted(LoggedTrack(positions, times), Shift(delay), source)
 
 
 @pytest.fixture(autouse=True)
@@ -47,11 +51,6 @@ def test_a_lag_is_named_in_place_of_a_good_verdict_and_the_delay_removes_it(tmp_
     assert ("lag" in summary, "good map" in said) == (False, True)
     assert summary["dropped"] == {"no position at the delayed time": 7}
     assert error < 0.1
-
-
-def test_only_a_wrong_delay_draws_a_suggestion():
-    assert detect_lag(TRACK, lagging(0), TIMES) is None
-    assert detect_lag(TRACK, lagging(4), TIMES, 9.0).seconds == pytest.approx(4, abs=0.5)
 
 
 @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
@@ -84,3 +83,42 @@ def test_rows_that_share_a_coarse_stamp_are_spread_over_its_second():
 def test_a_delay_that_cannot_be_applied_is_refused(options, words):
     with pytest.raises(ipp.InputError, match=words):
         ipp.estimate(TRACK, lagging(0), **options)
+
+
+def circle(count, radius=30.0):
+    angles = np.linspace(0, 4 * np.pi, count)
+    return angles, radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+@pytest.mark.parametrize(("count", "gps_noise", "within"), [(300, 0.0, 0.02), (6000, 0.15, 0.25)])
+def test_an_offset_turns_with_the_track_even_where_the_gps_jitters_more_than_a_stride(count, gps_noise, within):
+    angles, points = circle(count)
+    jitter = gps_noise * np.random.RandomState(0).randn(count, 2)
+    moved, known = shifted(LoggedTrack(points + jitter, None), Shift(0, -2, 1), "log")
+    forward, inward = np.column_stack([-np.sin(angles), np.cos(angles)]), -points / 30
+    assert known.all() and rms(moved - jitter - (points - 2 * forward + inward)) < within
+
+
+def test_a_parked_vehicle_keeps_its_heading():
+    x = np.r_[np.arange(100.0), 99 + 0.01 * np.random.RandomState(0).randn(300)]
+    moved, _ = shifted(LoggedTrack(np.column_stack([x, 0 * x]), None), Shift(0, 0, 2), "log")
+    assert moved[:, 1] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("convention", [lambda yaw: yaw, lambda yaw: (90 - np.degrees(yaw)) % 360])
+def test_a_logged_heading_is_used_in_any_convention_if_it_goes_with_the_track(convention):
+    angles, points = circle(300)
+    crabbing = angles + np.pi / 2 + 0.3
+    moved, _ = shifted(LoggedTrack(points, None, convention(crabbing)), Shift(0, 2, 0), "log")
+    assert moved - points == pytest.approx(2 * np.column_stack([np.cos(crabbing), np.sin(crabbing)]))
+    moved, _ = shifted(LoggedTrack(points, None, np.zeros(300)), Shift(0, 0, 2), "log")
+    assert np.linalg.norm(moved, axis=1) == pytest.approx(28, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("offset", "words"), [((1, 2, 3), "two numbers"), ((np.nan, 0), "offset"), ((1, 0), "far apart")]
+)
+def test_an_offset_that_cannot_be_applied_is_refused(offset, words):
+    scattered = np.random.RandomState(0).permutation(TRACK)
+    with pytest.raises(ipp.InputError, match=words):
+        ipp.estimate(scattered, field(scattered), offset=offset)

@@ -1,0 +1,157 @@
+"""Readings that are of another place than the one logged: a slow sensor, a wrong clock, or a sensor on an arm."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ipp_planner.arrays import Floats, Ints
+from ipp_planner.mission.logs.crossovers import Crossovers
+from ipp_planner.mission.logs.passes import Explanation, Passes, rounded, spread
+from ipp_planner.mission.logs.track import LONGEST_DELAY, Shift
+
+SEARCHED_BINS, SEARCH_TESTS = 2500, 130
+LONGEST_LAG = 0.25  # of the survey's width
+LONGEST_ARM, WIDEST_ARM = 30.0, 20.0  # metres
+SIDEWAYS = np.array([0.1, 0.22, 0.36, 0.5, 0.68])  # pass spacings
+FAR_SIDEWAYS = np.arange(0.85, 2.1, 0.17)  # an arm this long puts the passes out of order,
+SCRAMBLED = 0.5  # so that they miss each other by at least this share of the readings' spread
+SIDEWAYS_BETTER = 0.7  # the misfit that a sideways offset must reach, as it can also even out the gaps between passes
+PROMISING = 0.04  # the gain in log likelihood, for each test, at which a rough guess is worth refining
+NEGLIGIBLE = 1 / 500  # of the survey's width
+PLAINER = 1.015  # an offset must fit this much better than a lag, as on straight lanes they look alike
+ALIKE = 1.15  # and one that fits this much worse is still worth naming
+
+
+def explain_by_shift(passes: Passes, delay: float, time_offset: float | None) -> Iterator[Explanation]:
+    """The best lag and the best offset, if passes clearly agree better with them.
+
+    The logged positions allow for a `delay` already. With a `time_offset`, they came from another file's clock.
+    """
+    if not passes.has_passes:
+        return
+    search = _Search(passes)
+    distances = np.geomspace(passes.spacing / 8, max(LONGEST_LAG * passes.track.width, passes.spacing), 9)
+    offset = _best_offset(passes, search, distances[distances <= LONGEST_ARM])
+    lag = _best_lag(passes, search, distances, delay, time_offset) if passes.track.is_timed else None
+    if lag and offset and offset.misfit < ALIKE * lag.misfit:
+        ahead, left = offset.facts["offset"]
+        lag = replace(
+            lag, mend=f"{lag.mend}; or, if the sensor sits away from the antenna, --offset {ahead:g} {left:g}"
+        )
+    yield from filter(None, [lag, offset])
+
+
+def _best_lag(
+    passes: Passes, search: _Search, distances: Floats, delay: float, time_offset: float | None
+) -> Explanation | None:
+    track, now = passes.track, passes.shift
+    lags = distances / track.speed
+    least = -delay if time_offset is None else -LONGEST_DELAY  # a clock may be off either way
+    trials = np.r_[now.delay + lags, now.delay - lags, -delay]
+    best = search.best(now, "delay", trials[(trials >= least) & (trials <= LONGEST_DELAY)], least)
+    seconds = rounded(delay + best.delay, 3)
+    if abs(best.delay - now.delay) * track.speed <= NEGLIGIBLE * track.width:
+        return None
+    misfit = search.misfit(best._replace(delay=seconds - delay), 1)
+    return _lag(seconds, delay + now.delay, time_offset, misfit) if misfit else None
+
+
+def _best_offset(passes: Passes, search: _Search, distances: Floats) -> Explanation | None:
+    now = passes.shift
+    is_scrambled = passes.plain.error > SCRAMBLED * passes.values.std()
+    sideways = passes.spacing * (np.r_[SIDEWAYS, FAR_SIDEWAYS] if is_scrambled else SIDEWAYS)
+    sideways = sideways[sideways <= WIDEST_ARM]
+    best = search.best(now, "ahead", np.r_[0, distances, -distances])
+    best = search.best(best, "left", np.r_[0, sideways, -sideways])
+    if best.left != now.left:
+        best = search.best(best, "ahead", np.r_[0, distances, -distances])
+    if math.dist(best, now) <= NEGLIGIBLE * passes.track.width:
+        return None
+    best = best._replace(ahead=rounded(best.ahead), left=rounded(best.left))
+    # Between few passes, a long way sideways can be made to fit by chance.
+    misfit = search.misfit(best, 2 + round(2 * abs(best.left - now.left) / passes.spacing))
+    return _offset(best, misfit) if misfit and (misfit <= SIDEWAYS_BETTER or best.left == now.left) else None
+
+
+class _Search:
+    """Tries shifts on a stretch from the middle of the log, with one model, which is quick."""
+
+    def __init__(self, passes: Passes) -> None:
+        self._passes = passes
+        first = max(len(passes.bins) - SEARCHED_BINS, 0) // 2
+        self._among = np.arange(first, min(first + SEARCHED_BINS, len(passes.bins)))
+        self._tested = spread(self._among, SEARCH_TESTS)
+        self._values = passes.bins.mean(passes.values)
+        self._costs: dict[Shift, float] = {}
+
+    def best(self, start: Shift, part: str, trials: Floats, least: float = -math.inf) -> Shift:
+        """`start`, with that part of it set to the best of the `trials`, and refined; or as it is."""
+
+        def cost(number: float) -> float:
+            return self._cost(start._replace(**{part: float(number)}))
+
+        trials = np.union1d(trials, getattr(start, part))
+        if min(map(cost, trials)) > self._cost(start) - PROMISING:
+            return start
+        return start._replace(**{part: max(_refined(cost, trials), least)})
+
+    def misfit(self, shift: Shift, numbers: int) -> float | None:
+        """Judged by the whole log, and with every model."""
+        passes = self._passes
+        positions = self._positions(shift, np.arange(len(passes.bins)))
+        fit = Crossovers(passes.bins, passes.tested, positions, worths=passes.crossovers.worths).fit(self._values)
+        return passes.misfit_if_clear(fit, numbers)
+
+    def _cost(self, shift: Shift) -> float:
+        if shift not in self._costs:
+            positions = self._positions(shift, self._among)
+            worths = np.ones(len(self._tested))
+            crossovers = Crossovers(self._passes.bins, self._tested, positions, self._among, worths=worths)
+            self._costs[shift] = crossovers.fit(self._values, models=1).cost
+        return self._costs[shift]
+
+    def _positions(self, shift: Shift, moved: Ints) -> Floats:
+        passes = self._passes
+        rows = passes.bins.rows[moved]
+        positions = passes.bins.positions.copy()
+        positions[moved] += passes.track.placed(shift, rows)[0] - passes.positions[rows]
+        return positions
+
+
+def _refined(cost: Callable[[float], float], trials: Iterable[float]) -> float:
+    """The best of the trials, after halving the steps to its neighbours a few times."""
+    numbers = np.array(list(trials))
+    for _ in range(4):
+        best = int(np.argmin([cost(number) for number in numbers]))
+        around = numbers[max(best - 1, 0) : best + 2]
+        numbers = np.union1d(around, (around + numbers[best]) / 2)
+    return float(min(numbers, key=cost))
+
+
+def _lag(seconds: float, in_use: float, time_offset: float | None, misfit: float) -> Explanation:
+    if time_offset is None:
+        finding = f"the readings lag their positions by about {seconds:g} s, as from a slow sensor"
+        if not seconds:
+            finding = f"the readings do not lag their positions by the {in_use:g} s that were given"
+        return Explanation("lag", finding, f"Pass --delay {seconds:g}", misfit, misfit, {"seconds": seconds})
+    late = seconds - in_use
+    better = round(time_offset - late, 2)
+    finding = f"the readings' times are about {abs(late):.3g} s {'late' if late > 0 else 'early'} for the track's clock"
+    return Explanation("time offset", finding, f"Pass --time-offset {better:.12g}", misfit, misfit, {"seconds": better})
+
+
+def _offset(shift: Shift, misfit: float) -> Explanation:
+    sides = [(shift.ahead, "ahead of", "behind"), (shift.left, "to the left of", "to the right of")]
+    place = " and ".join(f"{abs(size):g} m {plus if size > 0 else minus}" for size, plus, minus in sides if size)
+    return Explanation(
+        "offset",
+        f"opposite passes disagree, as if the sensor sat {place or 'at'} the logged position",
+        f"Measure where it sits, or pass --offset {shift.ahead:g} {shift.left:g}",
+        misfit,
+        misfit * PLAINER,
+        {"offset": [shift.ahead, shift.left]},
+    )
