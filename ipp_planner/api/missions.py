@@ -14,9 +14,9 @@ from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.budget_search import budget_curve, shortest_plan
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.limits import check_size
-from ipp_planner.mission.offline_plan import OfflinePlanner, entries_of
+from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, entries_of
 from ipp_planner.mission.precompile import precompile
-from ipp_planner.mission.recording.entries import Entry, Progress
+from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.journal import Journal
@@ -24,6 +24,7 @@ from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
 from ipp_planner.mission.results.forecasts import with_forecasts
 from ipp_planner.mission.results.summary import Summary, summary_of
+from ipp_planner.mission.vehicle_checks import warn_of_ground_left_out
 from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.sim.simulation import Simulation, by_moves
 from ipp_planner.sim.truth import true_field
@@ -47,8 +48,7 @@ def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[f
     else:
         sorties = planner.plan(replace(planner.effort(), progress=progress))
     entries = entries_of(sorties)
-    if not mission.until:
-        _warn_of_unused_budget(mission, entries)
+    _warn_of_shortfalls(mission, sorties)
     curve = budget_curve(planner, sorties) if forecast else []
     return Result(*_mapped(replace(_header(mission, "plan"), budget_curve=curve), entries), entries)
 
@@ -98,17 +98,22 @@ def _loaded(mission: MissionSource) -> Mission:
     return mission
 
 
-def _warn_of_unused_budget(mission: Mission, entries: list[Entry]) -> None:
-    for entry in entries:
-        if isinstance(entry, Progress) and entry.spent < LEAST_USED * entry.budget:
+def _warn_of_shortfalls(mission: Mission, sorties: list[Sortie]) -> None:
+    for robot in mission.robots:
+        if robot.time_limit and not robot.speed:
+            log.warning(
+                "The plan for %s takes no account of its time_limit, as its speed is not known. Add robots.%s.speed.",
+                *(robot.name, robot.name),
+            )
+        used = sum(sortie.share for sortie in sorties if sortie.planning_model.robot is robot) / robot.sorties
+        if used < LEAST_USED and not mission.until:
             log.warning(
                 "The plan for %s uses only %.0f%% of its budget: the method %s found no use for the rest. "
                 "If ground is left uncovered, give it more %s, or try another method.",
-                entry.robot,
-                100 * entry.spent / entry.budget,
-                mission.method,
-                "replan_moves" if mission.replan_moves else "plan_time",
+                *(robot.name, 100 * used, mission.method, "replan_moves" if mission.replan_moves else "plan_time"),
             )
+    if not (mission.until or mission.prior_readings or mission.criterion.adaptive):
+        warn_of_ground_left_out(sorties[0].planning_model, [sortie.route.points for sortie in sorties])
 
 
 def _header(mission: Mission, kind: str) -> Header:

@@ -23,8 +23,10 @@ from ipp_planner.mission.recording.journal import JournalError, keep_truth, read
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
 from ipp_planner.mission.results.forecasts import with_forecasts
+from ipp_planner.mission.results.spending import spending
 from ipp_planner.mission.results.summary import FORMAT, Summary, summary_of
 from ipp_planner.world.geo import GeoFrame
+from ipp_planner.world.motion.cost import TIME
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 logger = logging.getLogger(__name__)
@@ -90,8 +92,7 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         return []
     if record.header.kind == "plan":
         routes = list(record.routes.values())
-        stops = [(route.robot, w.x, w.y, w.sensor, w.sortie) for route in routes for w in route.waypoints]
-        table = _write_table(folder / "route.csv", "robot,x,y,sensor,sortie", stops, geo)
+        table = _write_route_table(folder / "route.csv", record, geo)
         return [table, *write_routes(folder, routes, geo, *record.header.fence, record.header.hold_times)]
     track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
@@ -102,6 +103,16 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         _write_table(folder / "track.csv", "robot,time,x,y,sortie", track, geo),
         _write_table(folder / "readings.csv", "robot,time,x,y,sensor,value,spike", readings, geo),
     ]
+
+
+def _write_route_table(path: Path, record: RunData, geo: GeoFrame | None) -> Path:
+    """Where a robot has a speed, `time` is the seconds from the sortie's start until it arrives at the point."""
+    spent, rows = spending(record), list[Sequence[object]]()
+    for name, route in record.routes.items():
+        times = np.vstack(spent[name])[:, TIME].round(2).tolist() if name in spent else [""] * len(route.waypoints)
+        for waypoint, time in zip(route.waypoints, times, strict=True):
+            rows.append((name, waypoint.x, waypoint.y, waypoint.sensor, waypoint.sortie, *([time] if spent else [])))
+    return _write_table(path, "robot,x,y,sensor,sortie" + (",time" if spent else ""), rows, geo)
 
 
 def _write_field(folder: Path, field_map: FieldMap, geo: GeoFrame | None, at: Floats | None) -> list[Path]:

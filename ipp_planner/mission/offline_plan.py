@@ -11,6 +11,7 @@ from functools import cached_property
 from ipp_planner.arrays import Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.geofence import drivable_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
@@ -110,7 +111,14 @@ class OfflinePlanner:
             requests.append(
                 ReplanRequest(model, self._binned, at_home, budgets[index], effort, earlier, uses, stops, strict=True)
             )
-        return [*map(Sortie, models, plan_in_turns(requests, effort, 1 if warm else ROUNDS))]
+        sorties = [*map(Sortie, models, plan_in_turns(requests, effort, 1 if warm else ROUNDS))]
+        for sortie in sorties:
+            if sortie.share > 1 + 1e-9:  # only the shortest way can be, as when its turns cost more than was thought
+                raise InfeasibleError(
+                    f"{sortie.planning_model.robot.tightest_limit}, but the shortest way to the goal that the vehicle "
+                    f"can drive takes {sortie.share:.2f} times that. Raise it, or set goal: home."
+                )
+        return sorties
 
     def variance(self, sorties: Sequence[Sortie]) -> float:
         """The mean posterior variance that they leave."""

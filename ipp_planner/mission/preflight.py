@@ -10,17 +10,23 @@ from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.geofence import mission_grid, swap_hint
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.environment.reachable_region import shown
+from ipp_planner.mission.vehicle_checks import check_vehicle
 from ipp_planner.world.motion.route import Route
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 
 def preflight_check(planning_model: PlanningModel, position: Point, must_visit: Sequence[Point]) -> None:
     robot, goal = planning_model.robot, planning_model.goal
+    check_vehicle(planning_model)
     shortest = 0.0 if goal == planning_model.home else planning_model.distance_between(position, goal)
-    if shortest > robot.budget:
+    if shortest > (allowed := planning_model.tariff.metres(robot.limits)):
+        way = (
+            f"is {shortest:.1f} m"
+            if robot.has_budget and allowed == robot.budget
+            else f"takes {shortest / allowed:.2f} times that"
+        )
         raise InfeasibleError(
-            f"robots.{robot.name}.budget is {robot.budget:g} m, but the shortest way to the goal is {shortest:.1f} m. "
-            "Raise the budget, or set goal: home.",
+            f"{robot.tightest_limit}, but the shortest way to the goal {way}. Raise the budget, or set goal: home.",
             budget=robot.budget,
             shortest=shortest,
         )
@@ -29,7 +35,7 @@ def preflight_check(planning_model: PlanningModel, position: Point, must_visit: 
             hint = swap_hint(planning_model.mission.area, point, planning_model.mission.geo)
             raise InfeasibleError(
                 f"The must_visit point {shown(point, planning_model.mission.geo)} is out of reach: "
-                "in or too near an obstacle, cut off, or too far for the budget. "
+                "in or too near an obstacle, between rows, cut off, or too far for the budget. "
                 + (hint or "Move it to free space, or raise the budget."),
                 point=point,
             )

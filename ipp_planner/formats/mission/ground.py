@@ -26,11 +26,12 @@ from ipp_planner.world.rows import Rows
 logger = logging.getLogger(__name__)
 
 LEAST_COVERED = 0.9  # of the site, by the elevation raster
+CLIFF = 75.0  # degrees
 MOST_ROWS = 20_000
 FASTEST_CURRENT = 0.95  # of a boat's speed
 
 
-def read_elevation(value: Value, frame: Frame, site: Floats | None) -> Elevation:
+def read_elevation(value: Value, frame: Frame, site: Floats | None, robots: Sequence[Robot]) -> Elevation:
     """The raster in the mission's frame. `site` has points spread over the survey area, if that is known yet."""
     path = value.existing_file()
     if not is_raster(path):
@@ -53,6 +54,7 @@ def read_elevation(value: Value, frame: Frame, site: Floats | None) -> Elevation
     elevation.precompile()
     if site is not None:
         _check_cover(value, elevation, site, corners)
+        _check_slopes(value, elevation.slopes(site), robots)
     return elevation
 
 
@@ -69,6 +71,21 @@ def _check_cover(value: Value, elevation: Elevation, site: Floats, corners: Floa
             "and energy are guesses. Fill the raster, or make that ground a keep_out.",
             *(value.path, value.key, 100 * guessed),
         )
+
+
+def _check_slopes(value: Value, slopes: Floats, robots: Sequence[Robot]) -> None:
+    if np.median(slopes) > CLIFF:
+        raise value.error(
+            f"gives slopes of typically {np.median(slopes):.0f} degrees. Give its heights in metres, and check its "
+            "cell size and its no-data value."
+        )
+    for limit in sorted({robot.max_slope for robot in robots if robot.max_slope}):
+        if steep := np.mean(slopes > limit):
+            logger.warning(
+                "%s: %.2g%% of the survey area is steeper than the max_slope of %g degrees. A robot with that limit "
+                "keeps out of it, and does not map it.",
+                *(value.path, min(100 * steep, 99), limit),
+            )
 
 
 def _span(points: Floats) -> str:

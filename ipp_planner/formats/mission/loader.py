@@ -35,6 +35,7 @@ from ipp_planner.mission.environment.geofence import swap_hint
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.planning.objectives.table import OBJECTIVES
+from ipp_planner.planning.planners.planner import PLANNERS
 from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import FREE, OccupancyGrid
 
@@ -78,7 +79,7 @@ def load_mission(
     if covariates is not None:
         settings["covariates"] = read_mission_covariates(covariates, frame, _site_points(area, grid))
     if "elevation" in top:
-        settings["elevation"] = read_elevation(top["elevation"], frame, _site_points(area, grid))
+        settings["elevation"] = read_elevation(top["elevation"], frame, _site_points(area, grid), robots)
     if "current" in top:
         settings["current"] = read_current(top["current"], robots)
     if "rows" in top:
@@ -105,7 +106,19 @@ def load_mission(
         **labels,
     )
     check_knowledge(mission, document)
+    _check_method(mission, document)
     return replace(mission, fingerprint=_fingerprint(mission, top))
+
+
+def _check_method(mission: Mission, document: Value) -> None:
+    """The other methods walk from node to node, and turn on the spot."""
+    steering = [name for name in PLANNERS.built_in if PLANNERS[name].improves_warm_start or PLANNERS[name].keeps_route]
+    for robot in mission.robots:
+        if robot.turn_radius and mission.method not in steering:
+            raise document.child("method").error(
+                f"is {mission.method}, which cannot keep to robots.{robot.name}.turn_radius. "
+                f"Use one of: {', '.join(steering)}."
+            )
 
 
 def _document(source: Path | str | Mapping[str, Any], overrides: Mapping[str, object]) -> Value:

@@ -17,6 +17,7 @@ from scipy import ndimage
 
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.report.numbers import colour_bands, labelled, length, round_steps
+from ipp_planner.mission.recording.vehicles import restored_ground
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.output_grid import round_up
 from ipp_planner.mission.results.summary import Summary
@@ -31,9 +32,10 @@ SCALES = {
     "field": ("viridis", 0.1, 1.0),
     "uncertainty": ("YlOrBr", 0.05, 0.9),
     "error": ("RdBu_r", 0.05, 0.95),
+    "slope": ("Greens", 0.03, 0.85),
     "chance": ("PuOr_r", 0.15, 0.8),
 }
-MOST_DOTS = 3000
+MOST_DOTS, MOST_ROWS = 3000, 120
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,18 @@ class Atlas:
         self._backdrop[unreachable] = np.where(stripes, 5, 4)[unreachable]
 
     def panels(self) -> list[Panel]:
+        return [*self._field_panels(), *self._slope_panels()]
+
+    def _slope_panels(self) -> list[Panel]:
+        header = self._map.record.header
+        if (elevation := restored_ground(header.ground).elevation) is None:
+            return []
+        slopes = elevation.slopes(self._map.raster.points)
+        limits = sorted({vehicle["max_slope"] for vehicle in header.vehicles.values() if vehicle["max_slope"]})
+        caption = "Darker ground is steeper." + (f" Ground of over {limits[0]:g}° is kept out of." if limits else "")
+        return [self._panel("Slope", caption, "degrees", slopes, "slope", (0, max(np.quantile(slopes, 0.995), 1.0)))]
+
+    def _field_panels(self) -> list[Panel]:
         field_map, header = self._map, self._map.record.header
         unit, name, truth = header.field_unit, header.field_name, field_map.truth
         if header.kind == "plan":
@@ -130,12 +144,19 @@ class Atlas:
             "sites": self._on_page([(site.x, site.y) for site in record.sites]).tolist(),
             "must_visit": self._on_page(record.header.must_visit).tolist(),
             "best": best and [*self._on_page([best["x"], best["y"]])[0], round(best["radius"] * self._scale, 1)],
+            "rows": self._rows(record.header.ground.get("rows", [])),
+            "current": _current(*record.header.ground.get("current", (0.0, 0.0))),
             "bar": (round(bar * self._scale, 1), length(bar)),
             "ticks": [self._ticks(0, self.width), self._ticks(1, self.height)],
         }
 
     def _on_page(self, points: ArrayLike) -> Floats:
         return np.round((np.reshape(points, (-1, 2)) - self._top_left) * (self._scale, -self._scale), 1)
+
+    def _rows(self, rows: list[list[list[float]]]) -> str:
+        """As one path. Of rows that would run together on the page, only every few are drawn."""
+        drawn = rows[:: math.ceil(len(rows) / MOST_ROWS)] if rows else []
+        return "".join("M" + "L".join(f"{x:g} {y:g}" for x, y in self._on_page(row)) for row in drawn)
 
     def _track(self, name: str, colour: str) -> dict[str, object]:
         line = self._on_page(self._map.record.lines[name])
@@ -187,3 +208,8 @@ class Atlas:
         picture.putpalette([round(255 * part) for colour in palette for part in to_rgb(colour)])
         picture.save(file, "PNG")
         return Panel(title, caption, unit, base64.b64encode(file.getvalue()).decode(), colours, labels, shows_track)
+
+
+def _current(x: float, y: float) -> tuple[float, float] | None:
+    """Its speed, and its direction on the page, in degrees clockwise."""
+    return (round(math.hypot(x, y), 2), round(-math.degrees(math.atan2(y, x)), 1)) if x or y else None

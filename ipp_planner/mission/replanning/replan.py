@@ -28,7 +28,7 @@ from ipp_planner.mission.replanning.whole_route import WholeRoute
 from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.route import Route
-from ipp_planner.world.polyline import subdivided
+from ipp_planner.world.polyline import length_of, subdivided
 
 __all__ = ["ReplanRequest", "TeammateRoute", "replan"]
 
@@ -91,7 +91,21 @@ class _Replan:
             counts, search = {}, self._search(self._allowance)
             points = self._shortest(search)
         driven = search.site.steering.smoothed(self._far_end_first(search.site, points))
+        self._check_room_to_turn(driven)
         return self._with_sensor_sites(subdivided(driven, 0.6 * self._model.longest_leg), counts)
+
+    def _check_room_to_turn(self, driven: Floats) -> None:
+        """A car that has all its range before it, and finds no round trip, must not pass that off as a survey."""
+        request, model, robot = self._request, self._model, self._model.robot
+        sets_out = request.earlier is None and request.budget > robot.range / 2 and not request.committed.length
+        if robot.turn_radius and sets_out and length_of(driven) < model.motion.arc_radius:
+            circle = 2 * np.pi * model.motion.arc_radius
+            cause = f"{robot.tightest_limit}, too little" if request.budget < circle else "The area has no room"
+            raise InfeasibleError(
+                f"{cause} for robot {robot.name} to turn round and come back to {shown(model.home, model.mission.geo)} "
+                f"with a turn_radius of {robot.turn_radius:g} m. Lower the turn_radius, or give it more room.",
+                turn_radius=robot.turn_radius,
+            )
 
     def _travel(self, allowance: Cost) -> float:
         return self._model.tariff.metres(allowance.minus(self._ends.fixed_cost))
