@@ -35,6 +35,7 @@ BENCHMARKS = [
     "until_live",
     "scale",
     "large_sites",
+    "vehicles",
     "baseline",
 ]
 

@@ -51,10 +51,15 @@ class Place:
         return Mission(team, map=self.grid, field=field, **{"reading_spacing": self.extent / 40, **settings})
 
 
+def map_files() -> list[Path]:
+    """The map_server files in IPP_BENCHMARK_MAPS, separated as in PATH."""
+    return [Path(path) for path in os.environ.get("IPP_BENCHMARK_MAPS", "").split(os.pathsep) if path]
+
+
 def places() -> list[Place]:
-    """The map_server files in IPP_BENCHMARK_MAPS, separated as in PATH; or else two built-in maps."""
-    if listed := os.environ.get("IPP_BENCHMARK_MAPS"):
-        return [Place.of(Path(path).parent.name, read_map(Path(path))) for path in listed.split(os.pathsep)]
+    """Those of `map_files`, or else two built-in maps."""
+    if map_files():
+        return [Place.of(path.parent.name, read_map(path)) for path in map_files()]
     trees = np.zeros((400, 600), bool)
     trees[tuple(np.random.default_rng(0).integers(0, trees.shape, (60, 2)).T)] = True
     orchard = np.where(ndimage.distance_transform_edt(~trees) < 9, OCCUPIED, 0).astype(np.int8)

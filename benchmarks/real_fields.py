@@ -54,6 +54,9 @@ class Terrain:
         header = f"ncols {CELLS}\nnrows {CELLS}\nxllcorner 0\nyllcorner 0\ncellsize {SIDE / CELLS}"
         np.savetxt(self.file, self.grid[::-1], header=header, comments="")
 
+    def at(self, points: Floats) -> Floats:
+        return _at(self.grid, points)
+
     def simulate(self, budget: float, seed: int, **keys: Any) -> ipp.Result:
         world = {"truth": str(self.file), "noise_std": float(self.noise), "seed": seed}
         robots = {"rover": {"start": list(START), "budget": budget}}
