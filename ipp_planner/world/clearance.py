@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Mask
+from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.jit import exact_jit, exact_subroutine
+
+BLOCK = 4  # cells
 
 
 @exact_subroutine
@@ -46,12 +48,29 @@ def leg_clearance(blocked: Mask, ax: float, ay: float, bx: float, by: float, cap
     return nearest
 
 
+def blocks_below(blocked: Mask) -> Ints:
+    """A summed-area table of the square blocks that hold a blocked cell, with a first row and column of zeros."""
+    for axis in (0, 1):
+        blocked = np.logical_or.reduceat(blocked, np.arange(0, blocked.shape[axis], BLOCK), axis=axis)
+    return np.pad(blocked.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+
+
 @exact_jit
-def leg_clearances(blocked: Mask, starts: Floats, ends: Floats, cap: float) -> Floats:
-    found = np.empty(len(starts))
+def leg_clearances(blocked: Mask, below: Ints, starts: Floats, ends: Floats, cap: float) -> Floats:
+    """`below` is the `blocks_below` of these blocked cells, or of more. It spares the legs in open space a search."""
+    found, (rows, columns) = np.empty(len(starts)), below.shape
     for leg in range(len(starts)):
-        found[leg] = leg_clearance(blocked, starts[leg, 0], starts[leg, 1], ends[leg, 0], ends[leg, 1], cap)
+        ax, ay, bx, by = starts[leg, 0], starts[leg, 1], ends[leg, 0], ends[leg, 1]
+        left, right = _block_at(min(ax, bx) - cap, columns), _block_at(max(ax, bx) + cap + BLOCK, columns)
+        low, high = _block_at(min(ay, by) - cap, rows), _block_at(max(ay, by) + cap + BLOCK, rows)
+        is_open = below[high, right] - below[low, right] == below[high, left] - below[low, left]
+        found[leg] = cap if is_open else leg_clearance(blocked, ax, ay, bx, by, cap)
     return found
+
+
+@exact_subroutine
+def _block_at(cell: float, count: int) -> int:
+    return int(min(cell / BLOCK, count - 1.0)) if cell > 0 else 0
 
 
 @exact_jit

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipp_planner.arrays import Floats
-from ipp_planner.world.clearance import leg_clearances
+from ipp_planner.arrays import Floats, Ints
+from ipp_planner.world.clearance import blocks_below, leg_clearances
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 TAUT_POINTS = 200  # along a polyline, to choose its corners from
@@ -22,6 +24,10 @@ class CollisionChecker:
         self.preferred_clearance = radius + max(0.15, radius / 2)
         self.blocked = np.ascontiguousarray(~grid.free(free_up_to))
         self._occupied = np.ascontiguousarray(grid.cells > free_up_to)
+
+    @cached_property
+    def _blocked_below(self) -> Ints:
+        return blocks_below(self.blocked)
 
     @property
     def of_obstacles(self) -> CollisionChecker:
@@ -42,7 +48,8 @@ class CollisionChecker:
         pair = np.broadcast_arrays(*(self.grid.to_cells(np.reshape(side, (-1, 2))) for side in (starts, ends)))
         a, b = (np.array(side, order="C") for side in pair)
         cells = self._occupied if occupied_only else self.blocked
-        found = leg_clearances(cells, a, b, self.preferred_clearance / self.grid.resolution)
+        cap = self.preferred_clearance / self.grid.resolution
+        found = leg_clearances(cells, self._blocked_below, a, b, cap)
         if not occupied_only:
             to_edge = np.minimum(np.minimum(a, b), cells.shape[::-1] - np.maximum(a, b)).min(axis=1)
             found = np.minimum(found, to_edge.clip(min=0))

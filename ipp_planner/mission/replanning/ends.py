@@ -12,7 +12,7 @@ from ipp_planner.arrays import Floats, Point
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning import legs
 from ipp_planner.world.motion.cost import Cost
-from ipp_planner.world.motion.steering import Steering
+from ipp_planner.world.motion.steering import Patience, Steering
 from ipp_planner.world.motion.turns import tangent_lengths, without_empty_legs
 from ipp_planner.world.polyline import length_of, without_straight_points
 
@@ -92,9 +92,9 @@ class Ends:
             return points
         return np.insert(points, 1, points[0] + LEAD * self.heading, axis=0)
 
-    def drivable(self, points: Floats, steering: Steering) -> Floats | None:
+    def drivable(self, points: Floats, steering: Steering, patience: Patience) -> Floats | None:
         """With manoeuvres where a car cannot take its corners. None if there is no room for them."""
-        return steering.mended(self.headed(points, steering), self.heading is not None, self.end is None)
+        return steering.mended(self.headed(points, steering), self.heading is not None, self.end is None, patience)
 
 
 def way_home(model: PlanningModel, position: Point, yaw: float | None, end: Point) -> Floats | None:
@@ -104,7 +104,7 @@ def way_home(model: PlanningModel, position: Point, yaw: float | None, end: Poin
     ends = Ends.of(model, np.array([position], float), yaw, end, None)
     steering = ends.steering(np.empty((0, 2)))
     way = without_empty_legs(way[: len(way) - len(ends.tail)])
-    drivable = ends.drivable(legs.straightened(model, way), steering)
+    drivable = ends.drivable(legs.straightened(model, way), steering, Patience())
     return None if drivable is None else ends.whole(steering.smoothed(drivable))
 
 

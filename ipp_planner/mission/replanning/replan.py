@@ -28,6 +28,7 @@ from ipp_planner.mission.replanning.whole_route import WholeRoute
 from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.route import Route
+from ipp_planner.world.motion.steering import Patience
 from ipp_planner.world.polyline import length_of, subdivided
 
 __all__ = ["ReplanRequest", "TeammateRoute", "replan"]
@@ -51,6 +52,7 @@ def _best_of(search: Search) -> Floats | None:
     for propose in PROPOSERS:
         if (points := propose(search)) is not None:
             search.starts.append(points)
+            search.site.patience.is_over = lambda: search.clock.expired
     site, starts = search.site, search.starts
     if not starts:
         return None
@@ -158,7 +160,9 @@ class _Replan:
         """By as many stops as fit. Whether the way with none is affordable is for the caller to judge."""
         stops, ends, model = list(self._stops), self._ends, self._model
         while True:
-            site = replace(search.site, stops=model.roadmap.positions[stops], allowance=self._allowance)
+            site = replace(
+                search.site, stops=model.roadmap.positions[stops], allowance=self._allowance, patience=Patience()
+            )
             points = site.drivable(self._whole.tour(stops))
             if points is not None and (not stops or site.cost(points).share_of(site.allowance) <= 1 + 1e-9):
                 search.site = site

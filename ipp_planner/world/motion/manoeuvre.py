@@ -21,8 +21,9 @@ IsSafe = Callable[[Floats, Floats], Mask]  # for the starts and the ends of some
 STEERING = np.array([0.0, CHORD, -CHORD])
 CHORDS_A_STEP = 2
 CELL = 0.6  # of a step: poses that are closer, with much the same heading, count as one
-SHOTS, PAIRS = 10, 400  # for each step: Dubins paths that are checked, and pairs of poses that they are chosen from
-FRONTIER = 300
+SHOTS, PAIRS = 8, 150  # for each step: Dubins paths that are checked, and pairs of poses that they are chosen from
+FRONTIER = 200
+STEPS_TO_BETTER = 4  # that the search goes on for, once it has a way
 
 
 class Manoeuvre(NamedTuple):
@@ -62,12 +63,16 @@ class ManoeuvreSearch:
         self._seen: set[int] = set()
         self._frontiers: list[_Frontier] = []
 
-    def run(self, sources: Poses, penalties: Floats, most_steps: int) -> Manoeuvre | None:
+    @property
+    def steps(self) -> int:
+        return len(self._frontiers)
+
+    def run(self, sources: Poses, penalties: Floats, most_steps: int, is_over: Callable[[], bool]) -> Manoeuvre | None:
         """The cheapest that is found within so many steps."""
         count = len(penalties)
         waiting = _Frontier(sources, penalties, -1 - np.arange(count), np.zeros((count, CHORDS_A_STEP), complex))
         frontier, best, level = waiting.at(np.zeros(count, bool)), None, 0.0
-        for _ in range(most_steps):
+        while self.steps < most_steps and not is_over():
             if not len(frontier.costs):
                 if not len(waiting.costs):
                     break
@@ -76,6 +81,7 @@ class ManoeuvreSearch:
             frontier, waiting = self._promising(frontier.joined(waiting.at(due)), best), waiting.at(~due)
             self._frontiers.append(frontier)
             best = self._shot(frontier, math.inf if best is None else best.cost) or best
+            most_steps = most_steps if best is None else min(most_steps, self.steps + STEPS_TO_BETTER)
             if best is not None and level + self._penalties.min() + math.pi * self._radius >= best.cost:
                 break
             frontier, level = self._advanced(frontier), level + self._step

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,14 @@ TIGHTEST = 0.8  # of the radius: a vehicle that can pivot does so, where it has 
 SKIP_PENALTY = 1.0  # for each metre of the polyline that a manoeuvre leaves out
 HEADINGS = np.exp(1j * CHORD * np.arange(round(2 * math.pi / CHORD)))
 FIRST_REACH, FIRST_STEPS, MOST_STEPS, MOST_POSES = 5.0, 20, 400, 40  # the reach is in radii
+
+
+@dataclass
+class Patience:
+    """Counts the steps of the searches for manoeuvres, which give up once `is_over` says so."""
+
+    is_over: Callable[[], bool] = lambda: False
+    steps: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +75,7 @@ class Steering:
         faults |= self._unsafe_arcs(points, np.where(faults, 0.0, self.radius))
         return faults
 
-    def mended(self, points: Floats, has_heading: bool, ends_anywhere: bool = False) -> Floats | None:
+    def mended(self, points: Floats, has_heading: bool, ends_anywhere: bool, patience: Patience) -> Floats | None:
         """The polyline with a manoeuvre in place of each fault, or None if there is no way to its end by its stops.
 
         If the vehicle `has_heading`, it sets out along the first leg.
@@ -76,7 +85,7 @@ class Steering:
             faults = self.faults(points)
             if not faults.any():
                 return points
-            bridged = _Gap(self, points, faults, has_heading).bridged()
+            bridged = _Gap(self, points, faults, has_heading).bridged(patience)
             if bridged is None:
                 return self._up_to_fault(points, faults) if ends_anywhere else None
             points = without_empty_legs(bridged)
@@ -103,15 +112,16 @@ class _Gap:
         self._begins, self._ends = self._along[:-1] + tangents[:-1], self._along[1:] - tangents[1:]
         self._faults = faults
 
-    def bridged(self) -> Floats | None:
+    def bridged(self, patience: Patience) -> Floats | None:
         """Looks ever further back and ahead."""
         reach, steps = FIRST_REACH * self._steering.radius, FIRST_STEPS
-        while True:
-            if (bridged := self._bridged_within(reach, steps)) is not None or steps >= MOST_STEPS:
+        while not patience.is_over():
+            if (bridged := self._bridged_within(reach, steps, patience)) is not None or steps >= MOST_STEPS:
                 return bridged
             reach, steps = 3 * reach, min(3 * steps, MOST_STEPS)
+        return None
 
-    def _bridged_within(self, reach: float, steps: int) -> Floats | None:
+    def _bridged_within(self, reach: float, steps: int, patience: Patience) -> Floats | None:
         at, first, last = self._along[self._fault], self._first, self._last
         behind, source_legs = self._stations(max(at - reach, self._along[first]), at, slice(first, self._fault))
         sources = self._poses(behind, source_legs)
@@ -130,7 +140,8 @@ class _Gap:
         if not (len(behind) and len(ahead)):
             return None
         search = ManoeuvreSearch(self._steering.radius, self._steering.is_safe, targets, SKIP_PENALTY * (ahead - at))
-        found = search.run(sources, SKIP_PENALTY * (at - behind), steps)
+        found = search.run(sources, SKIP_PENALTY * (at - behind), steps, patience.is_over)
+        patience.steps += search.steps
         return found and self._spliced(found, source_legs[found.source], target_legs[found.target], targets)
 
     def _stations(self, low: float, high: float, legs: slice) -> tuple[Floats, np.ndarray]:

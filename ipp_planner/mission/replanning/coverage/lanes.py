@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -26,7 +25,8 @@ from ipp_planner.world.motion.dubins import Poses, dubins_paths
 # headland.
 SEARCH_REACH, RETURN_ROOM, WIDEST_HEADLAND = 3.0, 0.7, 1.5
 SEARCHES_AT_ONCE = 2e5  # nodes, between two looks at the clock
-HEADLAND_FITS = 4
+HEADLAND_FITS, MOST_FAILURES = 4, 6
+STEPS_A_LAYOUT = 50  # of the search for a car's manoeuvres, which take about as long as a layout
 
 
 class _OutOfTimeError(Exception):
@@ -39,26 +39,33 @@ def best_lanes(site: Site, clock: Clock, most: int, needed: bool, plain: bool = 
     `plain` lanes fit the allowance by the width of their headland. Others have their corners cut, or detours added.
     """
     found: list[tuple[float, Floats]] = []
+    tries, steps_before, was_over = 0, site.patience.steps, site.patience.is_over
+
+    def is_over() -> bool:
+        work = tries + (site.patience.steps - steps_before) / STEPS_A_LAYOUT
+        return (clock.expired or work >= most) and (bool(found) or not needed or tries >= MOST_FAILURES)
 
     def check_time() -> None:
-        if clock.expired and (found or not needed):
+        if is_over():
             raise _OutOfTimeError
 
     if site.budget <= 0:
         return None
+    site.patience.is_over = lambda: is_over() or was_over()
     with suppress(_OutOfTimeError):
-        for scored in islice(_candidates(site, check_time, plain), most):
-            found.append(scored)
+        for scored in _candidates(site, check_time, plain):
+            found, tries = found if scored is None else [*found, scored], tries + 1
             check_time()
+    site.patience.is_over = was_over
     return min(found, key=lambda scored: scored[0])[1] if found else None
 
 
-def _candidates(site: Site, check_time: Callable[[], None], plain: bool) -> Iterator[tuple[float, Floats]]:
-    """Each direction first, and then variations on the best."""
+def _candidates(site: Site, check_time: Callable[[], None], plain: bool) -> Iterator[tuple[float, Floats] | None]:
+    """Each direction first, and then variations on the best. None stands for a layout that gives no route."""
     tried: dict[tuple[_LaneBuilder, LaneLayout], float] = {}
     judge = Window(site)
 
-    def scored(lanes: _LaneBuilder, layout: LaneLayout) -> Iterator[tuple[float, Floats]]:
+    def scored(lanes: _LaneBuilder, layout: LaneLayout) -> Iterator[tuple[float, Floats] | None]:
         by_headland = plain or not lanes.strips.can_cut_corners
         layout = replace(layout, headland=HEADLAND) if by_headland else layout
         if (lanes, layout) in tried or layout.count < 1:
@@ -66,7 +73,7 @@ def _candidates(site: Site, check_time: Callable[[], None], plain: bool) -> Iter
         if (route := site.fitted(lanes.fitting(layout) if by_headland else lanes.route(layout))) is not None:
             route = route if plain else site.filled(route)
             tried[lanes, layout] = judge.variance(route)
-            yield tried[lanes, layout], route
+        yield None if route is None else (tried[lanes, layout], route)
 
     weights = site.sample_weights[site.sample_weights > 0]
     focused = [0.5 * weights.mean()] if len(weights) and np.mean(weights < 0.5 * weights.mean()) > 0.2 else []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from ipp_planner.mission.replanning import legs, objectives
 from ipp_planner.mission.replanning.ends import Ends
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.world.motion.cost import Cost
-from ipp_planner.world.motion.steering import Steering
+from ipp_planner.world.motion.steering import Patience, Steering
 from ipp_planner.world.polyline import length_of, points_every
 
 STEPS_PER_GAP = 3  # pooled readings, from one pass to the next
@@ -54,6 +54,7 @@ class Site:
     stops: Floats
     allowance: Cost
     rewarded: Mask  # the roadmap's nodes round which the variance counts
+    patience: Patience = field(default_factory=Patience)
 
     @property
     def model(self) -> PlanningModel:
@@ -158,7 +159,7 @@ class Site:
         return self.ends.cost(self.steering.smoothed(points))
 
     def drivable(self, points: Floats | None) -> Floats | None:
-        return None if points is None else self.ends.drivable(points, self.steering)
+        return None if points is None else self.ends.drivable(points, self.steering, self.patience)
 
     def fitted(self, points: Floats | None, shorten: Shorten | None = None) -> Floats | None:
         """Led through the stops, made drivable and cut to the allowance, or None. By default, corners are cut."""
