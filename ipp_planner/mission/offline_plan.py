@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 from ipp_planner.arrays import Point
 from ipp_planner.belief.binning import Binned
@@ -138,6 +138,9 @@ def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
         distance, spent = map(sum, zip(*figures, strict=True))
         planned = Progress(robot.name, "done", "planned", robot.total_budget, distance, spent, model.home)
         entries += [model.reachable_region.survey_region, Route(robot.name, waypoints)]
+        total = reduce(Cost.plus, (sortie.cost for sortie in own))
+        time, energy = total.time if robot.speed else None, total.energy if robot.energy else None
+        planned = replace(planned, time=time, energy=energy, has_budget=robot.has_budget)
         entries.append(replace(planned, sorties=figures, sortie_limit=robot.sorties))
     return entries
 

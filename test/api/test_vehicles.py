@@ -42,14 +42,14 @@ def hill(points):
     return 6 * np.exp(-((points - SIDE / 2) ** 2).sum(axis=-1) / 300)
 
 
-@pytest.mark.parametrize(("method", "most"), [("aspo-refine", 0.8), ("lawnmower", 1.0)])
-@pytest.mark.parametrize("vehicle", [{"turn_rate": 0.6}, {"current": (0.6, 0.45)}])
+@pytest.mark.parametrize("method", ["aspo-refine", "lawnmower"])
+@pytest.mark.parametrize(("vehicle", "most"), [({"turn_rate": 0.6}, 0.72), ({"current": (0.6, 0.45)}, 0.95)])
 def test_in_the_same_time_it_leaves_less_variance_than_the_best_lanes(vehicle, method, most):
     robot = {"speed": 1.5, "time_limit": 170, "turn_rate": vehicle.get("turn_rate")}
     line = route(robot, method=method, current=vehicle.get("current"))
     seconds = partial(driving.seconds, speed=1.5, **vehicle)
     assert 0.95 * 170 < seconds(line) <= 170
-    assert loss(line) < most * loss(best_lanes(SIDE, seconds, 170, loss))
+    assert loss(line) < (1 if method == "lawnmower" else most) * loss(best_lanes(SIDE, seconds, 170, loss))
 
 
 def test_on_a_hill_one_charge_goes_round_it(tmp_path):

@@ -16,6 +16,7 @@ from ipp_planner.world.motion.turns import CHORD
 
 Complexes = NDArray[np.complex128]
 
+ONE_CIRCLE = 1e-8  # metres between the centres of two circles, which then give no direction
 NO_TURN = 1e-7  # radians: rounding must not make a full circle of no turn at all
 
 
@@ -42,7 +43,8 @@ def dubins_paths(starts: Poses, ends: Poses, radius: float) -> DubinsPaths:
     first, last = np.array([1, -1, 1, -1, 1, -1]), np.array([1, -1, -1, 1, 1, -1])  # 1 turns left
     leaving, arriving = starts.headings[:, None], ends.headings[:, None]
     between = ends.places[:, None] - starts.places[:, None] + 1j * radius * (last * arriving - first * leaving)
-    apart = np.abs(between).clip(min=1e-12)
+    between = np.where(np.abs(between) < ONE_CIRCLE, ONE_CIRCLE * leaving, between)
+    apart = np.abs(between)
     with np.errstate(invalid="ignore"):
         straights = np.sqrt(apart**2 - ((last - first) * radius) ** 2)
         after_first = between / (straights + 1j * (last - first) * radius)
