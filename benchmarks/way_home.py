@@ -9,6 +9,7 @@ import math
 import sys
 import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,9 +25,11 @@ from ipp_planner.sim.simulation import Simulation
 from ipp_planner.sim.truth import true_field
 
 HOPE = 0.8
+FIRST_SEED = 1200  # The margins were chosen on lower ones.
 VEHICLES = "skid-steer", "car", "boat", "free"
 FAULTS = "none", "silent at 70%", "volts only", "hill or current not stated", "restart on the way home", "falls to 10%"
 OUTCOMES = "home within every limit", "over a limit, and said it was cut off", "anything else"
+POSE_PERIOD = 1.0  # seconds, as of a plain GPS receiver
 CELL = 2.0  # metres, of the hills' raster
 
 
@@ -53,8 +56,8 @@ class Ending:
 
 def hopeful_mission(seed: int, vehicle: str, fault: str, folder: Path) -> Mission:
     random = np.random.default_rng(seed)
-    width, height = random.uniform(40, 90), random.uniform(20, 40)
-    speed, metres = random.uniform(0.8, 2.0), random.uniform(2.5, 5) * width
+    width, height = random.uniform(35, 70), random.uniform(20, 30)
+    speed, metres = random.uniform(0.8, 2.0), random.uniform(2.5, 4) * width
     idle, per_metre = random.uniform(10, 40), random.uniform(30, 80)
     robot: dict[str, Any] = {
         "start": [random.uniform(6, 10), random.uniform(6, height - 6)],
@@ -111,6 +114,7 @@ def troubled_survey(seed: int) -> Ending:
     with tempfile.TemporaryDirectory() as folder:
         mission = hopeful_mission(seed, vehicle, fault, Path(folder))
     simulation = Simulation(mission, true_field(mission))
+    simulation.seconds = POSE_PERIOD
     robot, limits = simulation.robots[0], mission.robots[0]
     rover, home = robot.rover, robot.rover.position
     if fault == "hill or current not stated":
@@ -145,9 +149,9 @@ def troubled_survey(seed: int) -> Ending:
 def run(full: bool, folder: Path) -> list[Table]:
     counts, flat = Table("Missions", "fault"), Table("Of those, ran flat", "fault")
     used = Table("Share of the tightest limit used by those that came home", "fault")
-    endings = []
-    for seed in range(1000 if full else 48):
-        endings.append(ending := troubled_survey(seed))
+    with ProcessPoolExecutor(2) as workers:
+        endings = list(workers.map(troubled_survey, range(FIRST_SEED, FIRST_SEED + (1000 if full else 48))))
+    for ending in endings:
         if ending.outcome == OUTCOMES[0]:
             used.add(ending.vehicle, ending.fault, ending.used)
         elif ending.outcome == OUTCOMES[2] or ending.fault != FAULTS[-1]:

@@ -51,8 +51,8 @@ class SimulatedRobot:
             survey.on_pose(time - seconds_left, position, yaw=rover.yaw)
             for sample in samples:
                 survey.on_reading(time - seconds_left, position, sample.value, sample.sensor)
-            if seconds_left and not survey.decision.path:
-                rover.follow(())
+            if seconds_left:
+                self._obey()
         if time >= self._gauged_at + GAUGE_PERIOD:
             self._gauged_at = time
             share, volts = rover.sensed_battery()
@@ -83,6 +83,10 @@ class SimulatedRobot:
         error = survey.model_updater.error or survey.route_manager.error
         if error and survey.state.phase is Phase.IDLE:
             raise error
+        self._obey()
+
+    def _obey(self) -> None:
+        survey = self.survey
         if survey.decision.revision != self._revision:
             self._revision = survey.decision.revision
             self.rover.follow(survey.decision.path)

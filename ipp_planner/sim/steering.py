@@ -6,7 +6,7 @@ import cmath
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ipp_planner.arrays import Point
@@ -43,6 +43,8 @@ class LineSteering:
     def follow(self, path: Sequence[Point], position: Point, world: CollisionChecker) -> None:
         """The path's first point is where the planner last saw the vehicle, so it is behind."""
         self._ahead = deque(path[len(path) > 1 :])
+        for _ in range(_legs_passed(path, position) if self._timed else 0):
+            self._ahead.popleft()
         if self._stretch == 1 or (self._ahead and world.clearance(position, self._ahead[0])[0] >= world.radius):
             self._on_path = position
 
@@ -83,6 +85,17 @@ class LineSteering:
         if way is not None:
             self._pivots_for = max(self._pivots_for, way + 1e-6)
         return math.copysign(min(abs(turn), self._turn_rate * seconds), turn) if self._pivots_for >= 0 else 0.0
+
+
+def _legs_passed(path: Sequence[Point], position: Point) -> int:
+    """Of a path that began a moment ago: those before the one that the vehicle is nearest to."""
+    gaps, way = [], 0.0
+    for start, end in pairwise(complex(*point) for point in path):
+        share = min(max(((complex(*position) - start) / (end - start)).real, 0.0), 1.0) if end != start else 0.0
+        gaps.append(round(abs(start + share * (end - start) - complex(*position)), 6))
+        if (way := way + abs(end - start)) > 2 * math.dist(position, path[0]):
+            break
+    return gaps.index(min(gaps)) if gaps else 0
 
 
 class ArcSteering:

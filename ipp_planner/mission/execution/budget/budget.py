@@ -207,16 +207,17 @@ class Budget:
     # The margins
 
     @property
-    def _margin(self) -> float:
-        """Metres for what the robot drives before it hears a new path, and for what the odometer misses."""
-        return 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._robot.range
+    def _margin(self) -> Cost:
+        """For what the robot drives before it hears a new path, for what the odometer misses, and for a last turn."""
+        metres = 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._robot.range
+        return self._metre.times(metres).plus(self.motion.pivot(math.pi / 2))
 
     def slack(self, way_home: Way, first: Cost = Cost()) -> tuple[float, ReturnReason]:  # noqa: B008
         """The planned metres that are left beyond the return reserve, and the limit that leaves the fewest.
 
         `first` is what a sensor's use is to take before the robot drives on.
         """
-        way = Way(way_home.cost.plus(self._metre.times(self._margin)), way_home.shift)
+        way = Way(way_home.cost.plus(self._margin), way_home.shift)
         taken = {
             ReturnReason.BUDGET: first.distance,
             ReturnReason.TIME_LIMIT: first.time,
@@ -272,7 +273,8 @@ class Budget:
         for limit in self.limits():
             level = self._metre.times(self._robot.range)  # long enough that no slope cancels it
             uphill = self._expected(limit, Way(level, shift)) - self._expected(limit, Way(level))
-            metres = (limit.left - uphill) / limit.per_metre - self._margin / self.detour_ratio
+            margin = self._margin[limit.column] / self._metre[limit.column]
+            metres = (limit.left - uphill) / limit.per_metre - margin / self.detour_ratio
             metres -= min(last_stretch / self.detour_ratio, 0.1 * metres)
             allowed[limit.column] = min(allowed[limit.column], metres * self._metre[limit.column])
         return Cost(*allowed)
