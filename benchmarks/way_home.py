@@ -149,13 +149,14 @@ def troubled_survey(seed: int) -> Ending:
 def run(full: bool, folder: Path) -> list[Table]:
     counts, flat = Table("Missions", "fault"), Table("Of those, ran flat", "fault")
     used = Table("Share of the tightest limit used by those that came home", "fault")
+    endings = []
     with ProcessPoolExecutor(2) as workers:
-        endings = list(workers.map(troubled_survey, range(FIRST_SEED, FIRST_SEED + (1000 if full else 48))))
-    for ending in endings:
-        if ending.outcome == OUTCOMES[0]:
-            used.add(ending.vehicle, ending.fault, ending.used)
-        elif ending.outcome == OUTCOMES[2] or ending.fault != FAULTS[-1]:
-            print(ending, file=sys.stderr)
+        for ending in workers.map(troubled_survey, range(FIRST_SEED, FIRST_SEED + (1000 if full else 48))):
+            endings.append(ending)
+            if ending.outcome == OUTCOMES[0]:
+                used.add(ending.vehicle, ending.fault, ending.used)
+            elif ending.outcome == OUTCOMES[2] or ending.fault != FAULTS[-1]:
+                print(ending, file=sys.stderr)
     for fault in FAULTS:
         outcomes = Counter(ending.outcome for ending in endings if ending.fault == fault)
         for outcome in OUTCOMES:
