@@ -93,7 +93,11 @@ class Atlas:
         slopes = elevation.slopes(self._map.raster.points)
         limits = sorted({vehicle["max_slope"] for vehicle in header.vehicles.values() if vehicle["max_slope"]})
         caption = "Darker ground is steeper." + (f" Ground of over {limits[0]:g}° is kept out of." if limits else "")
-        return [self._panel("Slope", caption, "degrees", slopes, "slope", (0, max(np.quantile(slopes, 0.995), 1.0)))]
+        return [
+            self._panel(
+                "Slope", caption, "degrees", slopes, "slope", (0.0, max(float(np.quantile(slopes, 0.995)), 1.0))
+            )
+        ]
 
     def _field_panels(self) -> list[Panel]:
         field_map, header = self._map, self._map.record.header
