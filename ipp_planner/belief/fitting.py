@@ -30,7 +30,7 @@ COVARIATE_EVIDENCE, FEWEST_TO_DROP = 0.0, 12  # with so many bins, a covariate t
 OUTDATED_NOISE = 3.0  # of the field's std: what planners take for the noise of readings that are out of date
 FIT_BINS, REFIT_BINS = 1000, 400  # where every step of the fit needs kriging; live, time is short
 ROUNDS, SWEEPS = 4, 3  # of fitting, and of expectation propagation between two fits
-BANK_WIDTHS = np.geomspace(1 / 400, 0.4, 7)  # of the area's root
+BANK_WIDTHS = np.geomspace(1 / 400, 1.2, 9)  # of the area's root
 BANK_EVIDENCE = 2.0  # widths within this much log likelihood of the best cannot be told apart
 SMALL_SHIFT = 1e-3  # of the readings' mean, for a logarithm that never meets a reading of zero
 CENSORED_SKEW = 1.0
@@ -192,7 +192,8 @@ class _Quantity:
         search = Search(binned, prior, self._noise_stds, self._extent, None, self._terms, Likelihood({}, bank=bank))
         if not search.has_work:
             return bank
-        costs = []
+        assert search.binned.shore_distances is not None
+        bank, costs = replace(bank, unread=float(np.quantile(search.binned.shore_distances, 0.02))), []
         for width in widths:
             search.reading = replace(search.reading, bank=replace(bank, width=width))
             costs.append(search.fit(Form(plain.kernel.type), {}).cost)

@@ -48,7 +48,7 @@ class Shore:
 class Bank:
     """`width` is the distance over which the share rises to 63%; the readings allow any from `narrowest` to `widest`.
 
-    `height` is how far the readings typically lie from the shore's value.
+    `height` is how far the readings typically lie from the shore's value, and `unread` how near to the shore they come.
     """
 
     shore: Shore
@@ -56,6 +56,7 @@ class Bank:
     height: float
     narrowest: float
     widest: float
+    unread: float = 0.0
 
     def shares(self, distances: Floats) -> Floats:
         return -np.expm1(-distances / self.width)
@@ -69,5 +70,9 @@ class Bank:
         return (self.height * np.exp(-((distances / (WET_EDGE * self.shore.extent)) ** 2))) ** 2
 
     def share_stds(self, distances: Floats) -> Floats:
-        """What not knowing the width leaves of the shares."""
-        return (np.exp(-distances / self.widest) - np.exp(-distances / self.narrowest)) / 2.5
+        """What not knowing the width leaves of the shares. The unread strip may also be one straight slope."""
+        spans = (np.exp(-distances / self.widest) - np.exp(-distances / self.narrowest)) / 2.5
+        if not self.unread:
+            return spans
+        straight = self.shares(np.maximum(distances, self.unread)) * np.minimum(distances / self.unread, 1)
+        return np.maximum(spans, (self.shares(distances) - straight) / 2)
