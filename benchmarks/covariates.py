@@ -36,7 +36,7 @@ def run(full: bool, folder: Path) -> list[Table]:
             for name, count, ratio in meuse(samples, "zinc", seed):
                 gains.add(name, str(count), ratio)
     for name, source in (("WALKER", walker), ("BANDS", bands), ("CORN", corn)):
-        for seed in range(4 if full else 1) if os.environ.get(f"IPP_BENCHMARK_{name}") else ():
+        for seed in range(2 if full else 1) if os.environ.get(f"IPP_BENCHMARK_{name}") else ():
             for row, ratio in _against_gstools(*source(os.environ[f"IPP_BENCHMARK_{name}"], seed)):
                 dense.add(row, name.title(), ratio)
     if not (tables := [table for table in (gains, dense) if table.samples]):

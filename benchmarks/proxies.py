@@ -28,7 +28,7 @@ REPEATS = 6  # of the cores' noise, and of the random sites
 
 def run(full: bool, folder: Path) -> list[Table]:
     table = Table("Error over that of twelve cores on a grid with no proxy", "sites")
-    for seed in range(100, 120 if full else 104):
+    for seed in range(100, 112 if full else 103):
         for name, ratio in trial(seed):
             table.add("with the proxy", name, ratio)
     return [table]
