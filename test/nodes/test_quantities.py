@@ -22,7 +22,10 @@ def test_a_team_maps_a_proxy_and_calibrates_it_with_cores(tmp_path):
     mission = {
         "area": [[0, 0], [20, 0], [20, 12], [0, 12]],
         "field": {"name": "clay", "covariates": ["dem.csv"]},
-        "sensors": {"em": {"measures": "ec", "noise_std": 0.02}, "core": {"noise_std": 0.1, "uses": 4, "use_all": True}},
+        "sensors": {
+            "em": {"measures": "ec", "noise_std": 0.02},
+            "core": {"noise_std": 0.1, "uses": 4, "use_all": True},
+        },
         "robots": {"ash": {"start": [1, 1], "budget": 55}, "birch": {"start": [19, 11], "budget": 55}},
         "simulation": {"truth": "clay.csv", "truths": {"ec": "ec.csv"}},
         "replan_time": 0.05,
@@ -30,7 +33,9 @@ def test_a_team_maps_a_proxy_and_calibrates_it_with_cores(tmp_path):
     (tmp_path / "field.yaml").write_text(yaml.safe_dump(mission))
     command = [sys.executable, "-P", "-m", "ipp_planner.nodes.demo", "field.yaml", "-o", "run"]
     environment = os.environ | {"ROS_LOG_DIR": str(tmp_path / "ros-log")}
-    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=10 * PATIENCE)
+    result = subprocess.run(
+        command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=10 * PATIENCE
+    )
     assert result.returncode == 0, result.stderr
     summary = json.loads((tmp_path / "run/summary.json").read_text())
     assert sum(row["sensor"] == "core" for row in rows(tmp_path / "run/readings.csv")) == 8

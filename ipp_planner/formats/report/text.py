@@ -30,6 +30,8 @@ def headline(summary: Summary) -> str:
         return "There are no readings, so there is no map yet."
     if split := summary.get("split"):
         return f"This map cannot be trusted yet: {split['finding']}."
+    if "uncalibrated" in summary:
+        return f"There are too few samples of {_subject(summary)} itself for a map."
     if "bias" in summary:
         return f"This map of {_subject(summary)} disagrees with its own readings."
     if best := summary.get("best"):

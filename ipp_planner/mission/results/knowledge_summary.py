@@ -27,6 +27,7 @@ def knowledge_summary(field_map: FieldMap) -> dict[str, Any]:
         "rounding": max((step for step, _ in likelihood.roundings.values()), default=None),
         "boundary": likelihood.bank and {"value": likelihood.bank.shore.value, "bank_width": likelihood.bank.width},
         "change": model.change is not None and {"mean": model.change},
+        "uncalibrated": bool(model.proxies) and field_map.record.header.kind != "plan" and len(own) < FEW_SAMPLES,
         "bias": field_map.bias and field_map.bias._asdict(),
     }
     found = {key: value for key, value in found.items() if value}
@@ -35,7 +36,8 @@ def knowledge_summary(field_map: FieldMap) -> dict[str, Any]:
 
 
 def _covariates(field_map: FieldMap) -> list[dict[str, Any]]:
-    """`explains` is the share of the field's variance over the area that goes with each; None before any reading."""
+    """`explains` is the share of the field's variance over the area that goes with each; before any reading
+    it is None, and a share is `assumed`."""
     posterior, model = field_map.posterior, field_map.model
     names = [*(covariate.name for covariate in field_map.record.header.covariates), *model.proxies]
     found: dict[str, dict[str, Any]] = {name: {"name": name, "used": False, "explains": 0.0} for name in names}
@@ -48,7 +50,9 @@ def _covariates(field_map: FieldMap) -> list[dict[str, Any]]:
         if not isinstance(term, Covariate):
             continue
         found[term.name] |= {"used": True, "explains": None}
-        if drift.fitted is not None:
+        if drift.fitted is None:
+            found[term.name]["assumed"] = min(sum(std**2 for std in term.usual_stds.values()), 1.0)
+        else:
             columns = term.at(points).columns
             part = columns @ (drift.scales[block] * posterior.coefficients.mean[block])
             part -= part.mean()
@@ -97,6 +101,8 @@ def _notes(field_map: FieldMap, found: dict[str, Any]) -> list[str]:
     for covariate in found.get("covariates", ()):
         if not covariate["used"] and covariate["name"] != EARLIER:
             notes.append(f"The readings show no effect of {covariate['name']} on {name}, so the map leaves it out.")
-    if field_map.model.proxies and header.kind != "plan" and len(own) < FEW_SAMPLES:
-        notes.append(f"Only {len(own)} places have a reading of {name} itself, too few to calibrate the other sensors.")
+    if "uncalibrated" in found:
+        notes.append(
+            f"It takes {FEW_SAMPLES} samples of {name} itself to calibrate the other sensors; it has {len(own)}."
+        )
     return notes
