@@ -37,16 +37,10 @@ def run(full: bool, folder: Path) -> list[Table]:
 def trial(seed: int) -> Iterator[tuple[str, float]]:
     (field, proxy), random = _fields(seed), np.random.RandomState(seed)
     result, truth = _simulated(field, proxy, seed), field(POINTS)
-    readings = result.readings["rover"]
-    ours = readings[readings[:, 2] < 500]  # the proxy's values are set apart
+    ours = result.readings["rover"]
     assert len(ours) == len(GRID)
-    mapped = result.quantities["proxy"]
-
-    def mapped_proxy(points: Floats) -> Floats:
-        return mapped.predict(points)[0]
-
     nodes = np.argwhere(np.ones((101, 101))) * SIDE / 100
-    rows = np.column_stack([nodes, mapped_proxy(nodes)])
+    rows = np.column_stack([nodes, result.quantities["proxy"].predict(nodes)[0]])
 
     def error_of(sites: Floats, covariates: list[Floats]) -> float:
         values = field(sites) + CORE_NOISE * random.randn(len(sites))
@@ -67,7 +61,7 @@ def _simulated(field: Field, proxy: Field, seed: int) -> ipp.Result:
     nodes = np.argwhere(np.ones((201, 201))) * SIDE / 200
     with TemporaryDirectory() as temporary:
         file = Path(temporary) / "proxy.csv"
-        np.savetxt(file, np.column_stack([nodes, 1000 + proxy(nodes)]), delimiter=",", header="x,y,value", comments="")
+        np.savetxt(file, np.column_stack([nodes, proxy(nodes)]), delimiter=",", header="x,y,value", comments="")
         mission = {
             "area": square(SIDE),
             "reading_spacing": 1,

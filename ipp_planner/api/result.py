@@ -30,10 +30,12 @@ class Result:
 
     @cached_property
     def readings(self) -> dict[str, Floats]:
-        """For each robot of a simulation, rows of x, y and the value."""
+        """For each robot of a simulation, rows of x, y and the value. Other quantities have theirs in `quantities`."""
         rows: dict[str, list[tuple[float, float, float]]] = {}
-        for reading in self._map.record.readings:
-            rows.setdefault(reading.robot, []).append((reading.x, reading.y, reading.value))
+        record = self._map.record
+        for reading in record.readings:
+            if not record.header.knowledge.readout(record.sensor_of(reading)).measures:
+                rows.setdefault(reading.robot, []).append((reading.x, reading.y, reading.value))
         return {robot: np.array(taken) for robot, taken in rows.items()}
 
     @cached_property

@@ -44,7 +44,7 @@ class SiteOptions:
             raise InputError(f"The boundary value is {self.boundary_value:g}, but a rate of counts is never negative.")
 
     def floored(self, samples: Samples, title: str) -> Samples:
-        """With the readings at or under the floor marked as below it."""
+        """With the readings at or under the floor marked. They keep their values, which may be no-data ones."""
         if self.floor is None:
             return samples
         below = samples.values <= self.floor
@@ -54,7 +54,7 @@ class SiteOptions:
                 "nothing to map. Check the floor and its unit."
             )
         below |= False if samples.below is None else samples.below
-        return replace(samples, values=np.maximum(samples.values, self.floor), below=below)
+        return replace(samples, below=below)
 
     def informed(self, header: Header, samples: Samples, area: Area | None, frame: Frame) -> Header:
         """The header of the map of these readings, with all that is known."""
@@ -62,6 +62,7 @@ class SiteOptions:
             raise InputError("A boundary value needs the boundary. Name it with --area (in Python, `area`).")
         if self.counts:
             _check_counts(samples, header.name)
+        readout = Readout(counts=self.counts, floor=self.floor)
         covariates: tuple[Covariate, ...] = ()
         if self.covariates:
             site = points_in(area) if area else _points_around(samples)
@@ -70,7 +71,7 @@ class SiteOptions:
             header,
             covariates=covariates,
             boundary_value=self.boundary_value,
-            readouts={} if self.counts is None else dict.fromkeys(samples.sensors, Readout(counts=self.counts)),
+            readouts={} if readout == Readout() else dict.fromkeys(samples.sensors, readout),
             censored=[] if samples.below is None else np.flatnonzero(samples.below).tolist(),
         )
 

@@ -109,6 +109,12 @@ def test_cells_below_a_limit_count_as_low(tmp_path):
     assert json.loads((tmp_path / "out/summary.json").read_text())["censored"] == np.sum(truth[:80] < 1)
 
 
+def test_a_no_data_value_under_the_floor_is_no_low_reading():
+    values = np.where(np.arange(80) < 7, -999, 10 * hills(POINTS[:80]) - 85)
+    summary = ipp.estimate(POINTS[:80], values, floor=-90, no_data=[-999]).summary
+    assert (summary["censored"], sum(summary["dropped"].values())) == (np.sum(values[7:] <= -90), 7)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

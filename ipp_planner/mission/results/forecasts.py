@@ -53,7 +53,7 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
             _sortie_range(header, name, figures),
             tuple(record.lines[name][0].tolist()),
             radius=header.radii.get(name, Robot.radius),
-            sensors=(Sensor(header.streaming[name]),),
+            sensors=(Sensor(min(header.streams_of(name), key=lambda each: header.knowledge.readout(each).measures)),),
         )
         for name, figures in summary["robots"].items()
         if name in header.streaming and name in record.lines
