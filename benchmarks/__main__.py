@@ -25,6 +25,7 @@ BENCHMARKS = [
     "belief",
     "real_fields",
     "covariates",
+    "covariate_scale",
     "proxies",
     "shores",
     "counts",

@@ -109,7 +109,7 @@ def run(arguments: argparse.Namespace) -> None:
     quantities = {samples.name: samples for samples in columns}
     if arguments.by:
         quantities = {
-            f"{name} {label}" if len(columns) > 1 else label: replace(group, name=f"{name} of {label}")
+            f"{name} {label}" if len(columns) > 1 else label: replace(group, name=f"{name} ({arguments.by} {label})")
             for name, samples in quantities.items()
             for label, group in grouped(samples, arguments.by, arguments.readings).items()
         }

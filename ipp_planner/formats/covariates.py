@@ -29,7 +29,7 @@ MOST_COVARIATES = 20
 MOST_NODES, TABLE_NODES = 1_000_000, 250_000  # of a grid
 MOST_ROWS = 40_000  # of a table that are triangulated; more are averaged in cells first
 NODES_PER_ROW = 400  # so that the grid all but passes through a sparse table's values
-TABLE_GAP = 5.0  # times the usual distance to the nearest row: further from any, a table has no value
+TABLE_GAP = 8.0  # times the usual distance to the nearest row: further from any, a table has no value
 MARGIN = 0.05  # of the site, that a grid goes on beyond it
 LEAST_COVERED, NOTABLE_GAPS, SAME = 0.2, 0.005, 0.9999
 CHECK_POINTS = 4000
@@ -111,6 +111,8 @@ def _read(source: Source, name: str, frame: Frame, box: Floats | None) -> tuple[
     elif not isinstance(content, Path):
         assert box is not None
         grid = _sampled(content, box, 0.0, TABLE_NODES)
+    elif not content.exists():
+        raise InputError(f"The covariate {content} does not exist. Check its path.", path=content)
     elif is_raster(content):
         name = source.name or f"{content.stem} {source.column or ''}".strip()
         grid = _from_raster(read_raster(content, source.column), frame, box, content)
@@ -163,6 +165,8 @@ def _from_rows(positions: Floats, values: Floats, box: Floats | None, name: str)
     """Linear between the rows, and less certain the further from them."""
     from scipy.interpolate import LinearNDInterpolator  # slow to import
 
+    if not np.isfinite(values).any():
+        raise InputError(f"The covariate {name} has no numbers. For classes, give a column of 0 and 1 for each.")
     box = _box(positions) if box is None else box
     size = np.ptp(box, axis=0)
     near = np.isfinite(values) & ((positions >= box[0] - size / 2) & (positions <= box[1] + size / 2)).all(axis=1)
