@@ -40,13 +40,29 @@ def gauge(drive):
 def test_a_battery_that_falls_silent_is_carried_forward_by_its_drain_and_the_status_says_so():
     drive = long_range()
     drive.to_the_end(lambda: charge(drive) > 0.7 and gauge(drive)())
-    assert drive.is_home and 0.15 <= charge(drive) < 0.3
+    assert drive.is_home and 0.15 <= charge(drive) < 0.35
     assert "battery" in drive.decision.reason and said(drive, "fallen silent")
 
 
 def test_a_voltage_is_read_by_battery_volts():
     drive, noise = long_range(battery_volts=(21.0, 25.2)), np.random.default_rng(0)
     drive.to_the_end(lambda: drive.survey.on_voltage(drive.time, 21 + 4.2 * charge(drive) + noise.normal(0, 0.04)))
+    assert drive.is_home and 0.15 <= charge(drive) < 0.35
+
+
+def test_a_voltage_that_sags_as_the_robot_sets_out_does_not_pass_for_its_drain():
+    drive, noise = long_range(battery_volts=(0.0, 1.0), budget=500.0), np.random.default_rng(0)
+
+    def volts():
+        drive.survey.on_voltage(drive.time, charge(drive) - 0.08 * (drive.rover.distance > 1) + noise.normal(0, 0.01))
+
+    assert drive.to_the_end(volts).is_home and 0.15 <= charge(drive) < 0.5
+
+
+@pytest.mark.parametrize("step", [0.1, 0.25])
+def test_a_gauge_of_a_few_bars_still_brings_it_home_with_its_reserve(step):
+    drive = long_range()
+    drive.to_the_end(lambda: drive.survey.on_battery(drive.time, step * math.ceil(charge(drive) / step - 1e-9)))
     assert drive.is_home and 0.15 <= charge(drive) < 0.35
 
 

@@ -121,7 +121,8 @@ class Pilot:
             model = self._model_updater.planning_model
             if model and self.way_home.can_afford(self._robot.use_cost(sensor), model, position):
                 self.sampling.begin(sensor, position, self.poses.now)
-        has_ended = route.finished or (self._robot.turn_radius and route.has_overshot(position, arrival))
+        cannot_stop_and_turn = self._robot.turn_radius or any(self._mission.current)
+        has_ended = route.finished or (cannot_stop_and_turn and route.has_overshot(position, arrival))
         if has_ended and not self.sampling.sensor and not self.replanner.restart_if_unspent():
             self._end_sortie()
 

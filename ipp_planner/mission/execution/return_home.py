@@ -44,6 +44,7 @@ class ReturnHome:
         self._state, self._budget = state, budget
         self._routes, self._poses = routes, poses
         self._known: _Known | None = None
+        self._was_a_guess = False  # whether this process has turned the robot home on an estimate
         self.warning = ""
 
     def steer(self, position: Point, accurate_enough: bool) -> None:
@@ -56,6 +57,7 @@ class ReturnHome:
             if slack <= 0:
                 routes.change_course(Event.TURN_HOME, limit)
                 state.recalled_at = self._budget.battery.charge
+                self._was_a_guess = limit is not ReturnReason.BUDGET
         if accurate_enough:
             routes.change_course(Event.TURN_HOME, ReturnReason.ACCURACY)
         if state.heading_home and not self._is_on_way_home():
@@ -65,6 +67,9 @@ class ReturnHome:
                 routes.fail(error, position)
         rest = self._rest_of_route(position) if state.heading_home else None
         self.warning = self._budget.overrun(rest) if rest else ""
+        may_go_on = self._was_a_guess and state.return_reason in (ReturnReason.BATTERY, ReturnReason.TIME_LIMIT)
+        if may_go_on and rest and self._budget.has_much_to_spare(rest):  # as when the way back was in doubt
+            routes.change_course(Event.CANCEL_RECALL, None)
 
     def can_afford(self, use: Cost, model: PlanningModel, position: Point) -> bool:
         """Whether the return reserve is still kept after a sensor's use here."""

@@ -13,6 +13,7 @@ from ipp_planner.mission.execution.budget.calibration import DOUBTS, Calibration
 
 GAUGE_STEP = 0.01  # gauges count in whole per cent
 SAMPLE_FALL = 0.02  # of the charge, for one sample of the drain
+SHORTEST_SAMPLE = 5.0  # metres
 JUMP = 0.1  # a change of the gauge that driving does not explain: a cell that fails, or a new battery
 SILENT_AFTER = 10.0  # seconds
 UNSEEN_MARGIN = 0.05  # of the drain that is carried forward: the ground may have changed since it was measured
@@ -90,19 +91,32 @@ class Battery:
         self._readings.append(self._readings[-1] if repeats else (share, self._carried))
         self._full = median(share + carried for share, carried in self._readings)
         surprise = 0.0 if charge is None or not self.was_heard else self._full - self._carried - charge
-        is_jump = abs(surprise) > JUMP and not self.is_silent
-        if is_jump or not under_way:
+        is_explained = self.is_silent or self.drain.gain is None
+        if surprise > JUMP or (surprise < -JUMP and not is_explained) or not under_way:
             self._sample = Sample()
         else:
             self.used -= surprise
-        if before is not None and self._has_driven and not is_jump:
-            self._sample.used += before - median(share for share, _ in self._readings)
-        if self._sample.used >= SAMPLE_FALL - 1e-6:
-            self._sample.teach(self.drain)
-        if before is None or not -JUMP < self._sample.used < SAMPLE_FALL - 1e-6:
-            self._sample = Sample()
+            self._learn(before)
         self.was_heard, self._has_driven = True, False
         self._silence, self._unseen = 0.0, Sample()
+
+    def _learn(self, gauge_before: float | None) -> None:
+        """Add the gauge's latest change to the sample of the drain, and close that once it says enough."""
+        sample, gauge = self._sample, self.gauge
+        if gauge_before is None or gauge is None:
+            self._sample = Sample()
+            return
+        sample.used += gauge_before - gauge if self._has_driven else 0.0
+        is_complete = sample.used >= SAMPLE_FALL - 1e-6
+        if not self._robot.energy:
+            # With no model to hold it in check, a voltage that sags or is noisy would pass for a huge drain, and last.
+            is_overdue = gauge != gauge_before and self.drain.expected(sample.modelled, sample.shift) > 2 * SAMPLE_FALL
+            is_complete = (is_complete or is_overdue) and sample.metres >= min(SHORTEST_SAMPLE, self._robot.range / 100)
+        if is_complete:
+            sample.used = max(sample.used, GAUGE_STEP / 100)
+            sample.teach(self.drain)
+        if is_complete or sample.used < -JUMP:
+            self._sample = Sample()
 
     def drove(self, modelled: float, shift: Shift, metres: float) -> None:
         self._sample.extend(modelled, shift, metres)

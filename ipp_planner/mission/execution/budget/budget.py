@@ -20,6 +20,7 @@ DETOUR_ALLOWANCE = 1.1  # times what has been measured, which is only an estimat
 UNKNOWN_SPEED = 0.5  # m/s, until it has been measured
 PACE_SAMPLES = 60  # in a sortie
 UNUSED = 0.15  # a share of the range that is worth setting out again for
+SPARE = 0.12  # of the range: a little more than the reserve for the longest way home
 LATER_SORTIE = 0.95  # of its limits, once the margins are kept
 
 
@@ -137,7 +138,7 @@ class Budget:
         sample.extend(progress[self._time_column], shift, distance)
         # Long enough to hold a turn on the spot, which the plan charges to the leg after it.
         least = max(self._duration / PACE_SAMPLES, self.motion.pivot(math.pi).time)
-        if distance and sample.modelled >= least / (1 if self._robot.speed else 1 / UNKNOWN_SPEED):
+        if distance and sample.modelled >= least * (1 if self._robot.speed else UNKNOWN_SPEED):
             sample.teach(self._pace)
             self._pace_sample = Sample()
 
@@ -206,10 +207,14 @@ class Budget:
 
     # The margins
 
-    @property
-    def _margin(self) -> Cost:
+    def _reach(self, limit: Limit) -> float:
+        """The metres that margins are a share of. A battery that no model foresaw may give far fewer."""
+        is_unforeseen = limit.reason is ReturnReason.BATTERY and not self._robot.energy
+        return min(self._robot.range, 1 / limit.per_metre) if is_unforeseen else self._robot.range
+
+    def _margin(self, limit: Limit) -> Cost:
         """For what the robot drives before it hears a new path, for what the odometer misses, and for a last turn."""
-        metres = 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._robot.range
+        metres = 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._reach(limit)
         return self._metre.times(metres).plus(self.motion.pivot(math.pi / 2))
 
     def slack(self, way_home: Way, first: Cost = Cost()) -> tuple[float, ReturnReason]:  # noqa: B008
@@ -217,16 +222,20 @@ class Budget:
 
         `first` is what a sensor's use is to take before the robot drives on.
         """
-        way = Way(way_home.cost.plus(self._margin), way_home.shift)
         taken = {
             ReturnReason.BUDGET: first.distance,
             ReturnReason.TIME_LIMIT: first.time,
             ReturnReason.BATTERY: self.battery.drain.expected(first[self._energy_column], NO_SHIFT),
         }
-        return min(
-            ((limit.left - taken[limit.reason] - self._reserve(limit, way)) / limit.per_metre, limit.reason)
-            for limit in self.limits()
-        )
+        slacks = []
+        for limit in self.limits():
+            reserve = self._reserve(limit, Way(way_home.cost.plus(self._margin(limit)), way_home.shift))
+            slacks.append(((limit.left - taken[limit.reason] - reserve) / limit.per_metre, limit.reason))
+        return min(slacks)
+
+    def has_much_to_spare(self, way_home: Way) -> bool:
+        """Whether more is left beyond the reserve than any way home keeps back, so that it was overrated."""
+        return self.slack(way_home)[0] > SPARE * min(map(self._reach, self.limits()))
 
     def has_room_for(self, way: Way, allowance: float = 1.0) -> bool:
         """Whether this way is expected to fit every limit, also if it takes `allowance` times as much."""
@@ -268,14 +277,14 @@ class Budget:
     def allowance(self, shift: Shift = NO_SHIFT) -> Cost:
         """What a plan may cost by the motion model, less a little for the last stretch. It ends `shift` from here."""
         holds_back = self.return_reserve and not self._mission.planner.keeps_route  # the replan sees to it
-        last_stretch = (0.005 if holds_back else 0.02) * self._robot.range
+        last_stretch = 0.005 if holds_back else 0.02
         allowed = [math.inf] * 3
         for limit in self.limits():
             level = self._metre.times(self._robot.range)  # long enough that no slope cancels it
             uphill = self._expected(limit, Way(level, shift)) - self._expected(limit, Way(level))
-            margin = self._margin[limit.column] / self._metre[limit.column]
+            margin = self._margin(limit)[limit.column] / self._metre[limit.column]
             metres = (limit.left - uphill) / limit.per_metre - margin / self.detour_ratio
-            metres -= min(last_stretch / self.detour_ratio, 0.1 * metres)
+            metres -= min(last_stretch * self._reach(limit) / self.detour_ratio, 0.1 * metres)
             allowed[limit.column] = min(allowed[limit.column], metres * self._metre[limit.column])
         return Cost(*allowed)
 
