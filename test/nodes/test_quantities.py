@@ -28,7 +28,6 @@ def test_a_team_maps_a_proxy_and_calibrates_it_with_cores(tmp_path):
         },
         "robots": {"ash": {"start": [1, 1], "budget": 55}, "birch": {"start": [19, 11], "budget": 55}},
         "simulation": {"truth": "clay.csv", "truths": {"ec": "ec.csv"}},
-        "replan_time": 0.05,
     }
     (tmp_path / "field.yaml").write_text(yaml.safe_dump(mission))
     command = [sys.executable, "-P", "-m", "ipp_planner.nodes.demo", "field.yaml", "-o", "run"]

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ipp_planner.arrays import Floats, Ints
 from ipp_planner.belief.binning import Binned
@@ -37,12 +38,14 @@ def needs_calibration(planning_model: PlanningModel, sensor: Sensor) -> bool:
 
 
 def calibration_sites(request: ReplanRequest, sensor: Sensor, candidates: Floats, count: int) -> Ints:
-    """The `count` rows of `candidates` at which to use the sensor."""
+    """The `count` rows of `candidates` at which to use the sensor, or fewer if the others have been sampled."""
     planning_model = request.planning_model
     model, targets, area = planning_model.model, planning_model.targets, planning_model.reachable_region.area
     points, shares = cell_centroids(targets.samples, targets.shares, (area / POINTS) ** 0.5)
     taken = _taken(request, sensor)
-    places = np.vstack([points, candidates, taken.positions])
+    apart = cdist(candidates, taken.positions).min(axis=1, initial=np.inf)
+    fresh = np.flatnonzero(apart > planning_model.mission.reading_spacing)
+    places = np.vstack([points, candidates[fresh], taken.positions])
 
     covariance = model.process.covariance
     unexplained = 1.0 if sensor.measures else max(covariance.std / model.kernel.std, LEAST_UNEXPLAINED)
@@ -54,7 +57,7 @@ def calibration_sites(request: ReplanRequest, sensor: Sensor, candidates: Floats
     for row in rows[len(places) - len(taken) :]:
         belief.read(row, noise)
     objective = Trace(np.diag(np.r_[shares, np.zeros(len(places) - len(points))]))
-    return select_sites(belief, objective, rows[len(points) : len(points) + len(candidates)], noise, count)
+    return fresh[select_sites(belief, objective, rows[len(points) : len(points) + len(fresh)], noise, count)]
 
 
 def _taken(request: ReplanRequest, sensor: Sensor) -> Binned:
