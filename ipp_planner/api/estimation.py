@@ -106,7 +106,7 @@ def estimate_samples(
     crs: str | None = None,
 ) -> Result:
     """What the function and the command share. `crs` is the system of an area that names none."""
-    outline, geo = (None, samples.geo) if area is None else _read_area(area, samples, crs)
+    outline, geo = (samples.ground, samples.geo) if area is None else _read_area(area, samples, crs)
     samples = replace(site.floored(samples, title), unit=samples.unit or unit)
     samples, account = prepare_log(samples, title, outline, options, site.counts)
     header = Header(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class Sensor:
 
     Readings outside `valid` or among `no_data` are dropped. With `no_data` left out, such values are inferred.
     A reading is of the place where the sensor was `delay` seconds before its stamp.
+    `offset` is where it sits: the metres ahead of the robot, and to its left.
     One use takes `cost` metres of budget and `duration` seconds. With `use_all`, all its `uses` are wanted.
     """
 
@@ -57,6 +59,13 @@ class Sensor:
     @property
     def readout(self) -> Readout:
         return Readout(self.measures, self.counts, self.floor)
+
+    offset: Point = (0.0, 0.0)
+
+    def place(self, position: Point, yaw: float) -> Point:
+        """Where it is when the robot has this pose."""
+        arm = complex(*self.offset) * cmath.exp(1j * yaw)
+        return position[0] + arm.real, position[1] + arm.imag
 
     @property
     def streams(self) -> bool:

@@ -16,6 +16,7 @@ from ipp_planner.nodes.common.node_utils import log_through, parameter, run
 from ipp_planner.nodes.common.subscriptions import LATCHED, LATEST, Listener
 from ipp_planner.sim.sensors import DelayLine, SimulatedSensors
 from ipp_planner.sim.truth import true_field
+from ipp_planner.world.localization.tf_buffer import Transform
 
 
 class FieldSensor(Node):
@@ -46,8 +47,9 @@ class FieldSensor(Node):
         return [world]
 
     def _read(self, odometry: Odometry) -> None:
-        position = odometry.pose.pose.position
-        samples = self._sensors.read((position.x + self.origin[0], position.y + self.origin[1]))
+        if (pose := Transform.of(odometry.pose.pose.position, odometry.pose.pose.orientation)) is None:
+            return
+        samples = self._sensors.read((pose.x + self.origin[0], pose.y + self.origin[1]), pose.yaw)
         for stamp, (sensor, value) in self._delay.due(seconds(odometry.header.stamp), samples):
             self._readings.publish(Reading(header=header(odometry.child_frame_id, stamp), sensor=sensor, value=value))
 

@@ -112,7 +112,7 @@ class SimulatedRover:
                 self._sensors.use(self._chosen)
             self._busy_for = max(self._busy_for - took, 0.0)
             seconds = seconds - took if seconds - took > 1e-6 else 0.0
-            yield seconds, self._sensors.read(self.position)
+            yield seconds, self._sensors.read(self.position, self.yaw)
             if not seconds:
                 return
 

@@ -38,13 +38,13 @@ class SimulatedSensors:
         self._pending |= name != self._chosen
         self._chosen = name
 
-    def read(self, position: Point) -> list[Sample]:
+    def read(self, position: Point, yaw: float = 0.0) -> list[Sample]:
         self._until_next -= math.dist(position, self._position or position)
         due = [sensor for sensor in self._robot.sensors if self._is_due(sensor)]
         if self._until_next <= 1e-9:
             self._until_next = max(self._until_next, -self._mission.reading_spacing) + self._mission.reading_spacing
         self._position, self._pending = position, False
-        return [Sample(sensor.name, self._value(sensor, position)) for sensor in due]
+        return [Sample(sensor.name, self._value(sensor, sensor.place(position, yaw))) for sensor in due]
 
     def _is_due(self, sensor: Sensor) -> bool:
         return self._until_next <= 1e-9 if sensor.streams else self._pending and sensor.name == self._chosen

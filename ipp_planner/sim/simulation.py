@@ -40,6 +40,7 @@ class SimulatedRobot:
         self.survey = Survey(replace(mission, simulation=type(mission.simulation)()), robot.name)
         self.member = Member(self.survey) if in_team else None
         self.restarts_itself = True  # as a simulated battery is charged at once
+        self._sensors = {sensor.name: sensor for sensor in robot.sensors}
         self._revision = 0
         self._gauged_at = -math.inf
 
@@ -50,7 +51,8 @@ class SimulatedRobot:
             position = rover.sensed_position()
             survey.on_pose(time - seconds_left, position, yaw=rover.yaw)
             for sample in samples:
-                survey.on_reading(time - seconds_left, position, sample.value, sample.sensor)
+                place = self._sensors[sample.sensor].place(position, rover.yaw)
+                survey.on_reading(time - seconds_left, place, sample.value, sample.sensor)
             if seconds_left:
                 self._obey()
         if time >= self._gauged_at + GAUGE_PERIOD:

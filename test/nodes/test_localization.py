@@ -6,6 +6,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from ipp_planner.msg import Reading
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import qos_profile_sensor_data
 from ros_robot import HOME, Robot, journalled, link, rows, two_rooms, write_mission
@@ -203,3 +204,14 @@ def test_the_walls_of_the_robots_own_map_hold_within_a_gps_boundary(ros):
     ros.let_pass(1)
     drawn = next(marker.pose.position for marker in markers[-1].markers if marker.ns == "robot")
     assert math.dist((drawn.x, drawn.y), robot.position) < 0.3
+
+
+def test_a_reading_with_no_frame_is_placed_by_its_sensors_offset(ros):
+    robot = Robot(ros)
+    robot.drives, robot.yaw = False, math.pi / 2
+    robot.start_planner(write_mission(ros.folder, sensors={"probe": {"noise_std": 0.1, "offset": [-1, 0.5]}}))
+    ros.wait_for(lambda: robot.plans and robot.plans[-1].waypoints, "a plan", timeout=40)
+    robot.readings.publish(Reading(header=header("", robot.time), value=4.5))
+    ros.wait_for(lambda: any(each.value == 4.5 for each in journalled(robot.output)), "the reading")
+    [reading] = (each for each in journalled(robot.output) if each.value == 4.5)
+    assert (reading.x, reading.y) == pytest.approx((HOME[0] - 0.5, HOME[1] - 1))

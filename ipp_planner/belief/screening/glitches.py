@@ -56,8 +56,10 @@ def _runs(values: Floats, leaps: np.ndarray, leap: float, middle: float) -> Iter
             height = abs(values[start:end] - level).min()
             if height < leap / 2:
                 break
-            # At an end of the log nothing shows a way back, so the run has to be far out.
-            returns = np.ptp(around) < min(height / 2, 2 * leap) if len(around) == 2 else height > 3 * leap
+            if len(around) == 2:
+                returns = np.ptp(around) < min(height / 2, 2 * leap)
+            else:  # at an end of the log nothing shows a way back, so the run has to be far out
+                returns = height > 3 * leap and abs(level - middle) < 2 * leap
             if returns and abs(values[start:end] - middle).mean() > abs(level - middle):
                 yield slice(start, end), level
                 done = end

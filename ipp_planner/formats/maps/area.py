@@ -15,8 +15,10 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.autopilot_files import is_mavproxy_fence, read_corner_list, read_plan, read_waypoints
 from ipp_planner.formats.maps.closed_lines import closed_lines
 from ipp_planner.formats.maps.crs import Frame, look_like_degrees
+from ipp_planner.formats.maps.dxf import read_dxf
 from ipp_planner.formats.maps.features import Feature, listed
 from ipp_planner.formats.maps.holes import with_holes
+from ipp_planner.formats.maps.isoxml import read_isoxml
 from ipp_planner.formats.maps.kml import read_kml
 from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.formats.maps.polygons import cells_shape, placed_polygons, polygon
@@ -41,6 +43,7 @@ _PROMISED = {
     ".kmz": FileKind.KMZ,
     ".waypoints": FileKind.WAYPOINTS,
 }
+_ADVICE = {FileKind.DBASE: "Name the .shp file beside it.", FileKind.DWG: "Save it as DXF, in text."}
 _UNTOLD = (FileKind.TEXT, FileKind.JSON, FileKind.XML, FileKind.ZIP, FileKind.POLY)
 
 
@@ -87,6 +90,10 @@ def _read(path: Path, frame: Frame, keep_out: bool) -> Area | list[Feature]:
             return read_geojson(path)
         case FileKind.KML | FileKind.KMZ:
             return read_kml(path)
+        case FileKind.ISOXML:
+            return read_isoxml(path, frame, keep_out)
+        case FileKind.DXF:
+            return read_dxf(path, frame)
         case FileKind.WKT:
             return read_wkt(path)
         case FileKind.TEXT if _has_wkt_outlines(path):
@@ -98,7 +105,7 @@ def _read(path: Path, frame: Frame, keep_out: bool) -> Area | list[Feature]:
             return Area.from_shape(polygon([corners], path, frame.geo, keep_out))
         case _ if kind in GIS_KINDS:
             return read_gis(path)
-    advice = "Name the .shp file beside it." if kind == FileKind.DBASE else "Export the boundary as GeoJSON or KML."
+    advice = _ADVICE.get(kind, "Export the boundary as GeoJSON or KML.")
     raise InputError(f"{path}: is {kind}, which is not read as a boundary. {advice}", path=path)
 
 

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 MAX_BYTES = 200 * MEGABYTE
 _SUFFIXES = {kind: suffix for suffix, kind in GIS_SUFFIXES.items()}
-_BINARY = (FileKind.SHAPEFILE, FileKind.GEOPACKAGE, FileKind.FLATGEOBUF)
+_BINARY = (FileKind.SHAPEFILE, FileKind.GEOPACKAGE, FileKind.FLATGEOBUF, FileKind.DXF)  # or with an encoding of its own
 _SIDECARS = {FileKind.SHAPEFILE: (".shp", ".shx", ".dbf", ".prj", ".cpg"), FileKind.GEOPACKAGE: (".gpkg-wal",)}
 _GML_SHAPE = re.compile(r"(<gml:(MultiSurface|MultiPolygon|Surface|Polygon|LineString|Point)\b.*?</gml:\2>)", re.DOTALL)
 _HARMLESS = re.compile(

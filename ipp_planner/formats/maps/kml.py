@@ -21,7 +21,7 @@ import numpy as np
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.maps.features import Feature, label_of, listed
-from ipp_planner.formats.parsing.documents import MAX_DEPTH, too_deep
+from ipp_planner.formats.parsing.documents import parse_xml
 from ipp_planner.formats.parsing.file_kind import archive_members
 from ipp_planner.formats.parsing.text import MEGABYTE, decode, read_bytes
 from ipp_planner.world.geo import DEGREES
@@ -35,7 +35,7 @@ _AGOPENGPS_FOLDERS = ("Sections", "AB_Lines", "Curve_Lines", "Recorded Path", "F
 
 def read_kml(path: Path) -> list[Feature]:
     data = read_bytes(path, MAX_BYTES)
-    root = _parse(decode(_unzipped(data, path) if data.startswith(b"PK") else data, path), path)
+    root = parse_xml(decode(_unzipped(data, path) if data.startswith(b"PK") else data, path), path)
     if links := root.findall(".//{*}NetworkLink"):
         logger.warning("%s: its %d links to other files are not followed. Name those files too.", path, len(links))
     # Beside its boundaries, AgOpenGPS saves the strips that were worked as polygons, and its guidance lines.
@@ -83,21 +83,6 @@ def _unzipped(data: bytes, path: Path) -> bytes:
                 return file.read(MAX_BYTES)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError):
         raise InputError(f"{path}: is damaged, or holds no KML. Export it again.", path=path) from None
-
-
-def _parse(text: str, path: Path) -> ElementTree.Element:
-    if "<!ENTITY" in text:
-        raise InputError(f"{path}: defines XML entities, which KML does not use. Remove its DOCTYPE.", path=path)
-    depth = 0
-    try:
-        for event, element in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
-            depth += 1 if event == "start" else -1
-            last = element
-            if depth > MAX_DEPTH:
-                raise too_deep(path)
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path}: is not valid XML ({error}). Export it again.", path=path) from None
-    return last
 
 
 def _corners(text: str) -> Floats:

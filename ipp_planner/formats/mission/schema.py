@@ -163,6 +163,7 @@ SENSOR = {
     "valid": Key("The lowest and the highest valid reading; others are dropped", read_valid),
     "no_data": Key("The values that stand for no reading: a number or a list; inferred if left out", read_no_data),
     "delay": Key("Seconds by which a reading lags the place that it is of", partial(Value.number, low=0, high=3600)),
+    "offset": Key("Where it sits: the metres ahead of the robot, and to its left", read_offset),
     "measures": Key("The quantity that it reads, if that is not the field", Value.text),
     "counts": Key("Whether its readings are Poisson counts; recognised if left out", Value.flag),
     "floor": Key("A reading at or under this says only that the field is that low", _level),

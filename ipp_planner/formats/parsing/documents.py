@@ -1,12 +1,14 @@
-"""The one place that parses YAML and JSON, within limits, into dicts with text keys, lists and scalars."""
+"""The one place that parses YAML, JSON and XML within limits; the first two into dicts with text keys and lists."""
 
 from __future__ import annotations
 
+import io
 import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import yaml
@@ -66,6 +68,21 @@ def parse_json(text: str, path: Path) -> Any:
         ) from None
     except ValueError:
         raise InputError(f"{path}: holds a number with thousands of digits. Shorten it.", path=path) from None
+
+
+def parse_xml(text: str, path: Path) -> ElementTree.Element:
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: defines XML entities, which such files do not use. Remove its DOCTYPE.", path=path)
+    depth = 0
+    try:
+        for event, element in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+            depth += 1 if event == "start" else -1
+            last = element
+            if depth > MAX_DEPTH:
+                raise too_deep(path)
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(f"{path}: is not valid XML ({error}). Export it again.", path=path) from None
+    return last
 
 
 def too_deep(path: Path) -> TooLargeError:

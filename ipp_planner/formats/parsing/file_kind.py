@@ -42,7 +42,8 @@ class FileKind(StrEnum):
     TIFF = "a TIFF image"
     IMAGE = "an image"
     PDF = "a PDF document"
-    DXF = "a CAD drawing"
+    DXF = "a DXF drawing"
+    DWG = "a binary CAD drawing"
     ISOXML = "ISOBUS task data"
     HTML = "a web page"
     XML = "an XML document"
@@ -72,6 +73,7 @@ GIS_SUFFIXES = {
     ".gml": FileKind.GML,
     ".gpx": FileKind.GPX,
     ".kml": FileKind.KML,
+    ".dxf": FileKind.DXF,
 }
 GIS_KINDS = frozenset({*GIS_SUFFIXES.values(), FileKind.KMZ, FileKind.ZIPPED_GIS})  # what `read_layers` takes
 
@@ -84,7 +86,7 @@ _SIGNATURES = (
     (rb"II[*+]\x00|MM\x00[*+]", FileKind.TIFF),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|BM.{4}\x00{4}|P[56]\s+[#\d].*[\x00\x80-\xff]", FileKind.IMAGE),
     (rb"%PDF-", FileKind.PDF),
-    (rb"AC10\d\d\x00|AutoCAD Binary DXF", FileKind.DXF),
+    (rb"AC10\d\d\x00|AutoCAD Binary DXF", FileKind.DWG),
     (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar", FileKind.COMPRESSED),
     (rb"\x89MCAP", FileKind.MCAP),
     (rb"#ROSBAG V", FileKind.ROS1_BAG),
@@ -97,7 +99,13 @@ _SIGNATURES = (
     (rb"[\x03\x30\x83].[\x01-\x0c][\x01-\x1f].{8}\x00\x00", FileKind.DBASE),
 )
 _XML_ROOT = re.compile(r"(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\])?\s*>|\s)*+<(?:[\w.-]+:)?([\w.-]+)", re.S)
-_XML_KINDS = {"kml": FileKind.KML, "gpx": FileKind.GPX, "html": FileKind.HTML, "iso11783_taskdata": FileKind.ISOXML}
+_XML_KINDS = {
+    "kml": FileKind.KML,
+    "gpx": FileKind.GPX,
+    "html": FileKind.HTML,
+    "iso11783_taskdata": FileKind.ISOXML,
+    "xfc": FileKind.ISOXML,
+}
 _JSON_KINDS = (
     (r'"(geoFence|groundStation)"\s*:|"fileType"\s*:\s*"Plan"', FileKind.QGC_PLAN),
     (r'"esriGeometry\w+"', FileKind.ESRI_JSON),
@@ -115,7 +123,7 @@ _TEXT_KINDS = (
     (r"(ncols|nrows)\s+\d+\s+(ncols|nrows)\s", FileKind.ESRI_ASCII),
     (r"(999\s+[^\n]*\n\s*)*0\s+SECTION\s+2\s", FileKind.DXF),
     (r"FMT,\s*\d+,\s*\d+,", FileKind.DATAFLASH_TEXT),
-    (r"(?s:.{0,2000}?)(?m:^)\$(BN|BM|BG)RDD,", FileKind.BGEIGIE),
+    (r"(?s:.{0,2000}?)(?m:^)\$[A-Z]{2}RDD,", FileKind.BGEIGIE),
     (r"/(?s:.*?)(?m:^)(/ *={3}|(Line|Tie)[ \t]+\S+[ \t]*[\r\n])|/[^\n]*XYZ EXPORT", FileKind.GEOSOFT),
     (r"version https://git-lfs", FileKind.LFS_POINTER),
 )
@@ -172,8 +180,8 @@ def _kind_of_zip(path: Path) -> FileKind:
     if "mimetype" in names and "content.xml" in names:
         return FileKind.OPEN_DOCUMENT
     suffixes = {Path(name).suffix for name in names} & GIS_SUFFIXES.keys() - {".json"}
+    if any(name.endswith("taskdata.xml") for name in names) and ".shp" not in suffixes:
+        return FileKind.ISOXML
     if suffixes == {".kml"}:
         return FileKind.KMZ
-    if suffixes:
-        return FileKind.ZIPPED_GIS
-    return FileKind.ISOXML if any(name.endswith("taskdata.xml") for name in names) else FileKind.ZIP
+    return FileKind.ZIPPED_GIS if suffixes else FileKind.ZIP

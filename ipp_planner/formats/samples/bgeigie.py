@@ -1,4 +1,4 @@
-"""The log of a Safecast bGeigie, a Geiger counter with a GPS."""
+"""The log of a Safecast bGeigie or its like, a Geiger counter with a GPS."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 MAX_BYTES = 100 * MEGABYTE
 _TITLES = ["device", "time", "cpm", "cp5s", "total", "cpm valid", "lat", "lon", "altitude", "gps valid"]
-_SENTENCE = re.compile(r"\$((?:BN|BM|BG)RDD,[ -)+-~]*)\*([0-9A-F]{1,2})", re.IGNORECASE)
+_SENTENCE = re.compile(r"\$([A-Z]{2}RDD,[ -)+-~]*)\*([0-9A-F]{1,2})", re.IGNORECASE)
 _ANGLE = re.compile(r"(\d{1,3})([0-5]\d\.\d+)", re.ASCII)
 
 

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ WKT_POINT = re.compile(r"(?:SRID=(\d+);\s*)?((?:MULTI)?POINT\s*Z?M?\s*\((?:[^()]
 _POINT_TYPES = (0, 4)  # shapely's ids of Point and MultiPoint
 _POLYGON_TYPES = (3, 6)
 FEWEST_SWATHS = 10  # fewer polygons are boundaries or zones, which a point cannot stand for
+MOST_OUTLINED = 2000  # with more swaths, the map's usual rim round their centres covers them
 # What GDAL adds to every feature of GPX and KML.
 _BOOKKEEPING = re.compile(r"(track|route)_(fid|seg_id|(seg_)?point_id)|tessellate|extrude|visibility|drawOrder")
 
@@ -40,7 +42,14 @@ def read_point_layers(path: Path, request: Request) -> Records:
 def point_table(path: Path, layers: list[Layer], value: str | None, x: str | None, y: str | None) -> Records:
     """The points of the layers that have the attribute `value`. A point's height is the column z."""
     shapely = geometry_library()
-    layers = _swaths_as_points(path, layers, value)
+    if swaths := _swaths(layers, value):
+        total = sum(len(layer.geometries) for layer in swaths)
+        logger.warning("%s: each of its %d polygons is read as one reading at its centre.", path, total)
+        centres = [replace(layer, geometries=shapely.centroid(layer.geometries)) for layer in swaths]
+        table = point_table(path, centres, value, x, y)
+        if total <= MOST_OUTLINED and swaths[0].crs:
+            table.ground = _ground(np.concatenate([layer.geometries for layer in swaths]))
+        return table
     with_points = [layer for layer in layers if np.isin(shapely.get_type_id(layer.geometries), _POINT_TYPES).any()]
     # GPX lists each track twice: as a line, and as its points.
     shapes = (shape for layer in layers if layer.name not in ("tracks", "routes") for shape in layer.geometries)
@@ -75,8 +84,8 @@ def point_table(path: Path, layers: list[Layer], value: str | None, x: str | Non
     return Records(path, titles, rows, axes or [_axes(path, parts[0][0])], range(1, len(rows) + 1), "point")
 
 
-def _swaths_as_points(path: Path, layers: list[Layer], value: str | None) -> list[Layer]:
-    """A yield monitor logs each reading as the patch that it is of. Where no points have the value, centres serve."""
+def _swaths(layers: list[Layer], value: str | None) -> list[Layer]:
+    """Layers whose polygons are the readings, as a yield monitor logs them; none if any points have the value."""
     shapely = geometry_library()
 
     def count(layer: Layer, types: tuple[int, int]) -> int:
@@ -84,16 +93,20 @@ def _swaths_as_points(path: Path, layers: list[Layer], value: str | None) -> lis
         return int(np.isin(shapely.get_type_id(layer.geometries), types).sum()) if has_value else 0
 
     if any(count(layer, _POINT_TYPES) for layer in layers):
-        return layers
+        return []
     swaths = [layer for layer in layers if count(layer, _POLYGON_TYPES) >= FEWEST_SWATHS]
     if not swaths and not any(np.isin(shapely.get_type_id(layer.geometries), _POINT_TYPES).any() for layer in layers):
         # The error for an unknown column lists the attributes.
         swaths = [layer for layer in layers if (shapely.area(layer.geometries) > 0).sum() >= FEWEST_SWATHS]
-    if not swaths:
-        return layers
-    total = sum(len(layer.geometries) for layer in swaths)
-    logger.warning("%s: each of its %d polygons is read as one reading at its centre.", path, total)
-    return [replace(layer, geometries=shapely.centroid(layer.geometries)) for layer in swaths]
+    return swaths
+
+
+def _ground(swaths: np.ndarray) -> Any:
+    """The shape that they cover, with their seams closed. None for plots that lie far apart."""
+    shapely = geometry_library()
+    seam = np.sqrt(np.nanmedian(shapely.area(swaths))) / 2
+    ground = shapely.union_all(shapely.buffer(swaths, seam, join_style="mitre")).buffer(-seam, join_style="mitre")
+    return ground if ground.area > ground.convex_hull.area / 2 else None
 
 
 def wkt_layer(path: Path) -> Layer:

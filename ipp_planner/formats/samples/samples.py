@@ -12,6 +12,7 @@ import numpy as np
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.maps.polygons import placed_shape
 from ipp_planner.formats.parsing.file_kind import FileKind, kind_of
 from ipp_planner.formats.samples.columns import matching, time_columns, title_words
 from ipp_planner.formats.samples.joining import Track, read_track
@@ -24,6 +25,7 @@ from ipp_planner.formats.samples.row_filters import Condition, flagged_rows, row
 from ipp_planner.formats.samples.table import Table
 from ipp_planner.formats.samples.times import read_times
 from ipp_planner.formats.samples.units import in_one_unit, unit_column
+from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 
 logger = logging.getLogger(__name__)
@@ -42,6 +44,7 @@ class Samples:
     `below` marks readings such as `<0.5`, whose value is that limit; None if there are none.
     `columns` has the rest of each reading's row. `skipped` counts unusable rows, and `left_out` others, by cause.
     `track` is the other file that the positions came from, if they did; `times` are then on its clock.
+    `ground` is what the readings cover, where their file says so.
     """
 
     positions: Floats
@@ -57,6 +60,7 @@ class Samples:
     columns: OtherColumns | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
     track: Track | None = None
+    ground: Area | None = None
 
     def take(self, rows: Mask | Ints) -> Samples:
         """These readings alone, with all that belongs to each."""
@@ -141,8 +145,15 @@ def read_samples(
         columns=OtherColumns(table, np.arange(len(valid)), {column, unit_column(table.titles, column)}),
         left_out={cause: int(rows.sum()) for cause, rows in flagged.items()},
         track=way,
+        ground=_ground(table, frame) if wanted.all() and not track else None,
     )
     return samples.take(valid)
+
+
+def _ground(table: Table, frame: Frame) -> Area | None:
+    if table.ground is None:
+        return None
+    return Area.from_shape(placed_shape(table.ground, table.axes[0].crs, frame, table.path))
 
 
 def _open_unplaced(path: Path, request: Request) -> Table:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,7 @@ class Table:
     titles: list[str]
     axes: list[Axes]
     lines: Sequence[int]
+    ground: Any = None  # the shapely shape that the readings cover, in their own system, where the format gives it
     faults: Mapping[str, Mask] = MappingProxyType({})  # the rows that the format itself rules out, by cause
     has_header = True
     value = ""  # the title of the readings, where a reader has chosen them

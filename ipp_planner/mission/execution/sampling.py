@@ -26,7 +26,7 @@ class Sampling:
         state = self._state
         state.uses[sensor.name] = state.uses.get(sensor.name, 0) + 1
         state.spending.on_sensors += sensor.cost
-        state.awaited[sensor.name] = site
+        state.awaited[sensor.name] = sensor.place(site, state.yaw)
         self.sensor, self.may_begin = sensor, False
         self._until = now + sensor.duration + sensor.timeout
 
@@ -37,7 +37,7 @@ class Sampling:
         """Stop holding, with no reading. The site is where the robot has come to stand."""
         state = self._state
         if self.sensor and state.position:
-            state.awaited[self.sensor.name] = state.position
+            state.awaited[self.sensor.name] = self.sensor.place(state.position, state.yaw)
         self.sensor = None
 
     def on_reading(self, sensor: Sensor) -> Point | None:

@@ -116,13 +116,18 @@ class PoseSource:
     def is_fresh(self, seconds: float) -> bool:
         return abs(now(self._node) - self._located_at) <= seconds
 
-    def place(self, frame: str, stamp: float) -> Point | None:
-        """Where a sensor's frame was at `stamp`. Any frame that is not mounted on the robot stands for the robot."""
+    def place(self, frame: str, stamp: float, offset: Point = (0.0, 0.0)) -> Point | None:
+        """Where a sensor's frame was at `stamp`. Any frame that is not mounted on the robot stands for the robot.
+
+        An `offset`, ahead of the robot and to its left, takes the place of the frame.
+        """
         if self._source is None or self.tree.stale_link(self.map_frame, self._source, stamp, self._timeout):
             return None
         if (robot := self.tree.lookup(self.map_frame, self._source, stamp)) is None:
             return None
-        if frame not in (self.map_frame, *self.tree.lineage(self._source)[1:] * (self._source != self._body)):
+        if any(offset):
+            robot = robot @ Transform(*offset)
+        elif frame not in (self.map_frame, *self.tree.lineage(self._source)[1:] * (self._source != self._body)):
             if mount := self.tree.mount(self._body, frame, stamp):
                 robot = robot @ mount
             elif frame not in self._unknown_frames and len(self._unknown_frames) < 10 and self._knows_mounts():

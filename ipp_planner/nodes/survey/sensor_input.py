@@ -53,9 +53,8 @@ class SensorInput:
         self.count = 0
         self.listeners = [Listener(node, msg.Reading, "ipp/reading", self._on_reading, LOSSLESS)]
         streaming = robot.streaming_sensor
-        self._delays = {sensor.name: sensor.delay for sensor in robot.sensors}
-        self._delays[""] = (streaming or robot.sensors[0]).delay
-        pose_source.tree.history += FASTEST_POSES * max(self._delays.values())
+        self._sensors = {sensor.name: sensor for sensor in robot.sensors} | {"": streaming or robot.sensors[0]}
+        pose_source.tree.history += FASTEST_POSES * max(sensor.delay for sensor in robot.sensors)
         self._stream = streaming and self._resolve(streaming.topic or "ipp/reading")
         for sensor in robot.sensors:
             if sensor.topic and self._resolve(sensor.topic) and sensor.type:
@@ -92,8 +91,10 @@ class SensorInput:
                 return
             self._unplaced.popleft()
             in_reach = first - REACH <= stamp <= last + REACH
-            sensed_at = stamp - self._delays.get(sensor, 0.0)
-            own = self._pose_source.place(frame, sensed_at) if in_reach and sensed_at >= first - REACH else None
+            known = self._sensors.get(sensor, Sensor())
+            sensed_at = stamp - known.delay
+            is_posed = in_reach and sensed_at >= first - REACH
+            own = self._pose_source.place(frame, sensed_at, known.offset) if is_posed else None
             if position := own and self._frame.place(own):
                 self.count += 1
                 self._survey.on_reading(stamp, position, value, sensor)

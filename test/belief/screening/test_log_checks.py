@@ -10,7 +10,9 @@ from shared_data import SHARED, needs_shared
 
 import ipp_planner as ipp
 from ipp_planner.belief.screening.log_checks import find_strays, screen
+from ipp_planner.belief.screening.transit import find_transit
 from ipp_planner.formats.maps.crs import Frame
+from ipp_planner.formats.report.text import cautions
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.raster import read_raster
 from ipp_planner.formats.samples.samples import read_samples
@@ -130,3 +132,66 @@ def test_every_reading_of_any_log_is_kept_or_counted(rows):
     table = np.array(rows, float).reshape(-1, 3)
     kept, dropped = screened(table[:, :2], table[:, 2])
     assert kept.sum() + sum(dropped.values()) == len(rows)
+
+
+@pytest.mark.parametrize(
+    "glitch",
+    [[834, 335], [-40, -41, -40.5], [80] * 17, [0] * 16 + [80] * 17, 60 + np.random.RandomState(0).rand(30)],
+    ids=["wild pair", "low", "out of range", "silent and then out of range", "false echo"],
+)
+@pytest.mark.parametrize("start", [0, 140])
+def test_a_glitch_of_several_readings_is_left_out(glitch, start):
+    values = depths(TRACK) + np.sin(TRACK[:, 0] / 9)
+    values[start : start + len(glitch)] = glitch
+    assert np.flatnonzero(~screened(TRACK, values)[0]).tolist() == [*range(start, start + len(glitch))]
+
+
+@pytest.mark.parametrize(
+    "feature",
+    [
+        lambda x, y: 50 * np.exp(-((x - 50.3) ** 2 + (y - 45) ** 2) / 2),
+        lambda x, y: 50 * ((abs(x - 50) < 4) & (abs(y - 50) < 8)),
+        lambda x, y: 50 * (abs(x - 50) < 1.2),
+        lambda x, y: 50 * (x > 50),
+    ],
+    ids=["hot spot", "pit across two lanes", "pipe", "cliff"],
+)
+def test_a_real_feature_stays(feature):
+    assert screened(TRACK, depths(TRACK) + feature(*TRACK.T))[0].all()
+
+
+def test_a_point_source_that_is_left_out_is_listed_with_its_place(caplog):
+    counts = np.random.RandomState(0).poisson(20, len(TRACK))
+    counts[333] = 310
+    summary = ipp.estimate(np.add(TRACK, (501_000, 5_400_000)), counts, crs=32632).summary
+    [spike] = summary["spikes"]
+    assert (spike["x"] - 501_000, spike["y"] - 5_400_000, spike["value"]) == pytest.approx((*TRACK[333], 310))
+    assert f"310 at latitude {spike['lat']:.6f}" in caplog.text and f"{spike['lon']:.6f}" in cautions(summary)[0]
+
+
+ROAD = np.linspace((-3000, -900), (-20, 0), 130)
+
+
+@pytest.mark.parametrize(
+    ("parts", "on_the_way"),
+    [
+        ([ROAD, TRACK], [0]),
+        ([ROAD, TRACK, ROAD[::-1]], [0, 2]),
+        ([np.subtract(TRACK, (3150, 950)), ROAD, TRACK], [1]),
+        ([ROAD[-5:], TRACK], []),
+        ([np.column_stack([np.arange(3000.0), 20 * np.sin(np.arange(3000) / 4)])], []),
+        ([ROAD], []),
+    ],
+    ids=["there", "there and back", "between two sites", "from the gate", "a river", "a transect"],
+)
+def test_the_way_to_a_site_is_told_from_the_survey(parts, on_the_way):
+    expected = np.concatenate([np.full(len(part), number in on_the_way) for number, part in enumerate(parts)])
+    found = find_transit(np.concatenate(parts))
+    assert not (found & ~expected).any() and found.sum() >= expected.sum() - 4
+
+
+def test_the_site_is_mapped_without_the_drive_to_it_or_a_word_of_units(caplog):
+    dose = np.r_[np.full(len(ROAD), 0.09), 0.2286 + 0.05 * np.sin(TRACK[:, 0] / 20)]
+    summary = ipp.estimate(np.r_[ROAD, TRACK], dose + 0.002 * np.random.RandomState(0).randn(len(dose))).summary
+    assert summary["area"] < 11_000 and summary["dropped"] == {"on the way to the site": len(ROAD)}
+    assert "--area" in caplog.text and "unit" not in caplog.text

@@ -195,3 +195,17 @@ def test_poses_that_do_not_fit_the_fixes_are_left_out_and_a_lone_sensor_needs_no
     bag = saved_bag(tmp_path, [*stuck, *(fix(t, 2 * (t - 10), 0) for t in range(10, 50)), temperature(30, 1)])
     assert read_samples(bag).positions == pytest.approx(np.array([[537_040, 5_316_000]]), abs=1e-3)
     assert "do not fit the fixes" in caplog.text
+
+
+def test_a_split_recording_with_no_metadata_is_read_as_one(tmp_path, caplog):
+    (tmp_path / "survey").mkdir()
+    parts = {"survey_2": odometry(times=[10, 11]), "survey_10": [*odometry(times=[12, 13]), temperature(11.5, 20.0)]}
+    for name, records in parts.items():
+        (tmp_path / name).mkdir()
+        saved_bag(tmp_path / name, records, StoragePlugin.MCAP)
+        next((tmp_path / name).glob("bag/*.mcap")).rename(tmp_path / "survey" / f"{name}.mcap")
+    assert read_samples(tmp_path / "survey").positions.tolist() == [[1.5, 0]]
+    assert "survey_2.mcap, survey_10.mcap" in caplog.text
+    (tmp_path / "survey" / "other_0.mcap").touch()
+    with pytest.raises(InputError, match="several recordings: other, survey"):
+        read_samples(tmp_path / "survey")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import logging
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -36,6 +36,7 @@ from ipp_planner.optional import require
 logger = logging.getLogger(__name__)
 
 HEADER = 16  # bytes
+MOST_VISITS = 20
 _RECEIVERS = ("vehicle_gps_position", "sensor_gps")
 _ENDLESS_ARRAY = re.compile(rb"\[\d{6,}\] ")  # no message is that long, and pyulog would list every element
 
@@ -117,19 +118,34 @@ class _Watched(io.BytesIO):
         return super().readinto(buffer)
 
 
+class _Unlooped(io.BufferedReader):
+    """After some damage pyulog steps back to the same place for ever. This ends that with an error."""
+
+    def __init__(self, raw: Any) -> None:
+        super().__init__(raw, PROGRESS_BYTES)
+        self._visits = Counter[int]()
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        place = super().seek(offset, whence)
+        self._visits[place] += 1
+        if self._visits[place] > MOST_VISITS:
+            raise RuntimeError("no way on")
+        return place
+
+
 def _parse(path: Path, progress: Callable[[float], None]) -> Any:
     pyulog = require("pyulog", f"Reading {path.name}")
     data = read_bytes(path, MAX_BYTES)
     if endless := _ENDLESS_ARRAY.search(data, 0, PROGRESS_BYTES):
         raise InputError(f"{path}: is damaged at byte {endless.start()}. Copy the log again.", path=path)
-    file = io.BufferedReader(_Watched(data, progress), PROGRESS_BYTES)
+    file = _Unlooped(_Watched(data, progress))
     try:
         with redirect_stdout(io.StringIO()):  # where it prints its complaints
             log = pyulog.ULog(file)
     except MemoryError:
         raise
     except Exception as error:  # damage surfaces as whatever the decoder raises
-        place = "" if file.closed else f" before byte {file.tell()}"
+        place = "" if file.closed else f" near byte {file.tell()}"
         raise InputError(f"{path}: is damaged{place} ({error!r}). Copy the log again.", path=path) from None
     if log.file_corruption:
         logger.warning("%s: is damaged at or after byte %d, and some messages are skipped.", path, _whole_to(data))
