@@ -34,6 +34,11 @@ class ReplanMemory:
         """Whether the reachable area has grown by much, as when SLAM or a door opens a room."""
         return 0 < GROWN * self._area < request.planning_model.reachable_region.area
 
+    def has_new_map(self, request: ReplanRequest) -> bool:
+        """Since the last search."""
+        before = self._searched and self._searched.planning_model.reachable_region
+        return before is not request.planning_model.reachable_region
+
     def kept(self, request: ReplanRequest) -> Route | None:
         """The last route, from the robot on; None if it is time to search."""
         route = self._rest(request)

@@ -75,13 +75,23 @@ class Search:
 
     @property
     def leaves_roadmap(self) -> bool:
-        """Whether the improver has the last word. A live point on a small site does better to search on."""
+        """Whether the improver has the last word.
+
+        A short search of the roadmap follows a team, or an objective that moves, better than the improver does.
+        """
         request, model = self.site.request, self.site.model
         if not model.mission.planner.improves_warm_start:
             return False
-        ample = (request.options.time_limit or 0) >= AMPLE_SECONDS or (request.options.iterations or 0) >= AMPLE_MOVES
-        final = ample and not request.return_reserve and model.robot.streaming_sensor and not self.is_entropy
-        return bool(self.is_large or model.motion.arc_radius or final)
+        if self.is_large or model.motion.arc_radius:
+            return True
+        if self.is_entropy or model.robot.streaming_sensor is None:
+            return False
+        if not request.return_reserve:
+            return (request.options.time_limit or 0) >= AMPLE_SECONDS or (
+                request.options.iterations or 0
+            ) >= AMPLE_MOVES
+        alone = len(model.mission.robots) == model.robot.sorties == 1
+        return alone and model.mission.field.length_scale is None and not model.mission.criterion.adaptive
 
     @cached_property
     def is_misfit(self) -> bool:
@@ -117,9 +127,10 @@ def lanes(search: Search) -> Floats | None:
     moves = request.options.iterations
     if planner.keeps_route:
         return None if search.starts else best_lanes(site, search.clock, MOST_LAYOUTS, needed=True, plain=True)
-    # The judge knows nothing of entropy. And later replans cannot bend lanes towards rough ground, once it is found.
+    if not planner.improves_warm_start or (search.is_entropy and not search.leaves_roadmap):  # judged by variance
+        return None
     will_learn = request.return_reserve and request.earlier is None and site.model.mission.field.length_scale is None
-    if not planner.improves_warm_start or ((search.is_entropy or will_learn) and not search.leaves_roadmap):
+    if will_learn and not search.leaves_roadmap:  # a search of the roadmap cannot bend lanes towards rough ground
         return None
     needed = search.memory.is_outgrown(request) or (not search.starts and (search.is_large or request.earlier is None))
     if not (needed or search.is_misfit):
@@ -152,8 +163,9 @@ def _is_worth_searching(search: Search) -> bool:
         return request.earlier is None and search.passes < MOST_PASSES and not search.clock.expired
     if not search.leaves_roadmap or search.is_misfit or not request.return_reserve:
         return True
-    # Under way, the improver follows the readings well enough, unless the objective asks for whole new places.
-    return model.mission.criterion.adaptive and model.motion.can_pivot
+    # Under way, the improver follows the readings well enough, but finds no way to whole new places.
+    has_moved = model.mission.criterion.adaptive or request.teammate_routes or search.memory.has_new_map(request)
+    return bool(has_moved) and model.motion.can_pivot
 
 
 PROPOSERS: tuple[Callable[[Search], Floats | None], ...] = (earlier_route, lanes, roadmap_search)
