@@ -24,6 +24,7 @@ BENCHMARKS = [
     "table1_tuning",
     "belief",
     "real_fields",
+    "true_error",
     "covariates",
     "covariate_scale",
     "proxies",

@@ -35,11 +35,9 @@ def candidates(side: float, cost: Callable[[Floats], float], limit: float) -> li
         for number in (first_cut, first_cut + 1):
             if excess(shortest, number) <= 0 < excess(longest, number):
                 found.append(lanes(side, number, brentq(excess, longest, shortest, (number,), 1e-4) + 1e-3, along_x))
+    assert LEAST_USED * limit <= max(map(cost, found)) <= limit, "no baseline may lose by leaving its limit unused"
     return found
 
 
 def best_lanes(side: float, cost: Callable[[Floats], float], limit: float, loss: Callable[[Floats], float]) -> Floats:
-    """The candidate with the least loss. Some use the whole limit, so the baseline never loses by leaving it unused."""
-    routes = candidates(side, cost, limit)
-    assert LEAST_USED * limit <= max(map(cost, routes)) <= limit
-    return min(routes, key=loss)
+    return min(candidates(side, cost, limit), key=loss)

@@ -1,5 +1,5 @@
 """`plan` at its defaults on open squares, from a corner and back, with a Matern 3/2 kernel, noise 0.1 and four readings
-to a length scale. Plain lanes are the most that fit the budget. Routes are scored by an exact process, block
+to a length scale. The baseline is the best fair set of lanes. Routes are scored by an exact process, block
 by block. Each plan has a process of its own; for a fifth of a core, that is held to one and stopped 80 ms in 100."""
 
 from __future__ import annotations
@@ -18,7 +18,9 @@ from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
+from benchmarks import driving
 from benchmarks.frame import Table
+from benchmarks.lanes import candidates
 
 START, NOISE = (2.0, 2.0), 0.1
 
@@ -40,7 +42,7 @@ def run(full: bool, folder: Path) -> list[Table]:
     columns = "side, length scale, budget"
     left, used = Table("Variance left, over that of plain lanes", columns), Table("Budget used, %", columns)
     for square in SQUARES:
-        lanes = variance_left(square, plain_lanes(square))
+        lanes = min(variance_left(square, each) for each in candidates(square.side, driving.metres, square.budget)[:3])
         runs = [("lawnmower", {"method": "lawnmower"}, False)]
         for seed in range(10 if full else 1):
             runs += [("aspo-refine", {"seed": seed}, False)]
@@ -97,18 +99,6 @@ def _plan(square: Square, keys: dict[str, Any], throttled: bool, parent: Connect
     began = time.process_time()
     route = ipp.plan(mission | keys, forecast=False).routes["rover"]
     parent.send((route, time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
-
-
-def plain_lanes(square: Square) -> np.ndarray:
-    """Half a spacing from every edge."""
-
-    def route(count: int) -> np.ndarray:
-        middles = (np.arange(count) + 0.5) * square.side / count
-        corners = np.stack([middles.repeat(2), np.resize(middles[[0, -1, -1, 0]], 2 * count)], axis=1)
-        return np.vstack([START, corners, START])
-
-    routes = map(route, range(int(square.budget / square.side) + 2, 1, -1))
-    return next(lanes for lanes in routes if _travel(lanes)[-1] <= square.budget)
 
 
 def variance_left(square: Square, route: np.ndarray) -> float:

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 import ipp_planner as ipp
 from benchmarks.frame import COLOURS, Table
 from benchmarks.places import exact_variance, places
-from ipp_planner.world.polyline import points_every
+from ipp_planner.world.polyline import length_of, points_every
 
 SURVEYS = {"": (7, 1 / 10), ", long": (20, 1 / 25)}
-LAWNMOWER_MOVES = 30  # enough for all its layouts
+LAWNMOWER_MOVES = 30  # with a count of moves, it tries all its layouts
+LEAST_USED = 0.95  # of the budget: the baseline must not lose by leaving it unused
 
 
 def run(full: bool, folder: Path) -> list[Table]:
@@ -31,6 +32,7 @@ def run(full: bool, folder: Path) -> list[Table]:
             for index, (method, keys) in enumerate(runs):
                 mission = place.mission(budget, 1, length_scale, method=method, reading_spacing=spacing, **keys)
                 (route,) = ipp.plan(mission, forecast=False).routes.values()
+                assert length_of(route) > LEAST_USED * mission.robots[0].budget
                 value = exact_variance(place, mission, points_every(route, spacing))
                 left.add(method + kind, place.name, value)
                 if index:

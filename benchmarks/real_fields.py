@@ -1,7 +1,6 @@
-"""The true error of maps of real terrain, each rescaled to a square of 100 m. The survey starts at (2, 2), is told
-nothing of the field, and reads every 0.5 m with noise of 2% of the terrain's spread. The baseline is scikit-learn's
-exact Gaussian process with two Matern 3/2 kernels, fitted to every third reading. Plain lanes are the most that fit the
-budget, with the way home. The obstacles are 14 blocks of up to 18 m, placed anew for each seed."""
+"""The estimator on real terrain, each rescaled to a square of 100 m and read every 0.5 m along plain lanes, with noise
+of 2% of the terrain's spread. The baseline is scikit-learn's exact Gaussian process with two Matern 3/2 kernels, fitted
+to every third of the same readings."""
 
 from __future__ import annotations
 
@@ -20,23 +19,21 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import ipp_planner as ipp
+from benchmarks import driving
 from benchmarks.frame import Table
+from benchmarks.lanes import candidates
 from ipp_planner.arrays import Floats
 
 SIDE, CELLS, NOISE, START, BUDGETS = 100.0, 200, 0.02, (2.0, 2.0), (400, 700)
-SEEDS = 2
 SQUARE = [[0, 0], [SIDE, 0], [SIDE, SIDE], [0, SIDE]]
 CENTRES = (np.argwhere(np.ones((CELLS, CELLS)))[:, ::-1] + 0.5) * SIDE / CELLS
 SCORED = np.random.RandomState(0).permutation(len(CENTRES))[:4000]
 MEASURES = {
     "same readings": "Error over the baseline's, from the same readings",
     "density": "Mean log density of the truth, less the baseline's",
-    "lanes": "Error of simulate, over plain lanes with the baseline",
     "coverage": "Truth within the 95% interval, %",
     "rough": "The same on the roughest quarter, %",
     "width": "Interval on the roughest quarter, over that on the flattest",
-    "open": "Error of simulate over a lawnmower's with the same estimator, on open ground",
-    "obstacles": "The same among obstacles",
 }
 
 
@@ -57,9 +54,13 @@ class Terrain:
     def at(self, points: Floats) -> Floats:
         return _at(self.grid, points)
 
-    def simulate(self, budget: float, seed: int, **keys: Any) -> ipp.Result:
+    def read_along(self, route: Floats, seed: int) -> tuple[Floats, Floats]:
+        track = driving.every(route, 0.5)
+        return track, self.at(track) + self.noise * np.random.RandomState(seed).randn(len(track))
+
+    def simulate(self, robot: dict[str, float], seed: int, **keys: Any) -> ipp.Result:
         world = {"truth": str(self.file), "noise_std": float(self.noise), "seed": seed}
-        robots = {"rover": {"start": list(START), "budget": budget}}
+        robots = {"rover": {"start": list(START), **robot}}
         mission = {"area": SQUARE, "seed": 1000 * seed, "robots": robots, "simulation": world, **keys}
         return ipp.simulate(ipp.load_mission(mission))
 
@@ -77,56 +78,24 @@ def run(full: bool, folder: Path) -> list[Table]:
         for name, grid in terrain_grids():
             terrain = Terrain(name, grid, Path(temporary))
             for budget in BUDGETS if full else BUDGETS[-1:]:
-                for seed in range(SEEDS if full else 1):
-                    for key, row, value in measures(terrain, budget, seed):
-                        for column in (name, "all"):
-                            tables[key].add(f"{row}, {budget} m", column, value)
+                for key, value in measures(terrain, budget).items():
+                    for column in (name, "all"):
+                        tables[key].add(f"{budget} m", column, value)
     return list(tables.values())
 
 
-def measures(terrain: Terrain, budget: float, seed: int) -> Iterator[tuple[str, str, float]]:
-    """For each measure, its key, whose track it is of, and its value."""
-    track = plain_lanes(budget)
-    values = _at(terrain.grid, track) + terrain.noise * np.random.RandomState(seed).randn(len(track))
-    survey, errors = terrain.simulate(budget, seed), {}
-    for row, result, readings in (
-        ("lanes", ipp.estimate(track, values, area=SQUARE), np.column_stack([track, values])),
-        ("simulate", survey, survey.readings["rover"]),
-    ):
-        (mean, std), other = result.predict(terrain.points), baseline(readings, terrain.points)
-        errors[row], errors[f"{row} with the baseline"] = terrain.error(mean), terrain.error(other[0])
-        covered = np.abs(mean - terrain.truth) <= 1.96 * std
-        yield "same readings", row, errors[row] / terrain.error(other[0])
-        yield "density", row, terrain.log_density(mean, std) - terrain.log_density(*other)
-        yield "coverage", row, 100 * covered.mean()
-        yield "rough", row, 100 * covered[terrain.roughest].mean()
-        yield "width", row, std[terrain.roughest].mean() / std[terrain.flattest].mean()
-    yield "lanes", "simulate", errors["simulate"] / errors["lanes with the baseline"]
-    yield "open", "plain lanes", errors["simulate"] / errors["lanes"]
-    if budget != BUDGETS[-1]:  # the rest takes three more surveys
-        return
-    mower = terrain.simulate(budget, seed, method="lawnmower")
-    yield "open", "lawnmower", errors["simulate"] / terrain.error(mower.predict(terrain.points)[0])
-
-    blocks, free = _obstacles(seed, terrain.points)
-    ours, mower = (terrain.simulate(budget, seed, keep_out=blocks, **keys) for keys in ({}, {"method": "lawnmower"}))
-    yield (
-        "obstacles",
-        "lawnmower",
-        np.divide(*(terrain.error(r.predict(terrain.points)[0], free) for r in (ours, mower))),
-    )
-
-
-def plain_lanes(budget: float) -> Floats:
-    """A point every 0.5 m."""
-    for count in range(int(budget / SIDE) + 2, 1, -1):
-        x = np.repeat(np.arange(count) + 0.5, 2) * SIDE / count
-        y = np.resize([x[0], SIDE - x[0], SIDE - x[0], x[0]], len(x))
-        corners = np.vstack([START, np.column_stack([x, y]), START])
-        along = np.r_[0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()]
-        if along[-1] <= budget:
-            break
-    return np.column_stack([np.interp(np.arange(0, along[-1], 0.5), along, axis) for axis in corners.T])
+def measures(terrain: Terrain, budget: float) -> dict[str, float]:
+    track, values = terrain.read_along(max(candidates(SIDE, driving.metres, budget), key=driving.metres), seed=0)
+    mean, std = ipp.estimate(track, values, area=SQUARE).predict(terrain.points)
+    other = baseline(np.column_stack([track, values]), terrain.points)
+    covered = np.abs(mean - terrain.truth) <= 1.96 * std
+    return {
+        "same readings": terrain.error(mean) / terrain.error(other[0]),
+        "density": terrain.log_density(mean, std) - terrain.log_density(*other),
+        "coverage": 100 * covered.mean(),
+        "rough": 100 * covered[terrain.roughest].mean(),
+        "width": std[terrain.roughest].mean() / std[terrain.flattest].mean(),
+    }
 
 
 def baseline(readings: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -138,17 +107,6 @@ def baseline(readings: Floats, points: Floats) -> tuple[Floats, Floats]:
         process.fit(readings[::3, :2], readings[::3, 2])
     process.kernel_ = process.kernel_.k1
     return process.predict(points, return_std=True)
-
-
-def _obstacles(seed: int, points: Floats) -> tuple[list[list[list[float]]], np.ndarray]:
-    """Blocks that stand apart, and which of the points are off them."""
-    random, blocks, free = np.random.RandomState(seed), [], np.ones(len(points), bool)
-    for cell in 1 + random.permutation(15)[:14]:  # the start's cell stays free
-        size = random.uniform(6, 18, 2)
-        low = 25 * np.array(divmod(cell, 4)) + random.uniform(2, 23 - size)
-        blocks.append((low + size * [(0, 0), (1, 0), (1, 1), (0, 1)]).tolist())
-        free &= ~((points >= low) & (points <= low + size)).all(axis=1)
-    return blocks, free
 
 
 def _at(grid: Floats, points: Floats) -> Floats:

@@ -21,12 +21,14 @@ def run(full: bool, folder: Path) -> list[Table]:
     with TemporaryDirectory() as temporary:
         for name, grid in terrain_grids():
             terrain = Terrain(name, grid, Path(temporary))
-            found = [terrain.error(terrain.simulate(budget, 0).predict(terrain.points)[0]) for budget in FIXED]
+            found = [
+                terrain.error(terrain.simulate({"budget": budget}, 0).predict(terrain.points)[0]) for budget in FIXED
+            ]
             curve = np.polyfit(np.log(FIXED), np.log(found), 1)  # a power law, which evens out each run's luck
             for least in LEAST:
                 std = float(np.exp(np.polyval(curve, np.log(least))))
                 for seed in range(1, 3 if full else 2):
-                    result = terrain.simulate(3 * least, seed, until={"std": std})
+                    result = terrain.simulate({"budget": 3 * least}, seed, until={"std": std})
                     error = terrain.error(result.predict(terrain.points)[0]) / std
                     for column in (name, "all"):
                         errors.add(f"{least} m", column, error)

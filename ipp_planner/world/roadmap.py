@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -84,9 +84,8 @@ class Roadmap:
         way = _way(self.space, self.owner, place, int(self.seeds[node]))
         return checker.straightened(np.vstack([here, way, self.positions[node]])), node
 
-    def priced(self, price: Callable[[Floats, Floats], Floats]) -> Roadmap:
-        """The same edges, each at the price of driving from its start to its end."""
-        prices = price(self.positions[self.graph.tails], self.positions[self.graph.heads])
+    def priced(self, prices: Floats) -> Roadmap:
+        """The same edges, at these prices."""
         return replace(self, graph=replace(self.graph, costs=prices.clip(min=1e-3)))
 
     def without(self, nodes: ArrayLike) -> Roadmap:

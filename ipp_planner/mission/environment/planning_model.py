@@ -19,7 +19,7 @@ from ipp_planner.mission.config import Mission, Robot, Sensor
 from ipp_planner.mission.environment.reachable_region import ReachableRegion, StuckError
 from ipp_planner.planning.problem.measurement_model import NO_SITE, MeasurementModel
 from ipp_planner.world.graph import Graph
-from ipp_planner.world.motion.cost import Cost
+from ipp_planner.world.motion.cost import DISTANCE, Cost
 from ipp_planner.world.motion.model import MotionModel
 from ipp_planner.world.motion.tariff import Tariff
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -68,12 +68,23 @@ class PlanningModel:
         return self.mission.motion(self.robot)
 
     @cached_property
+    def _edge_costs(self) -> Floats:
+        graph, positions = self.full_roadmap.graph, self.full_roadmap.positions
+        return self.motion.legs(positions[graph.tails], positions[graph.heads])
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether a metre costs the same everywhere, and in every direction."""
+        if self.robot.speed is None:
+            return True
+        return np.allclose(self._edge_costs, np.outer(self._edge_costs[:, DISTANCE], self.motion.level_metre))
+
+    @cached_property
     def tariff(self) -> Tariff:
         """Turns a cost into the typical metres that the roadmap's edges and all budgets here are in."""
-        graph, positions = self.full_roadmap.graph, self.full_roadmap.positions
-        if self.motion.is_uniform or not len(graph.heads):
+        if self.is_uniform:
             return Tariff.of(self.motion.level_metre, self.robot.limits)
-        total = Cost.of(self.motion.legs(positions[graph.tails], positions[graph.heads]).sum(axis=0))
+        total = Cost.of(self._edge_costs.sum(axis=0))
         return Tariff.of(total.times(1 / total.distance), self.robot.limits)
 
     def leg_prices(self, starts: Floats, ends: Floats) -> Floats:
@@ -87,7 +98,7 @@ class PlanningModel:
     @cached_property
     def roadmap(self) -> Roadmap:
         """The roadmap at the robot's prices, without the places that its navigator could not reach."""
-        full = self.full_roadmap if self.motion.is_uniform else self.full_roadmap.priced(self.leg_prices)
+        full = self.full_roadmap if self.is_uniform else self.full_roadmap.priced(self.tariff.price(self._edge_costs))
         if not self.has_blocked_nodes:
             return full
         distances = np.linalg.norm(full.positions[:, None] - self.avoided, axis=2).min(axis=1)

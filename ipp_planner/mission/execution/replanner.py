@@ -264,7 +264,10 @@ class Replanner:
         parked = not self._state.under_way or (self._routes.earlier is None and self._routes.route is None)
         effort = FIRST_PLAN_EFFORT if parked else 1
         if mission.replan_moves is not None:
-            guessing = mission.field.length_scale is None and not mission.prior_readings  # so it will soon be replanned
+            # A point that has yet to learn its field will soon replan; a vehicle's later replans only bend this route.
+            guessing = mission.field.length_scale is None and not (
+                mission.prior_readings or self._budget.motion.arc_radius
+            )
             effort = effort ** (1 if guessing else 2) if parked else FIRST_PLAN_EFFORT if afresh else 1
             return Options(iterations=effort * mission.replan_moves, seed=seed)
         if self._starved and mission.planner.anytime and not mission.planner.improves_warm_start:  # that one has lanes

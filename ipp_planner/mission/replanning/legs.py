@@ -110,7 +110,7 @@ def straightened(model: PlanningModel, way: Floats) -> Floats:
     if model.has_blocked_nodes:
         return way
     straight = model.reachable_region.checker.straightened(way)
-    if model.motion.is_uniform:
+    if model.is_uniform:
         return straight
     return min(straight, way, key=lambda line: model.leg_prices(line[:-1], line[1:]).sum())
 

@@ -40,15 +40,12 @@ class MotionModel:
     def can_pivot(self) -> bool:
         return self.vehicle.turn_radius is None
 
-    @property
-    def is_uniform(self) -> bool:
-        """Whether a metre costs the same everywhere, and in every direction."""
-        return self.ground == Ground() or self.vehicle.speed is None
-
     @cached_property
     def level_metre(self) -> Cost:
         """What one straight metre costs on level ground, or in still water."""
-        return Cost.of(MotionModel(self.vehicle).legs(np.zeros((1, 2)), np.array([[1.0, 0.0]]))[0])
+        return Cost.of(
+            MotionModel(self.vehicle).legs(np.zeros((2, 2)), np.array([(1.0, 0.0), (-1.0, 0.0)])).mean(axis=0)
+        )
 
     def range(self, limits: Cost) -> float:
         """The metres that these limits allow, straight on over level ground or still water."""

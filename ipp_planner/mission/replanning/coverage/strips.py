@@ -91,7 +91,7 @@ class Strips:
         angles = []
         for angle in (best, yaw) if extents(best).prod() < 0.99 * extents(yaw).prod() else (yaw,):
             angles += [angle, angle + math.pi / 2][:: 1 if np.diff(extents(angle))[0] <= 0 else -1]
-        return angles if self._model.motion.is_uniform else self._with_cheapest(angles, points)
+        return angles if self._model.is_uniform else self._with_cheapest(angles, points)
 
     def _with_cheapest(self, angles: list[float], points: Floats) -> list[float]:
         """Cheapest first, and with any direction that is much cheaper: along the contours, or across the current."""
