@@ -1,6 +1,5 @@
 import csv
 import json
-import math
 from functools import partial
 
 import numpy as np
@@ -156,9 +155,12 @@ def test_a_vehicle_that_does_not_suit_its_site_is_refused_with_the_cause(robot, 
         route(robot, **keys)
 
 
-@pytest.mark.parametrize("noise_std", [0.1, 0.5])
-def test_a_stop_comes_before_optional_uses_of_a_sensor(noise_std):
-    sensors = {"probe": {"noise_std": noise_std}, "drill": {"noise_std": 0.01, "cost": 1}}
-    result = ipp.plan(mission({"budget": 80}, sensors=sensors, must_visit=[[30, 20]]), forecast=False)
-    assert (result.routes["rover"] == (30, 20)).all(axis=1).any()
-    assert result.summary["robots"]["rover"]["spent"] <= 80 and 2 * math.dist((2, 2), (30, 20)) > 66
+@pytest.mark.parametrize(("budget", "noise_std", "cost"), [(40, 0.1, None), (50, 0.1, 0.5), (50, 0.5, 1)])
+def test_a_stop_comes_before_optional_uses_of_a_sensor_and_before_free_travel(budget, noise_std, cost):
+    sensors = {"probe": {"noise_std": noise_std}} | ({"drill": {"noise_std": 0.01, "cost": cost}} if cost else {})
+    small = {"area": [[0, 0], [20, 0], [20, 10], [0, 10]], "roadmap_spacing": 1.0}
+    survey = mission({"budget": budget}, sensors=sensors, must_visit=[[18, 8]], **small)
+    assert (ipp.plan(survey, forecast=False).routes["rover"] == (18, 8)).all(axis=1).any()
+    result = ipp.simulate(survey | {"replan_moves": 100})
+    assert shapely.LineString(result.routes["rover"]).distance(shapely.Point(18, 8)) <= 0.25
+    assert "left out" not in result.summary["robots"]["rover"]["reason"]

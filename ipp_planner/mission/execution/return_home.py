@@ -98,7 +98,7 @@ class ReturnHome:
 
     def _is_stale(self, known: _Known, position: Point, slack: float) -> bool:
         moved, driven = math.dist(position, known.position), self._poses.travelled - known.travelled
-        least = 0.0 if self._budget.is_uniform else RECOMPUTE_SHARE * known.model.robot.range
+        least = 0.0 if known.model.is_uniform else RECOMPUTE_SHARE * known.model.robot.range
         return moved > max(RECOMPUTE_AFTER, least) and max(moved, driven) > SLACK_SHARE * slack
 
     def _direct_way(self, model: PlanningModel, position: Point) -> Way:

@@ -139,7 +139,8 @@ class _Replan:
         if draft is None and (search := self._search(self._allowance)).is_large:
             draft = best_lanes(search.site, self._clock, 1, needed=True)
         draft = self._whole.draft(travel) if draft is None else draft
-        return worthwhile_uses(self._request, draft, travel, least, self._uses_left)
+        held = self._request.held if self._stops else 0.0  # or the return reserve would turn it back short of a stop
+        return worthwhile_uses(self._request, draft, travel, least + held, self._uses_left)
 
     def _search(self, allowance: Cost) -> Search:
         """Where the stops leave room, budget is held back for the return reserve, and then peaks become stops too."""
