@@ -92,9 +92,13 @@ class ReplanRequest:
         A route that winds on its way back has the reserve in its bends. It is released as the robot nears home.
         """
         model, earlier = self.planning_model, self.earlier
-        if earlier is None or not self.return_reserve or model.mission.planner.keeps_route:  # it could never regrow
+        if not self.return_reserve or model.mission.planner.keeps_route:  # it could never regrow
             return 0.0
-        return self.spare_needed(earlier)
+        if earlier is not None:
+            return self.spare_needed(earlier)
+        stops = [model.node_at(point) for point in self.must_visit if point in model.reachable_region.snapped_points]
+        to_goal = model.distances_to(model.goal)[stops]
+        return self.return_reserve * float(to_goal[np.isfinite(to_goal)].max(initial=0))
 
     def spare_needed(self, points: Floats) -> float:
         """The budget beyond this route's price that keeps the return reserve at each of its points."""
