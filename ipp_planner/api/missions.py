@@ -84,11 +84,11 @@ def simulate(
             if journal:
                 journal.append(batch)
             (progress or _ignore)(simulation.share_done)
-    field_map, summary = _mapped(_header(mission, "simulate"), entries, truth)
-    if output is not None:
-        from ipp_planner.formats.run_folder import write_field_map  # matplotlib takes a while to load
+        field_map, summary = _mapped(_header(mission, "simulate"), entries, truth)
+        if output is not None:  # while the open journal still keeps other runs out of the folder
+            from ipp_planner.formats.run_folder import write_field_map  # matplotlib takes a while to load
 
-        write_field_map(Path(output), field_map, summary, new_truth=True)
+            write_field_map(Path(output), field_map, summary, new_truth=True)
     return Result(field_map, summary, entries)
 
 

@@ -59,7 +59,7 @@ class Result:
                 return write_field_map(folder, self._map, self.summary, points)
         with Journal(folder, header, resume=False, overwrite=overwrite) as journal:
             journal.append(self._entries)
-        return write_field_map(folder, self._map, self.summary, points, new_truth=True)
+            return write_field_map(folder, self._map, self.summary, points, new_truth=True)
 
     def __repr__(self) -> str:
         summary = self.summary

@@ -150,3 +150,19 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert runpy.run_path(str(EXAMPLES / "survey.py"))["result"].summary["truth"]["rmse"] < 1
     left = runpy.run_path(str(EXAMPLES / "own_planner.py"))["left"]
     assert left["aspo-refine"] < left["random-tours"] < 1
+
+
+@pytest.mark.parametrize("saved_later", [False, True])
+def test_a_folder_stays_locked_until_its_last_file_is_written(tmp_path, monkeypatch, saved_later):
+    def write_as_another_run_begins(folder, *_, **__):
+        with pytest.raises(ipp.InputError, match="Another run is writing"):
+            ipp.simulate(with_rover(budget=3), output=folder, overwrite=True)
+        refused.append(folder)
+
+    refused = []
+    monkeypatch.setattr("ipp_planner.formats.run_folder.write_field_map", write_as_another_run_begins)
+    if saved_later:
+        ipp.simulate(with_rover(budget=3)).save(tmp_path)
+    else:
+        ipp.simulate(with_rover(budget=3), output=tmp_path)
+    assert refused == [tmp_path]

@@ -70,6 +70,12 @@ class Track:
                 f"and pass the seconds to add to the readings' times, such as --time-offset {shift:.0f} "
                 "if both began together."
             )
+        if not self.time_offset and (shares[TIME_ZONES != 0] >= now).any():
+            logger.warning(
+                "%s: %s lasts so long that it would also fit some hours apart. Both are taken to be in one time zone; "
+                "if they are not, pass --time-offset.",
+                *(source, self.name),
+            )
         return times
 
     def _spans(self, times: Floats) -> str:
