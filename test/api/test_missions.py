@@ -166,3 +166,10 @@ def test_a_folder_stays_locked_until_its_last_file_is_written(tmp_path, monkeypa
     else:
         ipp.simulate(with_rover(budget=3), output=tmp_path)
     assert refused == [tmp_path]
+
+
+def test_a_team_whose_first_search_has_no_time_still_sets_out():
+    robots = {name: {"start": [1, 1], "budget": 30} for name in "ab"}
+    mission = {"area": [[0, 0], [20, 0], [20, 12], [0, 12]], "replan_time": 0.001, "robots": robots}
+    summary = ipp.simulate(mission, timed=True).summary
+    assert min(robot["distance"] for robot in summary["robots"].values()) > 20

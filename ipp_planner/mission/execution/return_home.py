@@ -54,7 +54,7 @@ class ReturnHome:
             return
         if state.under_way and not state.heading_home:
             slack, limit = self._slack(model, position, Cost())
-            if slack <= 0 and slack + self._grace(model, position) <= 0:
+            if slack <= 0:
                 routes.change_course(Event.TURN_HOME, limit)
                 state.recalled_at = self._budget.battery.charge
                 self._was_a_guess = limit is not ReturnReason.BUDGET
@@ -70,12 +70,6 @@ class ReturnHome:
         may_go_on = self._was_a_guess and state.return_reason in (ReturnReason.BATTERY, ReturnReason.TIME_LIMIT)
         if may_go_on and rest and self._budget.has_much_to_spare(rest):  # as when the way back was in doubt
             routes.change_course(Event.CANCEL_RECALL, None)
-
-    def _grace(self, model: PlanningModel, position: Point) -> float:
-        """Close to a must-visit point, the margin on top of the reserve goes to reaching it."""
-        margin = self._budget.margin.distance
-        left = (point for point in model.mission.must_visit if point not in self._state.visited)
-        return margin if any(math.dist(position, point) < margin for point in left) else 0.0
 
     def can_afford(self, use: Cost, model: PlanningModel, position: Point) -> bool:
         """Whether the return reserve is still kept after a sensor's use here."""

@@ -27,6 +27,7 @@ LEAST_GAP = 1.0  # metres between the passes of a large site
 MOST_NODES, SLOW_TARGETS = 6000, 350  # for a search of the roadmap within a replan; and on a slow processor
 MISFIT = 0.1  # of the budget: an earlier route that is so much too long or short competes with new lanes
 MOVES_A_LAYOUT, SMALL_SITE_LAYOUTS, MOST_LAYOUTS = 2500, 8, 40
+LEAST_USED = 0.85  # of the allowance
 AMPLE_SECONDS, AMPLE_MOVES = 1.0, 20_000
 
 
@@ -44,6 +45,7 @@ class Search:
     clock: Clock
     memory: ReplanMemory
     starts: list[Floats] = field(default_factory=list)
+    has_tried_lanes: bool = False
 
     def effort(self, share: float) -> Options:
         """This share of the time that is left, and of the moves."""
@@ -135,6 +137,7 @@ def lanes(search: Search) -> Floats | None:
     needed = search.memory.is_outgrown(request) or (not search.starts and (search.is_large or request.earlier is None))
     if not (needed or search.is_misfit):
         return None
+    search.has_tried_lanes = needed
     most = MOST_LAYOUTS if search.is_large else SMALL_SITE_LAYOUTS
     clock = Clock(search.clock.share(0.4 if search.is_large else 0.15))
     return best_lanes(site, clock, most if moves is None else min(1 + moves // MOVES_A_LAYOUT, most), needed)
@@ -154,6 +157,16 @@ def roadmap_search(search: Search) -> Floats | None:
     return site.filled(fitted) if search.is_misfit and model.mission.planner.improves_warm_start else fitted
 
 
+def last_resort(search: Search) -> Floats | None:
+    """Lanes, whatever the objective, where a search that ran out of time has left most of the budget unused."""
+    site = search.site
+    if not (site.model.mission.planner.improves_warm_start and search.is_misfit) or search.has_tried_lanes:
+        return None
+    if any(site.cost(points).share_of(site.allowance) > LEAST_USED for points in search.starts):
+        return None
+    return best_lanes(site, search.clock, 1, needed=True)
+
+
 def _is_worth_searching(search: Search) -> bool:
     """Given that there is a route already."""
     request, model = search.site.request, search.site.model
@@ -168,4 +181,4 @@ def _is_worth_searching(search: Search) -> bool:
     return bool(has_moved) and model.motion.can_pivot
 
 
-PROPOSERS: tuple[Callable[[Search], Floats | None], ...] = (earlier_route, lanes, roadmap_search)
+PROPOSERS: tuple[Callable[[Search], Floats | None], ...] = (earlier_route, lanes, roadmap_search, last_resort)

@@ -212,7 +212,7 @@ class Budget:
         is_unforeseen = limit.reason is ReturnReason.BATTERY and not self._robot.energy
         return min(self._robot.range, 1 / limit.per_metre) if is_unforeseen else self._robot.range
 
-    def margin(self, limit: Limit) -> Cost:
+    def _margin(self, limit: Limit) -> Cost:
         """For what the robot drives before it hears a new path, for what the odometer misses, and for a last turn."""
         metres = 2 * self._longest_step + self._mission.arrival_distance + 0.005 * self._reach(limit)
         return self._metre.times(metres).plus(self.motion.pivot(math.pi / 2))
@@ -229,7 +229,7 @@ class Budget:
         }
         slacks = []
         for limit in self.limits():
-            reserve = self._reserve(limit, Way(way_home.cost.plus(self.margin(limit)), way_home.shift))
+            reserve = self._reserve(limit, Way(way_home.cost.plus(self._margin(limit)), way_home.shift))
             slacks.append(((limit.left - taken[limit.reason] - reserve) / limit.per_metre, limit.reason))
         return min(slacks)
 
@@ -282,7 +282,7 @@ class Budget:
         for limit in self.limits():
             level = self._metre.times(self._robot.range)  # long enough that no slope cancels it
             uphill = self._expected(limit, Way(level, shift)) - self._expected(limit, Way(level))
-            margin = self.margin(limit)[limit.column] / self._metre[limit.column]
+            margin = self._margin(limit)[limit.column] / self._metre[limit.column]
             metres = (limit.left - uphill) / limit.per_metre - margin / self.detour_ratio
             metres -= min(last_stretch * self._reach(limit) / self.detour_ratio, 0.1 * metres)
             allowed[limit.column] = min(allowed[limit.column], metres * self._metre[limit.column])
