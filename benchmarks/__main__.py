@@ -31,6 +31,7 @@ BENCHMARKS = [
     "shores",
     "counts",
     "mixed_logs",
+    "large_logs",
     "missions",
     "adaptive",
     "faults",

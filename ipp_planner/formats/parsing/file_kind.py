@@ -123,7 +123,7 @@ _TEXT_KINDS = (
     (r"(ncols|nrows)\s+\d+\s+(ncols|nrows)\s", FileKind.ESRI_ASCII),
     (r"(999\s+[^\n]*\n\s*)*0\s+SECTION\s+2\s", FileKind.DXF),
     (r"FMT,\s*\d+,\s*\d+,", FileKind.DATAFLASH_TEXT),
-    (r"(?s:.{0,2000}?)(?m:^)\$[A-Z]{2}RDD,", FileKind.BGEIGIE),
+    (r"(?s:.{0,2000}?[\r\n])?\$[A-Z]{2}RDD,", FileKind.BGEIGIE),
     (r"/(?s:.*?)(?m:^)(/ *={3}|(Line|Tie)[ \t]+\S+[ \t]*[\r\n])|/[^\n]*XYZ EXPORT", FileKind.GEOSOFT),
     (r"version https://git-lfs", FileKind.LFS_POINTER),
 )

@@ -84,7 +84,7 @@ def find_timed_layout(
             if not has_number and len(row) > 1 and time_columns(row):
                 layout = TableLayout(separator, row, [], index + 1)
     if not found:
-        raise error("has no header with a column of times, by which to join it to the track. Call that column time.")
+        raise error("has no rows under a header with a column of times, by which to join it. Call that column time.")
     return max(found, key=lambda layout: (layout.separator != " ", len(layout.titles)))
 
 

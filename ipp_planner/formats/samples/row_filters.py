@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -20,7 +21,7 @@ logger = logging.getLogger(__name__)
 FLAGGED = "flagged as invalid"
 MOST_LISTED = 12
 # Under these titles a column says yes or no; under the vaguer ones only a plain word can be trusted.
-_SOUND_TITLES = {"valid", "validity", "isvalid", "ok", "good", "healthy", "health", "gültig"}
+_SOUND_TITLES = {"valid", "validity", "ok", "good", "healthy", "health", "gültig"}
 _FAULT_TITLES = {"invalid", "bad", "fault", "faulty", "rejected"}
 _VAGUE_TITLES = {"status", "quality", "flag", "qc", "qa", "state"}
 _OF_ANY_READING = {"is", "data", "reading", "value", "sample", "sensor", "position", "pos", "gps", "gnss", "fix"}
@@ -94,7 +95,7 @@ def _flags(table: Table, column: int, conditions: Sequence[Condition]) -> Iterat
 
 def _fault_words(title: str, value_words: set[str]) -> set[str]:
     """The cells that mark a fault under this title. None do, if it is no flag, or the flag of another quantity."""
-    words = set(title_words(title))
+    words = set(title_words(re.sub(r"(?i)(in)?valid", r" \g<0>", title)))  # DEPTHVALID has no case to split it by
     if not words - _SOUND_TITLES - _FAULT_TITLES - _VAGUE_TITLES <= value_words | _OF_ANY_READING:
         return set()
     if words & _FAULT_TITLES:

@@ -52,6 +52,7 @@ def test_a_condition_that_nothing_meets_is_refused(tmp_path, where, words):
     ("title", "good", "bad", "counts"),
     [
         ("DepthValid", "T", "F", True),
+        ("DEPTHVALID", "T", "F", True),
         ("is_valid", "1", "0", True),
         ("invalid", "false", "TRUE", True),
         ("Status", "A", "V", True),
