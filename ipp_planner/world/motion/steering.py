@@ -129,9 +129,10 @@ class _Gap:
             sources, behind, source_legs = _with_any_heading(sources, behind, source_legs, self._places[0], 0.0, 0)
         ahead, target_legs = self._stations(at, min(at + reach, self._along[last]), slice(self._fault, last))
         clear = ~self._faults[target_legs + 1] | (self._ends[target_legs] - ahead > 2 * self._steering.radius)
+        clear = clear if clear.any() else ahead > at + 2 * self._steering.radius
         ahead, target_legs = ahead[clear], target_legs[clear]
         targets = self._poses(ahead, target_legs)
-        if self._along[last] <= at + reach or not len(ahead):
+        if self._along[last] <= at + reach:
             targets, ahead, target_legs = _with_any_heading(
                 targets, ahead, target_legs, self._places[last], self._along[last], -1
             )

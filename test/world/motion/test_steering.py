@@ -60,3 +60,10 @@ def test_a_skid_steer_rounds_the_corners_that_have_room_and_pivots_at_the_others
     steering = Steering(3.0, True, within(YARD), NO_STOPS)
     line = steering.smoothed(np.array([(-12, -12), (12, -12), (12, 12), (11, 12), (11, 4)], float))
     assert driving.standing_turns(line, 1.5, 0.5) == pytest.approx(math.pi)
+
+
+def test_a_round_trip_that_is_cramped_all_the_way_is_not_cut_to_nothing():
+    angles = np.linspace(0, 2 * math.pi, 81)
+    saw = as_points((10 + 0.5 * (np.arange(81) % 2)) * np.exp(1j * angles))
+    steering = Steering(RADIUS, False, within(YARD), NO_STOPS)
+    assert driving.metres(steering.smoothed(steering.mended(saw, False, False, Patience()))) > 50
