@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.features import Feature, features_of
 from ipp_planner.formats.maps.gis_layers import read_layers
@@ -40,6 +41,8 @@ def read_dxf(path: Path, frame: Frame) -> list[Feature]:
                 is_piece = geometry.geom_type == "LineString" and not geometry.is_closed
                 label = f"on the layer {layer}" if is_piece else f"no. {number + 1} on the layer {layer}"
                 features += features_of(geometry, label, None)
+    if wild := [feature for feature in features if not all((abs(ring) < 1e12).all() for ring in feature.rings)]:
+        raise InputError(f"{path}: {wild[0]} has a corner that is no place. Export the drawing again.", path=path)
     return _in_metres(sorted(features, key=lambda feature: feature.label), path, frame)
 
 

@@ -138,7 +138,8 @@ def _layers(copy: Path, source: Path) -> Iterator[Layer]:
         if not _HARMLESS.search(complaint):
             logger.warning("%s: %s", source, complaint.replace(str(copy), source.name))
     for name, (meta, _, binary, columns) in zip(names, contents, strict=True):
-        geometries = geometry_library().from_wkb(binary, on_invalid=_repair())
+        with np.errstate(invalid="ignore"):  # a coordinate that is no number is for the caller to name
+            geometries = geometry_library().from_wkb(binary, on_invalid=_repair())
         lost = sum(shape is None and stored is not None for shape, stored in zip(geometries, binary, strict=True))
         if lost and copy.suffix != ".gpx":  # a track may have a segment of one point, which is no line
             raise InputError(f"{source}: {lost} shapes of the layer {name} are damaged. Export it again.", path=source)

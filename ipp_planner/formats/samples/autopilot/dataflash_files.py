@@ -135,7 +135,7 @@ class TextFile(DataflashFile):
             offsets, least, most = kinds.get(name) or (None, 0, 0)
             if not line.endswith(b"\n") and line.strip():
                 cut = number  # its last number may have lost digits
-            elif name == b"FMT" and line.count(b",") >= 5:
+            elif name == b"FMT" and _text(line).count(",") >= 5:
                 _, kind, _, title, codes, titles = _text(line).replace(" ", "").strip().split(",", 5)
                 if self._define(int(kind) if kind.isdecimal() else -1, 0, title, codes, titles):
                     has_commas = set(codes) & {*_TEXT_CODES, _ARRAY_CODE}
