@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.belief.recognition import look_like_counts
-from ipp_planner.belief.screening.log_checks import KEEP_ALL, is_track, screen
+from ipp_planner.belief.screening.log_checks import KEEP_ALL, find_strays, is_track, screen
 from ipp_planner.belief.screening.outliers import SPIKE
 from ipp_planner.belief.screening.transit import find_transit
 from ipp_planner.errors import InputError
@@ -94,6 +94,8 @@ def _without_transit(samples: Samples, title: str, area: Area | None) -> tuple[S
     if not is_track(samples.positions):
         return samples, 0
     transit = find_transit(samples.positions)
+    if transit.any():  # fixes that nothing leads to are for the screening to name
+        transit &= ~find_strays(samples.positions)
     if area is not None and transit.any():
         transit &= ~area.contains(samples.positions)
     elif transit.mean() > MOSTLY_TRANSIT:

@@ -53,6 +53,7 @@ SECONDS_IN = {
     for word in words.split()
 }
 _TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "utc", "epoch", "elapsed", "zeit", "uhrzeit", "heure", "hora"}
+_TIME_WORDS |= {"seen"}  # WiGLE's FirstSeen
 _ALONE = {"t", "date", "datum", "seconds", "secs", "millis", "micros"}  # a time only where nothing else is said
 _BRACKETS = re.compile(r"[(\[].*")
 

@@ -16,6 +16,7 @@ from ipp_planner.mission.logs.crossovers import Bins, Crossovers
 from ipp_planner.mission.logs.passes import TESTS, Explanation, Passes, evidence_for, misfit_if_clear, rounded, spread
 
 MOST_GROUPS = 30  # the smallest beyond these count as one
+SMALLEST_GROUP, LEAST_GROUPED = 4, 0.4  # readings, and the share of them that must be in such groups
 MOST_COLUMNS = 8
 MATTERS = 0.35  # of the error from one pass to the next: a smaller gap between groups is lost in the map's own
 SIDE_BY_SIDE = 0.5  # pass spacings: groups whose readings usually lie closer than this read the same ground
@@ -77,7 +78,7 @@ def explain_by_column(passes: Passes, labels: Mapping[str, np.ndarray], unit: st
     groupings: dict[bytes, tuple[Ints, list[str]]] = {}
     for title in sorted(labels, key=lambda title: not _SOURCES.search(title)):
         groups = _numbered(labels[title])
-        if groups.any() and len(groups) >= 4 * (groups.max() + 1) and not _PASSES.search(title):
+        if groups.any() and not _PASSES.search(title):
             groupings.setdefault(groups.tobytes(), (groups, []))[1].append(title)
     for groups, titles in list(groupings.values())[:MOST_COLUMNS]:
         if _are_classes(passes, groups) or not (found := compare_groups(passes, groups)):
@@ -89,9 +90,14 @@ def explain_by_column(passes: Passes, labels: Mapping[str, np.ndarray], unit: st
 
 
 def _numbered(cells: np.ndarray) -> Ints:
-    """Each reading's group. The largest is 0."""
-    numbers = {cell: min(number, MOST_GROUPS) for number, (cell, _) in enumerate(Counter(cells.tolist()).most_common())}
-    return np.array([numbers[cell] for cell in cells.tolist()])
+    """Each reading's group: 0 for the largest, and one last for all that are tiny.
+
+    All are 0 if most are tiny, as the column then names places or moments.
+    """
+    counts = Counter(cells.tolist()).most_common(MOST_GROUPS)
+    numbers = {cell: number for number, (cell, count) in enumerate(counts) if count >= SMALLEST_GROUP}
+    groups = np.array([numbers.get(cell, len(numbers)) for cell in cells.tolist()])
+    return groups * (np.mean(groups < len(numbers)) >= LEAST_GROUPED)
 
 
 def _are_classes(passes: Passes, groups: Ints) -> bool:

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 from shared_data import SHARED, needs_shared
 
 import ipp_planner as ipp
+from ipp_planner.api.log_preparation import LogOptions, prepare_log
 from ipp_planner.belief.screening.log_checks import find_strays, screen
 from ipp_planner.belief.screening.transit import find_transit
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.report.text import cautions
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.raster import read_raster
-from ipp_planner.formats.samples.samples import read_samples
+from ipp_planner.formats.samples.samples import Samples, read_samples
 
 TRACK = lanes(100, 10, 1.0)
 SCATTERED = 100 * np.random.RandomState(0).rand(80, 2)
@@ -188,6 +189,12 @@ def test_the_way_to_a_site_is_told_from_the_survey(parts, on_the_way):
     expected = np.concatenate([np.full(len(part), number in on_the_way) for number, part in enumerate(parts)])
     found = find_transit(np.concatenate(parts))
     assert not (found & ~expected).any() and found.sum() >= expected.sum() - 4
+
+
+def test_first_fixes_far_away_are_strays_and_no_drive():
+    places = np.r_[[(3000, 2000)] * 3, TRACK]
+    samples = Samples(places, np.full(len(places), 2.0), None, 0, "depth", [""] * len(places))
+    assert prepare_log(samples, "log", None, LogOptions(), None)[1]["dropped"] == {"stray position": 3}
 
 
 def test_the_site_is_mapped_without_the_drive_to_it_or_a_word_of_units(caplog):

@@ -48,6 +48,11 @@ def test_a_column_that_splits_the_readings_is_named_with_its_gap_and_the_flag(gr
     assert f"--where {title}=0" in split["mend"]
 
 
+@pytest.mark.parametrize("run", [1, 5, 20])
+def test_a_column_that_counts_up_along_the_track_is_no_split(run):
+    assert not check(read(TRACK[::4]), TRACK[::4], None, labels={"sensor packet": ROWS[::4] // (4 * run)})[1]
+
+
 def test_networks_of_one_mean_are_told_apart_by_their_shapes():
     places = np.repeat(TRACK[::2], 2, axis=0)
     second = np.arange(len(places)) % 2 == 1
