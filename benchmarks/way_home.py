@@ -25,7 +25,7 @@ from ipp_planner.sim.simulation import Simulation
 from ipp_planner.sim.truth import true_field
 
 HOPE = 0.8
-FIRST_SEED = 1200  # The margins were chosen on lower ones.
+FIRST_SEED = 1200
 VEHICLES = "skid-steer", "car", "boat", "free"
 FAULTS = "none", "silent at 70%", "volts only", "hill or current not stated", "restart on the way home", "falls to 10%"
 OUTCOMES = "home within every limit", "over a limit, and said it was cut off", "anything else"

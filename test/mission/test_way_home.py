@@ -40,7 +40,7 @@ def gauge(drive):
 def test_a_battery_that_falls_silent_is_carried_forward_by_its_drain_and_the_status_says_so():
     drive = long_range()
     drive.to_the_end(lambda: charge(drive) > 0.7 and gauge(drive)())
-    assert drive.is_home and 0.15 <= charge(drive) < 0.35
+    assert drive.is_home and 0.15 <= charge(drive) < 0.4
     assert "battery" in drive.decision.reason and said(drive, "fallen silent")
 
 

@@ -124,7 +124,7 @@ class ArcSteering:
         to_go = leg.length - leg.along(position)
         if len(self._legs) < 2 or not (spread := self._corner(0.0, leg, self._legs[1]).spread):
             return to_go <= AT_CORNER
-        return to_go <= 0 or (to_go < spread and self._legs[1].along(position) > -to_go)
+        return to_go <= 0 or (to_go < spread and self._legs[1].along(position) > to_go)
 
     def _corners(self) -> list[Corner]:
         """Those just behind, and those ahead up to the first that is not rounded. The path's end is such a one."""

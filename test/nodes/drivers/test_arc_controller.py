@@ -44,6 +44,7 @@ def drive(path, limits, current=0j, yaw=0.0, republish=False):
         track.append((position.real, position.imag))
         seen.append((track[-1], yaw))
         commands.append(command)
+        assert steering.distance_off(seen[0][0]) < 0.5, "it has lost its place on the path"
         assert len(track) < 5000, "it never arrives"
         if republish and passed < len(path) - 2 and math.dist(track[-1], path[passed + 1]) < 0.15:
             passed += 1
@@ -70,6 +71,11 @@ def test_a_boat_holds_its_line_in_a_current_also_one_that_is_stronger_than_state
     path = path_of(3.0, (30, 12), (20, -12), (20, 0))
     track, _, _ = drive(path, Limits(1.0, 1.0, 1.0, 3.0, stated), current=0.3 + 0.4j, yaw=-0.4)
     assert off(track, path) < 0.3 and math.dist(track[-1], path[-1]) < 0.15
+
+
+def test_a_slight_bend_between_long_legs_is_not_taken_for_passed_too_soon():
+    path = [(0.0, 0.0), (20.0, 0.0), (40.0, 0.1)]
+    assert off(drive(path, Limits(1.5, 2.0, 1.0, 1.5))[0], path) < 0.06
 
 
 def test_a_skid_steer_takes_arcs_at_speed_and_sharp_corners_on_the_spot():

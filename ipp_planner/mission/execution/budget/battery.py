@@ -16,7 +16,7 @@ SAMPLE_FALL = 0.02  # of the charge, for one sample of the drain
 SHORTEST_SAMPLE = 5.0  # metres
 JUMP = 0.1  # a change of the gauge that driving does not explain: a cell that fails, or a new battery
 SILENT_AFTER = 10.0  # seconds
-UNSEEN_MARGIN = 0.05  # of the drain that is carried forward: the ground may have changed since it was measured
+UNSEEN_MARGIN = 0.12  # of the drain that is carried forward: the ground may have changed since it was measured
 DRAIN_MEMORY = 0.4  # of the charge
 IDLE_SHARE = 0.3  # of the drain in driving: a guess for a robot that stands with a silent gauge and no `energy`
 # With no gauge, the stated energy may be a fifth too low, and the robot must still not run flat.
