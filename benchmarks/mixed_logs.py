@@ -113,6 +113,8 @@ def _as_advised(path: Path, result: ipp.Result) -> ipp.Result:
     """With the first flag that the warning names."""
     if not (split := result.summary.get("split")):
         return result
+    if split["cause"] == "outing":  # the advice is to drive again
+        return result
     if split["cause"] == "column":
         words = shlex.split(split["mend"])
         return _mapped(path, where=words[words.index("--where") + 1].rstrip(","))

@@ -5,6 +5,7 @@ A pass agrees with itself whatever is wrong with the sensor, so only its crossin
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,12 @@ COARSE = 4  # the far neighbours are among every fourth bin
 ALIKE = 1.3  # the likeness of errors along a leg that any field has
 TAILS = 4.0  # Student's degrees of freedom: real fields are rough in a few places, which must not decide
 # Kernels, with their length scales in pass spacings, and noise. Each explanation is judged with the one that suits it,
-# as a model fitted to faulty readings would have learned their zigzag. The first serves for searching.
+# as a model fitted to faulty readings would have learned their zigzag.
 MODELS = (
     ("matern32", 5.0, 0.03),
     ("matern52", 3.0, 0.003),
     ("matern52", 3.0, 0.05),
+    ("squared_exponential", 2.5, 0.004),
     ("matern12", 8.0, 0.05),
     ("matern32", 3.0, 0.3),
     ("matern32", 2.0, 1.0),
@@ -43,6 +45,7 @@ class Fit(NamedTuple):
     cost: float
     levels: Floats
     level_stds: Floats
+    model: int = 0  # among MODELS
 
     @property
     def error(self) -> float:
@@ -140,15 +143,15 @@ class Crossovers:
         counts = np.bincount(self._legs)
         return float(np.sqrt(np.average((np.bincount(self._legs, fit.errors) / counts) ** 2, weights=counts**2)))
 
-    def fit(self, values: Floats, drift: Floats | None = None, models: int = len(MODELS)) -> Fit:
-        """With the best of the first `models`. `values` and each column of `drift` have a number for each bin."""
+    def fit(self, values: Floats, drift: Floats | None = None, models: Iterable[int] = range(len(MODELS))) -> Fit:
+        """With the best of these `models`. `values` and each column of `drift` have a number for each bin."""
         drift = np.zeros((len(values), 0)) if drift is None else drift
         fits = []
-        for model in range(models):
+        for model in models:
             contrasts, stds = self._krige(model)
             errors = np.sum(contrasts * values[self._members], axis=1)
             columns = np.einsum("tk,tkc->tc", contrasts, drift[self._members])
-            fits.append(_robust_fit(errors, columns, stds, self.worths, self._bins.precision))
+            fits.append(_robust_fit(errors, columns, stds, self.worths, self._bins.precision)._replace(model=model))
         return min(fits, key=lambda fit: fit.cost)
 
     def _worths(self) -> Floats:

@@ -18,12 +18,12 @@ from ipp_planner.mission.logs.passes import TESTS, Explanation, Passes, evidence
 MOST_GROUPS = 30  # the smallest beyond these count as one
 SMALLEST_GROUP, LEAST_GROUPED = 4, 0.4  # readings, and the share of them that must be in such groups
 MOST_COLUMNS = 8
-MATTERS = 0.35  # of the error from one pass to the next: a smaller gap between groups is lost in the map's own
+MATTERS = 0.2  # of the error from one pass to the next: a smaller gap between groups is lost in the map's own
 SIDE_BY_SIDE = 0.5  # pass spacings: groups whose readings usually lie closer than this read the same ground
 SURE = 3.0  # standard errors: a level that is less sure counts as none
 CROSSINGS = 8  # tests with a reading of another group close by
 LEG_SHARE = 0.9  # of the usual error of a whole leg: the least standard error of a step between two
-ABRUPT = 0.3  # the misfit below which a step between two parts of the ground is no longer taken for the field's own
+ABRUPT = 0.45  # the misfit below which a step between two parts of the ground is no longer taken for the field's own
 LEAP = 3.0  # of the largest usual steps: readings do not cross a mere threshold with such a jump
 SEPARATE = 0.7  # the misfit below which groups that do not differ in level are taken for different fields
 # A column with such a title tells where readings came from. Any other may be a class of ground, such as a soil type.
@@ -38,13 +38,15 @@ _PASSES = re.compile(r"line|lane|pass|swath|transect|row|segment|waypoint", re.I
 class Comparison(NamedTuple):
     """Each group's level above that of the largest, and its standard error.
 
-    The groups `overlap` if they read the same ground. `misfit` is the share of their disagreement that is left.
+    The groups `overlap` if they read the same ground, and `cross` if they do so here and there. `misfit` is the share
+    of their disagreement that is left.
     """
 
     levels: Floats
     level_stds: Floats
     misfit: float
     overlap: bool
+    cross: bool
 
 
 def compare_groups(passes: Passes, groups: Ints, leniency: float = 0.0) -> Comparison | None:
@@ -59,17 +61,18 @@ def compare_groups(passes: Passes, groups: Ints, leniency: float = 0.0) -> Compa
     levels[others] = fit.levels
     level_stds[others] = fit.level_stds
     misfit = misfit_if_clear(crossovers, plain, fit, evidence_for(len(others)) - leniency)
+    cross = bool(np.sum(crossovers.gaps <= SIDE_BY_SIDE * bins.spacing) >= CROSSINGS)
     if misfit:
         levelled = passes.less(levels[groups])
-        if passes.has_passes and np.sum(crossovers.gaps <= SIDE_BY_SIDE * bins.spacing) < CROSSINGS:
+        if passes.has_passes and not cross:
             # Between passes that only lie side by side, the field itself may step as it does between any others.
             level_stds[others] = np.maximum(level_stds[others], LEG_SHARE * passes.crossovers.leg_error(levelled))
         if np.max(abs(levels) * (abs(levels) >= SURE * level_stds)) >= MATTERS * levelled.error:
-            return Comparison(levels, level_stds, misfit, overlap)
+            return Comparison(levels, level_stds, misfit, overlap, cross)
     if overlap:
         apart = Crossovers(bins, tested, bins.positions, separate=True, worths=crossovers.worths).fit(values)
         if (misfit := misfit_if_clear(crossovers, plain, apart, evidence_for(len(others)))) and misfit <= SEPARATE:
-            return Comparison(0 * levels, level_stds, misfit, overlap)
+            return Comparison(0 * levels, level_stds, misfit, overlap, cross)
     return None
 
 

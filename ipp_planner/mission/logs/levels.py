@@ -14,6 +14,7 @@ from ipp_planner.mission.logs.passes import Explanation, Passes, rounded
 
 OUTING_GAP = 900.0  # seconds with no reading, after which the water, the weather or the sensor may have changed
 LENIENCY = 2.5  # less evidence is needed than for other faults, as levels do change between outings
+SURE_STEP = 0.45  # the misfit below which passes that only lie side by side give a step well enough to level it
 CROSSED = 0.15  # of the track: a direction with less is only that of the turns
 LIKELIER = 0.93  # a day's level is a likelier cause than a column or a direction that happens to go with the day
 DATED = 1e8  # seconds: a clock that has run for longer counts from 1970
@@ -36,14 +37,18 @@ def explain_by_outing(passes: Passes, unit: str) -> Iterator[Explanation]:
     moved = {name: rounded(step, 3) for name, step in zip(names, steps, strict=True) if step}
     listed = ", and ".join(f"{_higher(step, unit)} on {name}" for name, step in list(moved.items())[:4])
     margin = rounded(INTERVAL_95 * found.level_stds.max(), 1)
+    can_level = found.cross or found.misfit <= SURE_STEP
+    levelled = f"The map is levelled to {names[0]}, to within about {margin:g} {unit}".strip()
     yield Explanation(
         "outing",
         f"the readings are {listed} than on {names[0]}" + f", and {len(moved) - 4} more differ" * (len(moved) > 4),
-        f"The map is levelled to {names[0]}, to within about {margin:g} {unit}".strip(),
+        levelled
+        if can_level
+        else "Their passes do not cross, so to level them, drive one lane on both; or map each alone",
         found.misfit,
         LIKELIER * passes.overall(passes.less(steps[outings])),
         {"reference": names[0], "levels": moved, "margin": margin},
-        steps[outings],
+        steps[outings] if can_level else None,
     )
 
 

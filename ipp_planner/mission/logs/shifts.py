@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.mission.logs.crossovers import Crossovers
+from ipp_planner.mission.logs.crossovers import MODELS, Crossovers
 from ipp_planner.mission.logs.passes import Explanation, Passes, rounded, spread
 from ipp_planner.mission.logs.track import LONGEST_DELAY, Shift
 
@@ -78,7 +78,7 @@ def _best_offset(passes: Passes, search: _Search, distances: Floats) -> Explanat
 
 
 class _Search:
-    """Tries shifts on a stretch from the middle of the log, with one model, which is quick."""
+    """Tries shifts on a stretch from the middle of the log, with few models, which is quick."""
 
     def __init__(self, passes: Passes) -> None:
         self._passes = passes
@@ -86,6 +86,8 @@ class _Search:
         self._among = np.arange(first, min(first + SEARCHED_BINS, len(passes.bins)))
         self._tested = spread(self._among, SEARCH_TESTS)
         self._values = passes.bins.mean(passes.values)
+        # A small shift in a smooth field shows only to a smooth model.
+        self._models = {0, passes.plain.model} if MODELS[passes.plain.model][0] == "squared_exponential" else {0}
         self._costs: dict[Shift, float] = {}
 
     def best(self, start: Shift, part: str, trials: Floats, least: float = -math.inf) -> Shift:
@@ -111,7 +113,7 @@ class _Search:
             positions = self._positions(shift, self._among)
             worths = np.ones(len(self._tested))
             crossovers = Crossovers(self._passes.bins, self._tested, positions, self._among, worths=worths)
-            self._costs[shift] = crossovers.fit(self._values, models=1).cost
+            self._costs[shift] = crossovers.fit(self._values, models=self._models).cost
         return self._costs[shift]
 
     def _positions(self, shift: Shift, moved: Ints) -> Floats:

@@ -110,15 +110,24 @@ class LoggedTrack:
             turns = abs(np.angle(chords[reach:] * chords[:-reach].conj()))[moving[reach:] & moving[:-reach]]
             swing = float(np.median(turns)) if len(turns) else np.pi
             if best is None or swing < best[0]:
-                best = swing, chords, moving
+                best = swing, chords, moving, before, after
             if swing < STEADY or 4 * reach * usual > self.width / 4 or 4 * reach > len(points):
                 break
         assert best is not None
-        _, chords, moving = best
+        swing, chords, moving, before, after = best
+        directions = _sharpened(points, before, after, swing)
         latest = np.maximum.accumulate(np.where(moving, index, moving.argmax()))
-        headings = _by_compass(np.angle(chords[latest]), moving, self._compass)
+        headings = _by_compass(np.angle(directions[latest]), moving, self._compass)
         jumps = np.r_[0, abs(np.diff(points)) * self._breaks[:-1]]
         return np.unwrap(headings), np.cumsum(abs(chords) * moving + jumps)
+
+
+def _sharpened(points: np.ndarray, before: Ints, after: Ints, swing: float) -> np.ndarray:
+    """Each point's chord, as a complex number. Beside a corner, it leans to the half that is on a straight."""
+    back, forth = points - points[before], points[after] - points
+    bends = abs(np.angle(back * back[before].conj())), abs(np.angle(forth * forth[after].conj()))
+    weights = [1 / (bend**2 + (4 * swing + STEADY / 4) ** 2) for bend in bends]
+    return np.asarray(weights[0] * back + weights[1] * forth)
 
 
 def _by_compass(course: Floats, moving: Mask, compass: Floats | None) -> Floats:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from fields import lanes, rms
+from fields import draw, lanes, rms
 
 import ipp_planner as ipp
+from ipp_planner.belief.kernels import Kernel
 from ipp_planner.formats.report.text import cautions, headline
 from ipp_planner.mission.logs.one_field import Log, check_one_field
 from ipp_planner.mission.logs.track import LoggedTrack, Shift
@@ -11,7 +12,7 @@ TRACK = lanes(60, 10, 1.0)
 COUNT = len(TRACK)
 ROWS = np.arange(COUNT)
 TIMES = 1_778_578_200.0 + ROWS  # from 12 May 2026
-FORWARD = np.gradient(TRACK, axis=0) / np.linalg.norm(np.gradient(TRACK, axis=0), axis=1, keepdims=True)
+FORWARD = np.gradient(TRACK, axis=0).round()  # each reading is on a straight along x or y
 LEFT = FORWARD @ [[0, 1], [-1, 0]]
 WEEK = 7 * 86_400
 
@@ -80,6 +81,15 @@ def test_days_are_levelled_to_the_first(second):
     assert rms(values - read(places)) < 0.03 and "split" not in account
     assert account["levelled"][0]["levels"] == pytest.approx({"19 May 2026": -0.6}, abs=0.03)
     assert "lower on 19 May 2026 than on 12 May 2026" in account["levelled"][0]["finding"]
+
+
+def test_days_side_by_side_on_rough_ground_are_not_levelled_by_a_guess():
+    later = TRACK[:, 1] > 31
+    rough = draw(Kernel("matern32", 6.0), TRACK, np.random.RandomState(0))
+    kept = abs(TRACK[:, 1] - 30) > 2.9
+    values = (rough - 2 * later)[kept]
+    same, account = check(values, TRACK[kept], (TIMES + WEEK * later)[kept])
+    assert (same == values).all() and account["split"]["cause"] == "outing" and "both" in account["split"]["mend"]
 
 
 def test_a_heading_error_is_levelled_and_not_called_a_lag_and_a_second_fault_is_still_found():
