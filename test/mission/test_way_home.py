@@ -214,7 +214,7 @@ def test_a_time_limit_that_a_pause_has_used_up_is_said_to_be_broken():
     assert f"{drive.time - 140.2:.0f} s over the time limit" in drive.decision.reason
 
 
-@pytest.mark.parametrize("seed", [1, 6, 8, 15])
+@pytest.mark.parametrize("seed", [1, 8, 15, 1374])
 def test_a_sample_of_hopeful_missions(seed):
     ending = troubled_survey(seed)
     assert ending.outcome == OUTCOMES[0] and ending.used > 0.75

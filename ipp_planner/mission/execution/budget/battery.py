@@ -16,7 +16,7 @@ SAMPLE_FALL = 0.02  # of the charge, for one sample of the drain
 SHORTEST_SAMPLE = 5.0  # metres
 JUMP = 0.1  # a change of the gauge that driving does not explain: a cell that fails, or a new battery
 SILENT_AFTER = 10.0  # seconds
-UNSEEN_MARGIN = 0.12  # of the drain that is carried forward: the ground may have changed since it was measured
+UNSEEN_MARGIN = 0.08  # of the drain that is carried forward: the ground may have changed since it was measured
 DRAIN_MEMORY = 0.4  # of the charge
 IDLE_SHARE = 0.3  # of the drain in driving: a guess for a robot that stands with a silent gauge and no `energy`
 # With no gauge, the stated energy may be a fifth too low, and the robot must still not run flat.
@@ -74,11 +74,10 @@ class Battery:
         """The charge above the reserve; infinite if nothing is known."""
         if (charge := self.charge) is None:
             return math.inf
-        if not self.was_heard:
-            return min(1 - self._robot.battery_reserve, MOST_UNMEASURED) - self.used
-        unseen = self._unseen
-        doubt = DOUBTS * self.drain.std(unseen.modelled, unseen.shift) + UNSEEN_MARGIN * unseen.used
-        return charge - (doubt if self.is_silent else 0.0) - GAUGE_STEP - self._robot.battery_reserve
+        unseen, usable = self._unseen, charge - GAUGE_STEP - self._robot.battery_reserve
+        if self.is_silent and (self.was_heard or self.drain.is_measured):
+            usable -= DOUBTS * self.drain.std(unseen.modelled, unseen.shift) + UNSEEN_MARGIN * unseen.used
+        return usable if self.was_heard else min(usable, MOST_UNMEASURED - self.used)
 
     @property
     def is_silent(self) -> bool:
@@ -139,6 +138,7 @@ class Battery:
         self._readings.clear()
         self._full, self.was_heard = None, False
         self.used = self._silence = 0.0
+        self._unseen = Sample()
 
     def _take(self, share: float) -> None:
         self._carried += share

@@ -53,6 +53,10 @@ class Calibration:
         return self._sums.tolist()
 
     @property
+    def is_measured(self) -> bool:
+        return bool(self._sums[0] > FEWEST_SAMPLES)
+
+    @property
     def gain(self) -> float | None:
         """The real usage for each modelled unit on a round trip; None while nothing is known."""
         return self._coefficients[0] if self._coefficients else None
@@ -81,7 +85,7 @@ class Calibration:
         prior, (count, metres), products = self._prior, self._sums[:2], self._sums[2:].reshape(5, 5)
         self._coefficients: list[float] = []
         self._covariance: Floats = np.zeros((4, 4))
-        has_samples = count > FEWEST_SAMPLES
+        has_samples = self.is_measured
         if not has_samples and prior.gain is None:
             return
         ratio = products[0, 4] / products[0, 0] if has_samples else prior.gain or 0.0
