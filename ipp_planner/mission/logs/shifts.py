@@ -22,8 +22,7 @@ SCRAMBLED = 0.5  # so that they miss each other by at least this share of the re
 SIDEWAYS_BETTER = 0.7  # the misfit that a sideways offset must reach, as it can also even out the gaps between passes
 PROMISING = 0.04  # the gain in log likelihood, for each test, at which a rough guess is worth refining
 NEGLIGIBLE = 1 / 500  # of the survey's width
-PLAINER = 1.015  # an offset must fit this much better than a lag, as on straight lanes they look alike
-ALIKE = 1.15  # and one that fits this much worse is still worth naming
+ALIKE = 1.25  # a lag and an offset whose misfits are within this factor are told apart by the turns
 
 
 def explain_by_shift(passes: Passes, delay: float, time_offset: float | None) -> Iterator[Explanation]:
@@ -33,16 +32,21 @@ def explain_by_shift(passes: Passes, delay: float, time_offset: float | None) ->
     """
     if not passes.has_passes:
         return
-    search = _Search(passes)
+    search, now = _Search(passes), passes.shift
     distances = np.geomspace(passes.spacing / 8, max(LONGEST_LAG * passes.track.width, passes.spacing), 9)
     offset = _best_offset(passes, search, distances[distances <= LONGEST_ARM])
     lag = _best_lag(passes, search, distances, delay, time_offset) if passes.track.is_timed else None
-    if lag and offset and offset.misfit < ALIKE * lag.misfit:
+    if lag and offset and max(lag.misfit, offset.misfit) < ALIKE * min(lag.misfit, offset.misfit):
         ahead, left = offset.facts["offset"]
-        lag = replace(
-            lag, mend=f"{lag.mend}; or, if the sensor sits away from the antenna, --offset {ahead:g} {left:g}"
-        )
-    yield from filter(None, [lag, offset])
+        late = lag.facts["seconds"] - delay if time_offset is None else time_offset - lag.facts["seconds"] + now.delay
+        overall = min(lag.overall, offset.overall)
+        if search.fits_turns_better(now._replace(ahead=ahead, left=left), now._replace(delay=late)):
+            yield replace(offset, overall=overall)
+        else:
+            other = f"or, if the sensor sits away from the antenna, --offset {ahead:g} {left:g}"
+            yield replace(lag, mend=f"{lag.mend}; {other}", overall=overall)
+    else:
+        yield from filter(None, [lag, offset])
 
 
 def _best_lag(
@@ -108,6 +112,16 @@ class _Search:
         fit = Crossovers(passes.bins, passes.tested, positions, worths=passes.crossovers.worths).fit(self._values)
         return passes.misfit_if_clear(fit, numbers)
 
+    def fits_turns_better(self, shift: Shift, other: Shift) -> bool:
+        """Judged where the two put the readings furthest apart, as on straight lanes a lag and an arm are alike."""
+        bins = self._passes.bins
+        own, others = (self._positions(each, np.arange(len(bins))) for each in (shift, other))
+        apart = np.argsort(-np.linalg.norm(own - others, axis=1))
+        tested = spread(np.sort(apart[: len(bins) // 4]), SEARCH_TESTS)
+        tests = (Crossovers(bins, tested, positions, worths=np.ones(len(tested))) for positions in (own, others))
+        cost, other_cost = (each.fit(self._values).cost for each in tests)
+        return cost < other_cost
+
     def _cost(self, shift: Shift) -> float:
         if shift not in self._costs:
             positions = self._positions(shift, self._among)
@@ -154,6 +168,6 @@ def _offset(shift: Shift, misfit: float) -> Explanation:
         f"opposite passes disagree, as if the sensor sat {place or 'at'} the logged position",
         f"Measure where it sits, or pass --offset {shift.ahead:g} {shift.left:g}",
         misfit,
-        misfit * PLAINER,
+        misfit,
         {"offset": [shift.ahead, shift.left]},
     )
