@@ -98,8 +98,8 @@ class OfflinePlanner:
         models, budgets = list[PlanningModel](), list[Cost]()
         for model in self._models:
             count = max(math.ceil(share * model.robot.sorties - 1e-9), 1)
-            # The route must still fit once its coordinates are rounded, or measured on the globe.
-            kept = 0.999 if self.mission.geo or model.robot.speed else 1 - 1e-6
+            # The route must still fit once it is rounded, measured on the globe, or its heights are sampled elsewhere.
+            kept = 0.998 if model.robot.energy else 0.999 if self.mission.geo or model.robot.speed else 1 - 1e-6
             budget = model.robot.limits.times(kept * sortie_share * share * model.robot.sorties / count)
             models, budgets = models + [model] * count, budgets + [budget] * count
         warm = [sortie.planning_model for sortie in start_from] == models

@@ -164,3 +164,10 @@ def test_a_stop_comes_before_optional_uses_of_a_sensor_and_before_free_travel(bu
     result = ipp.simulate(survey | {"replan_moves": 100})
     assert shapely.LineString(result.routes["rover"]).distance(shapely.Point(18, 8)) <= 0.25
     assert "left out" not in result.summary["robots"]["rover"]["reason"]
+
+
+def test_on_rough_ground_the_route_that_is_given_is_the_one_that_was_costed(tmp_path):
+    rubble = raster(tmp_path, lambda points: np.random.default_rng(0).normal(0, 0.1, points.shape[:2]))
+    robot = {"speed": 1.5, "energy": ENERGY | {"capacity": 3.0}}
+    summary = ipp.plan(mission(robot, elevation=rubble, method="lawnmower"), forecast=False).summary
+    assert 2.4 < summary["robots"]["rover"]["energy"] <= 0.85 * 3

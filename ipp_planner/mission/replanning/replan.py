@@ -29,7 +29,7 @@ from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.route import Route
 from ipp_planner.world.motion.steering import Patience
-from ipp_planner.world.polyline import length_of, subdivided
+from ipp_planner.world.polyline import length_of
 
 __all__ = ["ReplanRequest", "TeammateRoute", "replan"]
 
@@ -92,9 +92,9 @@ class _Replan:
         if points is None:
             counts, search = {}, self._search(self._allowance)
             points = self._shortest(search)
-        driven = search.site.steering.smoothed(self._far_end_first(search.site, points))
+        driven = search.site.driven(self._far_end_first(search.site, points))
         self._check_room_to_turn(driven)
-        return self._with_sensor_sites(subdivided(driven, 0.6 * self._model.longest_leg), counts)
+        return self._with_sensor_sites(driven, counts)
 
     def _check_room_to_turn(self, driven: Floats) -> None:
         """A car that has all its range before it, and finds no round trip, must not pass that off as a survey."""

@@ -22,12 +22,13 @@ STEERING = np.array([0.0, CHORD, -CHORD])
 CHORDS_A_STEP = 2
 CELL = 0.6  # of a step: poses that are closer, with much the same heading, count as one
 SHOTS, PAIRS = 8, 150  # for each step: Dubins paths that are checked, and pairs of poses that they are chosen from
+ARC_PENALTY = 0.5  # for each metre of arc, so that a loop is the last resort
 FRONTIER = 200
 STEPS_TO_BETTER = 4  # that the search goes on for, once it has a way
 
 
 class Manoeuvre(NamedTuple):
-    """From one of the sources, by these corners, to one of the targets. `cost` is its length plus their penalties."""
+    """From one of the sources, by these corners, to one of the targets. `cost` is its length plus all penalties."""
 
     source: int
     corners: Complexes
@@ -108,7 +109,8 @@ class ManoeuvreSearch:
             headings = headings * rotations
             places = line[-1] + self._tangent * headings
         points = np.column_stack([*line, places])
-        ahead = _Frontier(Poses(places, headings), frontier.costs[parents] + self._step, parents, points[:, 1:-1])
+        costs = frontier.costs[parents] + self._step * (1 + ARC_PENALTY * (rotations != 1))
+        ahead = _Frontier(Poses(places, headings), costs, parents, points[:, 1:-1])
         keys = self._keys(ahead.poses)
         fresh = np.flatnonzero([key not in self._seen for key in keys.tolist()])
         safe = self._is_safe(as_points(points[fresh, :-1].ravel()), as_points(points[fresh, 1:].ravel()))
@@ -128,7 +130,8 @@ class ManoeuvreSearch:
         pairs = np.argsort(estimates, axis=None, kind="stable")[:PAIRS]
         poses, targets = np.divmod(pairs, estimates.shape[1])
         paths = dubins_paths(frontier.poses.at(poses), self._targets.at(targets), self._radius)
-        costs = paths.lengths + (frontier.costs[poses] + self._penalties[targets])[:, None]
+        costs = paths.lengths + ARC_PENALTY * (paths.lengths - np.nan_to_num(paths.straights))
+        costs += (frontier.costs[poses] + self._penalties[targets])[:, None]
         order = np.argsort(costs, axis=None, kind="stable")[:SHOTS]
         shots, lines = [], []
         for pair, kind in zip(*np.divmod(order[costs.flat[order] < to_beat], costs.shape[1]), strict=True):

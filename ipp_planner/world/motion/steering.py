@@ -16,7 +16,7 @@ from ipp_planner.world.polyline import distances_along
 
 SLACK = 1e-6  # metres by which arcs may overlap, through rounding
 TIGHTEST = 0.8  # of the radius: a vehicle that can pivot does so, where it has room only for a tighter arc
-SKIP_PENALTY = 1.0  # for each metre of the polyline that a manoeuvre leaves out
+SKIP_PENALTY = 0.3  # for each metre of the polyline that a manoeuvre leaves out
 HEADINGS = np.exp(1j * CHORD * np.arange(round(2 * math.pi / CHORD)))
 FIRST_REACH, FIRST_STEPS, MOST_STEPS, MOST_POSES = 5.0, 20, 400, 40  # the reach is in radii
 

@@ -19,7 +19,7 @@ from ipp_planner.mission.replanning.ends import Ends
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.steering import Patience, Steering
-from ipp_planner.world.polyline import length_of, points_every
+from ipp_planner.world.polyline import length_of, points_every, subdivided
 
 STEPS_PER_GAP = 3  # pooled readings, from one pass to the next
 SAMPLES_PER_CELL, FEWEST_SAMPLES, MOST_SAMPLES = 12, 600, 3000  # a cell is one gap square
@@ -156,7 +156,11 @@ class Site:
 
     def cost(self, points: Floats) -> Cost:
         """Of all that is driven, with this drivable polyline."""
-        return self.ends.cost(self.steering.smoothed(points))
+        return self.ends.cost(self.steering.smoothed(points) if self.model.is_uniform else self.driven(points))
+
+    def driven(self, points: Floats) -> Floats:
+        """The route itself: rounded, and with points on its long legs at which to replan."""
+        return subdivided(self.steering.smoothed(points), 0.6 * self.model.longest_leg)
 
     def drivable(self, points: Floats | None) -> Floats | None:
         return None if points is None else self.ends.drivable(points, self.steering, self.patience)
