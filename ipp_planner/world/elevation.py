@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.jit import exact_jit, exact_subroutine
 
-FINEST_STEP, STEPS_PER_CELL = 0.25, 16  # metres, and steps: how closely a leg's heights are sampled
+# Steps at which a leg's heights are sampled. They are fine, or a search would find the routes whose bumps they miss.
+STEPS_PER_CELL, FINEST_STEP, USUAL_STEP, MOST_STEPS_PER_CELL = 8, 0.08, 0.2, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Elevation:
 
     def climbs(self, starts: Floats, ends: Floats) -> Floats:
         """The metres that each straight leg goes up in all, however much it goes down."""
-        step = max(FINEST_STEP, self.cell_size / STEPS_PER_CELL)
+        step = max(min(self.cell_size / STEPS_PER_CELL, USUAL_STEP), FINEST_STEP, self.cell_size / MOST_STEPS_PER_CELL)
         counts = np.ceil(np.hypot(*(ends - starts).T) / step).astype(np.int64)
         return _climbs(self.heights, self.to_cells(starts), self.to_cells(ends), counts)
 

@@ -89,9 +89,8 @@ class Search:
         if self.is_entropy or model.robot.streaming_sensor is None:
             return False
         if not request.return_reserve:
-            return (request.options.time_limit or 0) >= AMPLE_SECONDS or (
-                request.options.iterations or 0
-            ) >= AMPLE_MOVES
+            seconds, moves = request.options.time_limit or 0, request.options.iterations or 0
+            return seconds >= AMPLE_SECONDS or moves >= AMPLE_MOVES
         alone = len(model.mission.robots) == model.robot.sorties == 1
         return alone and model.mission.field.length_scale is None and not model.mission.criterion.adaptive
 

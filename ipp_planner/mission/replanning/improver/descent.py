@@ -22,7 +22,7 @@ from ipp_planner.world.motion.tariff import Tariff
 from ipp_planner.world.motion.turns import CHORD
 
 STIFFNESS = 5.0  # the variance's second derivative as a pass moves aside, over its stake, in gaps
-BEND = 0.1  # gaps of travel that a right angle is worth
+BEND = 0.04  # gaps of travel that a right angle is worth
 MOST_CHANGE = 0.02  # of a window's price, in one step
 BISECTIONS, RETRIES = 7, 3
 WORTH_RANGE = 3.0  # by which the worth of a metre may change in one step
