@@ -43,6 +43,7 @@ BENCHMARKS = [
     "scale",
     "large_sites",
     "vehicles",
+    "deadlines",
     "baseline",
 ]
 

@@ -24,7 +24,7 @@ from ipp_planner.sim.simulation import SimulatedRobot
 from ipp_planner.sim.truth import true_field
 
 
-class _Timed(SimulatedRobot):
+class Timed(SimulatedRobot):
     """`replans` has the time of each, without the refits and new roadmaps, which a node runs beside them."""
 
     def __init__(self, mission: Mission, clock: Callable[[], float] = time.perf_counter) -> None:
@@ -53,7 +53,7 @@ def _survey(nodes: int, news: bool, most_replans: int) -> dict[str, float]:
     mission = place.mission(roadmap_spacing=place.extent / nodes**0.5)
     if news:
         mission = replace(mission, objective="maximum", field=FieldPrior(), simulation=SimulationConfig(detour=0.1))
-    robot, step = _Timed(mission), 0
+    robot, step = Timed(mission), 0
     while robot.survey.decision.state not in (State.DONE, State.FAILED) and len(robot.replans) <= most_replans:
         step += 1
         robot.step(step, 1.0)
@@ -73,7 +73,7 @@ def _endurance(hours: int) -> list[tuple[float, float]]:
     place = places()[0]
     mission = place.mission(hours * 400 / place.extent, replan_moves=20, reading_spacing=0.5)
     robot, figures, noise = (
-        _Timed(replace(mission, field=FieldPrior()), time.process_time),
+        Timed(replace(mission, field=FieldPrior()), time.process_time),
         [],
         np.random.default_rng(0),
     )

@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import cycle
-from typing import NamedTuple
 
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.formats.report.numbers import labelled, round_steps
+from ipp_planner.formats.report.numbers import round_steps
+from ipp_planner.formats.report.plots import BLUE, ORANGE, Series, plot
 from ipp_planner.mission.results.field_map import FieldMap, learning_curve
 from ipp_planner.mission.results.spending import spending
 from ipp_planner.world.motion.cost import DISTANCE, ENERGY, TIME
 
-WIDTH, HEIGHT = 440, 250
-COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
-MOST_POINTS, MOST_NAMED = 400, 6
+COLOURS = BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE
+MOST_POINTS = 400
 MINUTES_FROM = 300.0  # seconds
-
-
-class Curve(NamedTuple):
-    """With no `label`, it is left out of the legend."""
-
-    label: str
-    colour: str
-    distances: Floats
-    values: Floats
-    dashed: bool = False
 
 
 def charts(field_map: FieldMap) -> list[dict[str, object]]:
@@ -40,14 +28,14 @@ def _uncertainty(field_map: FieldMap) -> list[dict[str, object]]:
         return []
     distances, stds, errors = curve.T
     unit = record.header.field_unit
-    curves = [Curve("typical uncertainty", COLOURS[0], distances, stds)]
+    curves = [_curve("typical uncertainty", COLOURS[0], distances, stds)]
     if record.header.kind == "plan":
         curves, unit = (
-            [Curve("variance left", COLOURS[0], distances, 100 * (stds / field_map.model.kernel.std) ** 2)],
+            [_curve("variance left", COLOURS[0], distances, 100 * (stds / field_map.model.kernel.std) ** 2)],
             "%",
         )
     elif np.isfinite(errors).any():
-        curves.append(Curve("typical error against the truth", COLOURS[-1], distances, errors, dashed=True))
+        curves.append(_curve("typical error against the truth", COLOURS[-1], distances, errors, dashed=True))
     note = f"Over the survey area{', in ' + unit if unit else ''}. Once level, more driving adds little."
     axis = "Metres driven" + (" by each robot" if len(record.lines) > 1 else "")
     return [_chart("Uncertainty against distance", note, axis, curves)]
@@ -72,40 +60,22 @@ def _time_and_energy(field_map: FieldMap) -> list[dict[str, object]]:
             if column == ENERGY and limit is None:
                 continue
             for number, sortie in enumerate(sorties):
-                curves.append(Curve("" if number else name, colour, sortie[:, DISTANCE], sortie[:, column] / scale))
+                curves.append(_curve("" if number else name, colour, sortie[:, DISTANCE], sortie[:, column] / scale))
             if limit is not None:
                 curves.append(
-                    Curve(f"{name}'s limit", colour, np.array([0, furthest]), np.full(2, limit / scale), True)
+                    _curve(f"{name}'s limit", colour, np.array([0, furthest]), np.full(2, limit / scale), True)
                 )
         if curves:
             found.append(_chart(title, note, "Metres from the start of the sortie", curves))
     return found
 
 
-def _chart(title: str, note: str, axis: str, curves: Sequence[Curve]) -> dict[str, object]:
-    """In page coordinates."""
-    across = round_steps(0, max(float(curve.distances.max()) for curve in curves), 7)
-    up = round_steps(0, max(float(np.nanmax(curve.values)) for curve in curves), 6)
+def _curve(label: str, colour: str, distances: Floats, values: Floats, dashed: bool = False) -> Series:
+    points = np.column_stack([distances, values])[np.isfinite(values)]
+    kept = np.unique(np.linspace(0, len(points) - 1, MOST_POINTS).round().astype(int))
+    return Series(label, colour, points[kept], dashed=dashed)
 
-    def x_of(distances: Floats) -> list[float]:
-        return np.round(distances / across[-1] * WIDTH, 1).tolist()
 
-    def y_of(values: Floats) -> list[float]:
-        return np.round((1 - values / up[-1]) * HEIGHT, 1).tolist()
-
-    def points(curve: Curve) -> str:
-        kept = np.unique(np.linspace(0, len(curve.values) - 1, MOST_POINTS).round().astype(int))
-        pairs = zip(x_of(curve.distances[kept]), y_of(curve.values[kept]), strict=True)
-        return " ".join(f"{x},{y}" for x, y in pairs if np.isfinite(y))
-
-    return {
-        "title": title,
-        "note": note,
-        "axis": axis,
-        "width": WIDTH,
-        "height": HEIGHT,
-        "across": list(zip(x_of(across), labelled(across), strict=True)),
-        "up": list(zip(y_of(up), labelled(up), strict=True)),
-        "lines": [(curve, points(curve)) for curve in curves],
-        "legend": [curve for curve in curves if curve.label][: 2 * MOST_NAMED],
-    }
+def _chart(title: str, note: str, axis: str, curves: list[Series]) -> dict[str, object]:
+    furthest, highest = np.vstack([curve.points for curve in curves]).max(axis=0)
+    return plot(title, note, axis, curves, round_steps(0, furthest, 7), round_steps(0, highest, 6))

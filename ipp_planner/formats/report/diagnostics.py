@@ -3,33 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ipp_planner.arrays import Floats
-from ipp_planner.formats.report.numbers import labelled, length, percent, round_steps
+from ipp_planner.formats.report.numbers import length, percent, round_steps
+from ipp_planner.formats.report.plots import BLUE, GREY, ORANGE, Series, plot
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.variogram import variograms
-
-WIDTH, HEIGHT = 440, 250
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#59626e"
-
-
-@dataclass(frozen=True)
-class Series:
-    """Rows of x and y, drawn as dots of this `size`, or with size 0 as a line."""
-
-    label: str
-    colour: str
-    points: Floats
-    size: float = 0.0
 
 
 def diagnostics(field_map: FieldMap) -> list[dict[str, object]]:
     """The plots in page coordinates; none without enough readings."""
     plots = [] if field_map.held_out is None else [_variogram(field_map), _held_out(field_map)]
-    return [plot for plot in plots if plot]
+    return [each for each in plots if each]
 
 
 def _variogram(field_map: FieldMap) -> dict[str, object] | None:
@@ -46,7 +32,7 @@ def _variogram(field_map: FieldMap) -> dict[str, object] | None:
     note = f"Half the mean squared difference of two {what}{', less the drift' * bool(process.drift.terms)}."
     note += " The fit counts short distances most, as the map does."
     reach, top = np.concatenate([each.points for each in series]).max(axis=0)
-    return _plot("Variogram", note, "Metres apart", series, round_steps(0, reach, 7), round_steps(0, top, 6))
+    return plot("Variogram", note, "Metres apart", series, round_steps(0, reach, 7), round_steps(0, top, 6))
 
 
 def _held_out(field_map: FieldMap) -> dict[str, object]:
@@ -64,27 +50,4 @@ def _held_out(field_map: FieldMap) -> dict[str, object]:
     note = (
         f"Each reading is predicted (upwards) without those in a disc around it, about {length(held_out.block)} wide."
     )
-    return _plot("Held-out predictions", note, f"Reading{f', in {unit}' * bool(unit)}", series, steps, steps)
-
-
-def _plot(title: str, note: str, axis: str, series: list[Series], across: Floats, up: Floats) -> dict[str, object]:
-    def x_of(values: Floats) -> list[float]:
-        return np.round((values - across[0]) / np.ptp(across) * WIDTH, 1).tolist()
-
-    def y_of(values: Floats) -> list[float]:
-        return np.round((up[-1] - values) / np.ptp(up) * HEIGHT, 1).tolist()
-
-    def path(each: Series) -> str:
-        places = [f"{x} {y}" for x, y in zip(x_of(each.points[:, 0]), y_of(each.points[:, 1]), strict=True)]
-        return "".join(f"M{place}h0" for place in places) if each.size else "M" + "L".join(places)
-
-    return {
-        "title": title,
-        "note": note,
-        "axis": axis,
-        "width": WIDTH,
-        "height": HEIGHT,
-        "across": list(zip(x_of(across), labelled(across), strict=True)),
-        "up": list(zip(y_of(up), labelled(up), strict=True)),
-        "series": [(each, path(each)) for each in series],
-    }
+    return plot("Held-out predictions", note, f"Reading{f', in {unit}' * bool(unit)}", series, steps, steps)
