@@ -21,6 +21,8 @@ from benchmarks.vehicles import PASSES, SPEED, TURN_RADIUS, cases
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.offline_plan import OfflinePlanner
 
+STEP, MOST_STEPS = 0.25, 10_000  # the first in seconds
+
 
 def run(full: bool, folder: Path) -> list[Table]:
     table = Table("Seconds, over those allowed", "case")
@@ -30,10 +32,12 @@ def run(full: bool, folder: Path) -> list[Table]:
             planner, began = OfflinePlanner(mission), time.perf_counter()
             planner.plan(planner.effort())
             table.add("the search of plan", name, (time.perf_counter() - began) / mission.plan_time)
-            robot, step = Timed(mission), 0
-            while robot.survey.decision.state not in (State.DONE, State.FAILED):
-                step += 1
-                robot.step(0.3 * step, 0.3)
+            robot = Timed(mission)
+            for step in range(MOST_STEPS):
+                robot.step(STEP * step, STEP)
+                if robot.survey.decision.state is State.DONE:
+                    break
+            assert robot.survey.decision.state is State.DONE, robot.survey.decision.reason
             shares = np.array(robot.replans[1:]) / mission.replan_time
             table.add("99th percentile of the replans", name, np.quantile(shares, 0.99))
     return [table]

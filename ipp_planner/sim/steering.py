@@ -15,7 +15,7 @@ from ipp_planner.world.collision_checker import CollisionChecker
 
 CORNERS_SEEN = 40  # ahead, to judge whether they can be taken at speed
 LOOK_AHEAD = 0.3  # of the turning radius
-LONGEST_ARC = 0.2  # radians in one move, so that the track shows the arc
+LONGEST_ARC = 0.12  # radians in one move: well short of the look-ahead, or the steering would swing
 
 
 class Move(NamedTuple):
@@ -133,7 +133,9 @@ class ArcSteering:
             path.popleft()
         else:
             return None
-        start, ahead = path[0], max(along, 0.0) + LOOK_AHEAD * self._radius
+        # Off the path it looks further, or it would steer back at full lock, overshoot, and weave ever wider.
+        aside = abs(((here - path[0]) * leg.conjugate()).imag) / (abs(leg) or 1)
+        start, ahead = path[0], max(along, 0.0) + max(LOOK_AHEAD * self._radius, 2 * math.sqrt(aside * self._radius))
         passed = -along
         for end in islice(path, 1, None):
             if length := abs(end - start):

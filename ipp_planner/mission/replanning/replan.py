@@ -171,7 +171,7 @@ class _Replan:
             if not stops:
                 raise StuckError(
                     f"Robot {model.robot.name} has no way on from {shown(ends.start, model.mission.geo)} with a "
-                    f"turn_radius of {model.motion.arc_radius:g} m. Turn it towards open ground, or lower the radius."
+                    f"turn_radius of {model.robot.turn_radius:g} m. Turn it towards open ground, or lower the radius."
                 )
             self._give_up_stop(stops)
 
