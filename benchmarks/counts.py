@@ -25,7 +25,7 @@ Case = tuple[str, Field, Callable[[Floats], Floats], dict[str, Any], float]
 
 def run(full: bool, folder: Path) -> list[Table]:
     table = Table("The map against the truth", "figure")
-    for seed in range(100, 106 if full else 101):
+    for seed in range(100, 104 if full else 101):
         for name, *case in cases(seed):
             bias, coverage = trial(*case)
             table.add(name, "mean over the truth's", bias)

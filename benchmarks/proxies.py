@@ -23,12 +23,12 @@ from ipp_planner.arrays import Floats
 SIDE, BUDGET, CORE_NOISE, PROXY_NOISE, CELLS = 100.0, 1000, 0.1, 0.05, 30
 GRID = np.array([(x, y) for x in (np.arange(4) + 0.5) / 4 for y in (np.arange(3) + 0.5) / 3]) * SIDE
 POINTS = np.random.RandomState(0).uniform(0, SIDE, (2000, 2))
-REPEATS = 6  # of the cores' noise, and of the random sites
+REPEATS = 4  # of the cores' noise, and of the random sites
 
 
 def run(full: bool, folder: Path) -> list[Table]:
     table = Table("Error over that of twelve cores on a grid with no proxy", "sites")
-    for seed in range(100, 112 if full else 103):
+    for seed in range(100, 110 if full else 103):
         for name, ratio in trial(seed):
             table.add("with the proxy", name, ratio)
     return [table]

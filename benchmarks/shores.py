@@ -28,7 +28,7 @@ MEASURES = (
 def run(full: bool, folder: Path) -> list[Table]:
     tables = [Table(measure, "bed") for measure in MEASURES]
     for shape in SHAPES:
-        trials = [list(trial(shape, seed)) for seed in range(100, 106 if full else 102)]
+        trials = [list(trial(shape, seed)) for seed in range(100, 105 if full else 102)]
         for index, row, value in (each for found in trials for each in found):
             tables[index].add(row, shape, value)
         tables[0].add("worst", shape, max(found[-1][2] for found in trials))
