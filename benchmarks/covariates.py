@@ -32,7 +32,7 @@ def run(full: bool, folder: Path) -> list[Table]:
     dense = Table("Along lanes: error over that of GSTools with an external drift", "data")
     if path := os.environ.get("IPP_BENCHMARK_MEUSE"):
         samples = np.genfromtxt(path, delimiter=",", names=True)
-        for seed in range(100, 140 if full else 110):
+        for seed in range(200, 240 if full else 210):
             for name, count, ratio in meuse(samples, "zinc", seed):
                 gains.add(name, str(count), ratio)
     for name, source in (("WALKER", walker), ("BANDS", bands), ("CORN", corn)):

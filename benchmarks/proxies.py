@@ -1,25 +1,24 @@
 """Twelve cores and a proxy that streams, through `simulate`: 1,000 m of driving on a hectare. The cores have noise of
 10% of the spread, and the proxy of 5%. The field is real relief, and the proxy that plus other relief, for a
-correlation of 0.98. IPP_BENCHMARK_BANDS may name a satellite image instead, as FILE=FIELD,PROXY with two band numbers.
+given correlation.
 
 The other sites get the same proxy readings, the same noise and the same estimator. They may lie anywhere, while ours
 must lie on the route."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import rasterio
 
 import ipp_planner as ipp
 from benchmarks.frame import Table
-from benchmarks.relief import Field, error, relief, square, surface
+from benchmarks.relief import Field, error, relief, square
 from ipp_planner.arrays import Floats
 
+SURVEYS = {0.98: 10, 0.995: 4}  # at each correlation
 SIDE, BUDGET, CORE_NOISE, PROXY_NOISE, CELLS = 100.0, 1000, 0.1, 0.05, 30
 GRID = np.array([(x, y) for x in (np.arange(4) + 0.5) / 4 for y in (np.arange(3) + 0.5) / 3]) * SIDE
 POINTS = np.random.RandomState(0).uniform(0, SIDE, (2000, 2))
@@ -28,14 +27,15 @@ REPEATS = 4  # of the cores' noise, and of the random sites
 
 def run(full: bool, folder: Path) -> list[Table]:
     table = Table("Error over that of twelve cores on a grid with no proxy", "sites")
-    for seed in range(100, 110 if full else 103):
-        for name, ratio in trial(seed):
-            table.add("with the proxy", name, ratio)
+    for correlation, count in SURVEYS.items():
+        for seed in range(100, 100 + (count if full else 1)):
+            for name, ratio in trial(seed, correlation):
+                table.add(f"correlation {correlation}", name, ratio)
     return [table]
 
 
-def trial(seed: int) -> Iterator[tuple[str, float]]:
-    (field, proxy), random = _fields(seed), np.random.RandomState(seed)
+def trial(seed: int, correlation: float) -> Iterator[tuple[str, float]]:
+    (field, proxy), random = _fields(seed, correlation), np.random.RandomState(seed)
     result, truth = _simulated(field, proxy, seed), field(POINTS)
     ours = result.readings["rover"]
     assert len(ours) == len(GRID)
@@ -75,13 +75,6 @@ def _simulated(field: Field, proxy: Field, seed: int) -> ipp.Result:
         return ipp.simulate(mission, truth=field)
 
 
-def _fields(seed: int) -> tuple[Field, Field]:
-    if not (listed := os.environ.get("IPP_BENCHMARK_BANDS")):
-        field, other = relief(seed, SIDE, CELLS), relief(seed + 1000, SIDE, CELLS)
-        return field, lambda points: 0.98 * field(points) + 0.2 * other(points)
-    path, _, bands = listed.partition("=")
-    with rasterio.open(path) as image:
-        row, column = np.random.RandomState(seed).randint(0, min(image.shape) - CELLS, 2)
-        windows = image.read([int(band) for band in bands.split(",")])[:, row : row + CELLS, column : column + CELLS]
-    field, proxy = (surface((window - window.mean()) / window.std(), SIDE) for window in windows)
-    return field, proxy
+def _fields(seed: int, correlation: float) -> tuple[Field, Field]:
+    field, other = relief(seed, SIDE, CELLS), relief(seed + 1000, SIDE, CELLS)
+    return field, lambda points: correlation * field(points) + round((1 - correlation**2) ** 0.5, 2) * other(points)

@@ -27,6 +27,7 @@ from ipp_planner.belief.transform import LogTransform
 EARLIER = "earlier readings"  # the quantity that they become once they are out of date
 PROXY_LINE, PROXY_CURVE = 0.9, 0.08  # a sensor is carried because it follows the field, and a few samples calibrate it
 COVARIATE_EVIDENCE, FEWEST_TO_DROP = 0.0, 12  # with so many bins, a covariate that gains no more is left out
+LEAST_RANGE = 0.2  # of a covariate's over the area: readings that span less are not made to stand for it
 OUTDATED_NOISE = 3.0  # of the field's std: what planners take for the noise of readings that are out of date
 FIT_BINS, REFIT_BINS = 1000, 400  # where every step of the fit needs kriging; live, time is short
 ROUNDS, SWEEPS = 4, 3  # of fitting, and of expectation propagation between two fits
@@ -54,7 +55,7 @@ def fit_informed_model(
     change, earlier = change_since(own, prior, own_noise, extent, previous)
 
     proxies: dict[str, Proxy] = {}
-    terms: list[Term] = list(knowledge.covariates)
+    terms: list[Term] = [_ranked_at(own, covariate) for covariate in knowledge.covariates]
     for name, sensors in quantities.items():
         sensors |= {earlier_name(sensor) for sensor in sensors}
         readings = binned.only(binned.is_of(sensors))
@@ -77,6 +78,15 @@ def fit_informed_model(
         model = model if len(useful) == len(terms) else fit(terms=useful).model()
     model = replace(model, proxies=proxies, change=change, earlier=earlier)
     return _for_planners(model, prior, knowledge.guide) if proxies else model
+
+
+def _ranked_at(binned: Binned, covariate: Covariate) -> Covariate:
+    """With the quantiles that it has at the readings, so that its curve bends where they can show it."""
+    if len(binned) < FEWEST_TO_DROP:
+        return covariate
+    values, _ = covariate.surface(binned.positions)
+    is_varied = np.ptp(values) > LEAST_RANGE * np.ptp(covariate.quantiles)
+    return replace(covariate, quantiles=np.quantile(values, RANKS)) if is_varied else covariate
 
 
 def _as_covariate(name: str, model: FieldModel, readings: Binned, is_refit: bool) -> Covariate:

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 MOST_COVARIATES = 20
 MOST_NODES, TABLE_NODES = 1_000_000, 250_000  # of a grid
 MOST_ROWS = 40_000  # of a table that are triangulated; more are averaged in cells first
-NODES_PER_ROW = 400  # so that the grid all but passes through a sparse table's values
+NODES_PER_ROW = 1200  # so that the grid all but passes through a sparse table's values
 TABLE_GAP = 8.0  # times the usual distance to the nearest row: further from any, a table has no value
 MARGIN = 0.05  # of the site, that a grid goes on beyond it
 LEAST_COVERED, NOTABLE_GAPS, SAME = 0.2, 0.005, 0.9999
@@ -64,7 +64,7 @@ def read_covariates(
     box = None if site is None else _box(site if readings is None else np.vstack([site, readings]))
     grids: dict[str, Grid] = {}
     for number, source in enumerate(sources, 1):
-        name, grid = _read(source, source.name or f"covariate {number}", frame, box)
+        name, grid = _read(source, source.name or f"#{number}", frame, box)
         grids[f"{name} ({number})" if name in grids else name] = grid
     covariates = tuple(_checked(name, grid, site) for name, grid in grids.items())
     for (first, one), (second, other) in combinations(grids.items(), 2):
