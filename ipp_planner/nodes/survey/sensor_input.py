@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 PATIENCE = 0.7  # seconds that a reading waits for the next pose, so that it is still on the disk within one
 REACH = 1.0  # seconds by which a stamp may lie outside the known poses
+OTHERS_FIRST = 100  # readings of the other sensors, after which a streaming one that is silent is named
 FASTEST_POSES = 200  # a second, to be remembered for the length of a sensor's delay
 
 
@@ -51,6 +52,7 @@ class SensorInput:
         self._refused: dict[Sensor, str] = {}
         self.lack = ""  # why a streaming sensor's own topic can give no readings
         self.count = 0
+        self._unheard = {sensor.name for sensor in robot.sensors if sensor.streams}
         self.listeners = [Listener(node, msg.Reading, "ipp/reading", self._on_reading, LOSSLESS)]
         streaming = robot.streaming_sensor
         self._sensors = {sensor.name: sensor for sensor in robot.sensors} | {"": streaming or robot.sensors[0]}
@@ -63,7 +65,11 @@ class SensorInput:
     @property
     def problem(self) -> str:
         silent = self._stream and not any(listener.heard for listener in self.listeners)
-        return self._problem or (f"No reading has come on {self._stream}." if silent else "")
+        if self._problem or silent:
+            return self._problem or f"No reading has come on {self._stream}."
+        if self._unheard and self.count > OTHERS_FIRST:
+            return f"No reading has come from {min(self._unheard)}. On ipp/reading, each must name its sensor."
+        return ""
 
     def find_topics(self) -> None:
         """Subscribe to the topics whose type the mission leaves out, once somebody publishes them."""
@@ -92,6 +98,7 @@ class SensorInput:
             self._unplaced.popleft()
             in_reach = first - REACH <= stamp <= last + REACH
             known = self._sensors.get(sensor, Sensor())
+            self._unheard.discard(known.name)
             sensed_at = stamp - known.delay
             is_posed = in_reach and sensed_at >= first - REACH
             own = self._pose_source.place(frame, sensed_at, known.offset) if is_posed else None
