@@ -46,13 +46,13 @@ def run(full: bool, folder: Path) -> list[Table]:
         runs = [("lawnmower", {"method": "lawnmower"}, False)]
         for seed in range(10 if full else 1):
             runs += [("aspo-refine", {"seed": seed}, False)]
-            runs += [("with a fifth of a core", {"seed": seed}, True)] if seed < 3 else []
+            runs += [("with a fifth of a core", {"seed": seed}, True)] if full and seed < 3 else []
         for row, keys, throttled in runs:
             route = planned(square, keys, throttled)[0]
             left.add(row, str(square), variance_left(square, route) / lanes)
             used.add(row, str(square), 100 * _travel(route)[-1] / square.budget)
     cost = Table("The whole of `ipp.plan`", columns)
-    for square in TENFOLD:
+    for square in TENFOLD if full else TENFOLD[-1:]:
         route, seconds, megabytes = planned(square, {}, False)
         cost.add("processor seconds", str(square), seconds)
         cost.add("peak memory, MB", str(square), megabytes)

@@ -24,11 +24,11 @@ def run(full: bool, folder: Path) -> list[Table]:
     maps = places()
     figure = Figure(figsize=(4 * len(maps), 7), layout="constrained")
     grid = figure.subplots(2, len(maps), squeeze=False).T
-    for kind, (budget, length_scale) in SURVEYS.items():
+    for kind, (budget, length_scale) in [*SURVEYS.items()][: None if full else 1]:
         for place, panels in zip(maps, grid, strict=True):
             spacing = length_scale * place.extent / 4
             runs = [("lawnmower", {"replan_moves": LAWNMOWER_MOVES})]
-            runs += [("aspo-refine", {"seed": seed}) for seed in range(10 if full or not kind else 2)]
+            runs += [("aspo-refine", {"seed": seed}) for seed in range(10 if full else 1)]
             for index, (method, keys) in enumerate(runs):
                 mission = place.mission(budget, 1, length_scale, method=method, reading_spacing=spacing, **keys)
                 (route,) = ipp.plan(mission, forecast=False).routes.values()
