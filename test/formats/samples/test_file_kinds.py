@@ -195,7 +195,7 @@ def test_a_table_that_quotes_its_sentences_is_still_a_table(tmp_path):
     ("content", "kind"),
     [
         (b"%PDF-1.4\nx,y,v\n1,2,3", "PDF"),
-        (gzip.compress(b"x,y,v\n1,2,3"), "compressed archive.*Unpack"),
+        (gzip.compress(b"x,y,v\n1,2,3", mtime=0), "compressed archive.*Unpack"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "Excel.*xlsx or CSV"),
         (b'[{"x": 1, "y": 2, "v": 3}]', "JSON"),
         (b"<!DOCTYPE html>\nx,y,v\n1,2,3", "web page"),
