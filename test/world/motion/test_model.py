@@ -50,7 +50,9 @@ def test_climbing_agrees_with_scipy_on_a_turned_raster():
     ground = Ground(Elevation(heights, origin, steps, np.zeros(heights.shape, bool)))
     for line in map(wandering, range(20)):
         cost = MotionModel(Vehicle(1.5, energy=Energy(10, **energy)), ground).cost(0.5 * line)
-        assert cost.energy == pytest.approx(driving.watt_hours(0.5 * line, cost.time, height, energy), rel=0.03)
+        climbed = np.diff(height(driving.every(0.5 * line, 0.002))).clip(min=0).sum()
+        joules = 5 * cost.time + 12 * cost.distance + 50 * 9.81 * climbed
+        assert cost.energy == pytest.approx(joules / 3600, rel=0.02)
 
 
 def test_the_slope_of_a_plane_whichever_way_its_raster_is_turned():
