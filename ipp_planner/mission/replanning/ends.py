@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import cmath
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -49,7 +49,7 @@ class Ends:
             else:
                 heading = _unit(line[-1] - line[-2])
         elif radius and yaw is not None:
-            heading = np.array([cmath.rect(1, yaw).real, cmath.rect(1, yaw).imag])
+            heading = np.array([math.cos(yaw), math.sin(yaw)])
         if goal is None:
             return cls(model, committed, heading, None, np.empty((0, 2)))
         way_off = model.way_off(goal)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ipp_planner.arrays import Floats
 from ipp_planner.world.motion.cost import DISTANCE, Cost
 
@@ -39,7 +37,3 @@ class Route:
     def to_go(self) -> Floats:
         """The cost from each point to the last."""
         return self.spent[-1] - self.spent
-
-    def cost_beyond(self, distance: float) -> Cost:
-        """The cost that is still to go after so many metres."""
-        return Cost(*(float(np.interp(distance, self.along, column)) for column in self.to_go.T))

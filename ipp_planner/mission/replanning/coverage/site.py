@@ -17,6 +17,7 @@ from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning import legs, objectives
 from ipp_planner.mission.replanning.ends import Ends
 from ipp_planner.mission.replanning.request import ReplanRequest
+from ipp_planner.mission.replanning.variance_forecast import R2_STEPS
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.steering import Patience, Steering
 from ipp_planner.world.polyline import length_of, points_every, subdivided
@@ -25,7 +26,6 @@ STEPS_PER_GAP = 3  # pooled readings, from one pass to the next
 SAMPLES_PER_CELL, FEWEST_SAMPLES, MOST_SAMPLES = 12, 600, 3000  # a cell is one gap square
 LONGEST_GAP = 2.3  # length scales. Passes further apart would all score alike, so the kernel is stretched
 LEAST_NOISE = 1e-5
-R2_STEPS = 0.7548776662466927, 0.5698402909980532  # a low-discrepancy sequence, which no lanes alias with
 FITS = 6  # tries at cutting a route to its allowance
 
 Shorten = Callable[[Floats, float], Floats | None]  # a polyline, to at most this length

@@ -16,7 +16,7 @@ from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.mission.replanning import legs
 from ipp_planner.mission.replanning.coverage.site import Site
 from ipp_planner.mission.replanning.coverage.window import Window
-from ipp_planner.mission.replanning.improver.viterbi import CHOICES, FORBIDDEN, Trellis, Turning
+from ipp_planner.mission.replanning.improver.viterbi import FORBIDDEN, Trellis, Turning
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.tariff import Tariff
 from ipp_planner.world.motion.turns import CHORD
@@ -81,10 +81,10 @@ class Descent:
         return np.stack([moves.real, moves.imag], axis=-1)
 
     def _trellis(self, places: Floats, movable: Mask, joined: Mask, tariff: Tariff) -> Trellis:
-        site, shape = self._site, (len(places) - 1, CHOICES, CHOICES)
+        site = self._site
         allowed = legs.safe_moves(site.model, places, movable, joined)
         leg, first, second = np.nonzero(allowed & joined[:, None, None])
-        prices = np.where(allowed, 0.0, FORBIDDEN).reshape(shape)
+        prices = np.where(allowed, 0.0, FORBIDDEN)
         prices[leg, first, second] = tariff.price(site.model.motion.legs(places[leg, first], places[leg + 1, second]))
         motion, radius = site.model.motion, site.steering.radius
         pivot = float(tariff.price(motion.pivot(1.0))) if motion.can_pivot else -1.0
