@@ -19,6 +19,7 @@ from ipp_planner.belief.mean_check import Bias, checked_map
 from ipp_planner.belief.prediction import Prediction
 from ipp_planner.belief.recognition import recognised
 from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.gaps import Gaps
 from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
 
@@ -68,6 +69,10 @@ class FieldMap:
     @cached_property
     def held_out(self) -> HeldOut | None:
         return None if self.record.routes else hold_out(self.model, self.posterior.own, self.raster.points)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps.of(self.record, self.region)
 
     def quantity(self, name: str) -> FieldMap:
         """The map of another quantity that the run's sensors measured."""

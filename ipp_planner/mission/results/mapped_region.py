@@ -12,6 +12,7 @@ from scipy import ndimage
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.mission.recording.entries import SurveyRegion
 from ipp_planner.world.area import Area
+from ipp_planner.world.empty_disc import cell_outline, points_on
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 BOUNDARY_CELLS = 3  # robots stay off the cells that a boundary cuts, which lie this near to the whole ones
@@ -74,6 +75,24 @@ class MappedRegion:
 
     def is_unreachable(self, points: Floats) -> Mask:
         return _at(self._grid, self.unreachable.region, points)
+
+    def is_wanted(self, points: Floats) -> Mask:
+        """Which points lie in the survey area, whether or not a robot can reach them."""
+        inside = np.ones(len(points), bool) if self._is_all_polygon else _at(self._grid, self._whole, points)
+        if self.polygon:
+            inside[inside] = self.polygon.contains(points[inside])
+        return inside
+
+    @cached_property
+    def outline(self) -> Floats:
+        """Points close together along every edge of the survey area, reachable or not."""
+        rings = [ring for rings in self.polygon.polygons for ring in rings] if self.polygon else []
+        edges = points_on(np.vstack([ring, ring[:1]]) for ring in rings)
+        return edges if self._is_all_polygon else np.vstack([edges, cell_outline(self._grid, self._whole)])
+
+    @cached_property
+    def _whole(self) -> Mask:
+        return self._mapped | self.unreachable.region
 
     @cached_property
     def _grid(self) -> OccupancyGrid:

@@ -61,6 +61,7 @@ def summary_of(field_map: FieldMap) -> Summary:
         "crs": header.crs,
         "area": field_map.raster.area,
         "unreachable_area": field_map.region.unreachable_area,
+        "largest_gap": field_map.gaps.largest.diameter,
         "variance_left": (typical_std / model.kernel.std) ** 2,
         "field": {
             "name": header.field_name,
