@@ -159,7 +159,9 @@ class Search:
 
     def best_single_kernel(self) -> Fit:
         best = usual = self.fit(Form(self._guess.kernel.type), {})
-        for kernel in OTHER_KERNELS if self.prior.kernel is None else ():
+        # Sites are made to agree with their neighbours, so they are no evidence of a smoother field.
+        others = OTHER_KERNELS if self.binned.sites is None else OTHER_KERNELS[:1]
+        for kernel in others if self.prior.kernel is None else ():
             other = self.fit(Form(kernel), usual.logs, usual.cost)
             best = other if other.cost < usual.cost - KERNEL_EVIDENCE else best
             if other.cost < usual.cost:  # rougher is likelier, so smoother is not

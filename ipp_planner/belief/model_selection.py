@@ -48,9 +48,7 @@ LEAST_SKEW, LEAST_SPAN = 1.35, 5.0  # for a transform: the readings' skewness, a
 # Shares of the readings' mean; the last is no transform. A smaller one would make much of readings that are all but 0.
 SHIFTS = (0.1, 0.3, 1.0, 1e3)
 NEARLY = 0.9
-SITES_LEAST = (
-    0.8  # roughness: sites are made to agree with their neighbours, which does not show that the field is flat
-)
+SITES_LEAST = 1.0  # roughness: sites are made to agree with their neighbours, which does not show a flat field
 FEWEST_RESIDUALS, MOST_RESIDUALS, RESIDUAL_NEIGHBOURS = 700, 3000, 12
 
 

@@ -9,16 +9,20 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import log_ndtr
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Mask
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.likelihood import Likelihood
 from ipp_planner.belief.process import GaussianProcess
 from ipp_planner.belief.regression import Regression
 
 MOST_BINS, FEWEST_COUNT_BINS = 3000, 300
-MOST_SWEEPS, SETTLED = 12, 0.03  # they end when no mean moves by more than this many of its standard deviations
+MOST_SWEEPS = 30
+SETTLED = 0.015  # sweeps end when the mean and the standard deviation move by less than this share of the latter
+PLATEAU_NEIGHBOURS = 4
+PLATEAU_DOUBT = 50.0  # on a first site's variance where its neighbours read the same, and so tell nothing new
 DAMPING = 0.6  # all sites move at once, and neighbours would overshoot together
 WEAKEST, STRONGEST = 1e-6, 1e6  # a site's precision, over that of what the others tell
 MIXED_SLACK = 0.05  # of a rounding step
@@ -41,7 +45,16 @@ def with_first_sites(likelihood: Likelihood, binned: Binned, std: float) -> Binn
     values = binned.values + counted * 0.5 / binned.counts
     variances = np.where(counted, values / binned.counts, steps**2 / 12) * likelihood.slopes(values, binned) ** 2
     variances[binned.is_censored] = (std / 2) ** 2
+    variances[~counted & _on_plateau(binned)] *= PLATEAU_DOUBT
     return replace(binned, sites=np.column_stack([likelihood.to_normal(values, binned), variances]))
+
+
+def _on_plateau(binned: Binned) -> Mask:
+    """Which bins have the same value as all their nearest neighbours."""
+    if len(binned) <= PLATEAU_NEIGHBOURS:
+        return np.zeros(len(binned), bool)
+    nearest = KDTree(binned.positions).query(binned.positions, PLATEAU_NEIGHBOURS + 1)[1]
+    return (binned.values[nearest] == binned.values[:, None]).all(axis=1)
 
 
 def with_sites(process: GaussianProcess, binned: Binned, sweeps: int = MOST_SWEEPS) -> Binned:
@@ -49,7 +62,9 @@ def with_sites(process: GaussianProcess, binned: Binned, sweeps: int = MOST_SWEE
     likelihood = process.likelihood
     if binned.sites is None:
         binned = with_first_sites(likelihood, binned, process.covariance.std)
-    rows, before = np.flatnonzero(~likelihood.is_normal(binned)), np.inf
+    rows = np.flatnonzero(~likelihood.is_normal(binned))
+    noise = process.sensor_variances(replace(binned, sites=None))[rows]
+    before = np.full((2, len(rows)), np.inf)
     for _ in range(sweeps):
         assert binned.sites is not None
         sites = binned.sites.copy()
@@ -57,9 +72,11 @@ def with_sites(process: GaussianProcess, binned: Binned, sweeps: int = MOST_SWEE
         mean, total = Regression(process, binned).left_out(rows)
         others = np.maximum(total - variances, 1e-6 * total)  # the variance of the reading before its site
         now = mean + others / (others + variances) * (values - mean), others * variances / (others + variances)
-        if np.quantile(np.abs(now[0] - before) / np.sqrt(others), 0.95, method="lower") < SETTLED:
+        # Sites that weaken together leave the mean where it is, so the spread must settle too.
+        field = np.array([mean, np.sqrt(np.maximum(others - noise, 1e-6 * others))])
+        if np.quantile(np.abs(field - before).max(axis=0) / field[1], 0.95, method="lower") < SETTLED:
             break
-        before = now[0]
+        before = field
         wanted_mean, wanted_variance = _moments(likelihood, binned[rows], (mean, others), now)
         precisions = np.clip(others / wanted_variance - 1, WEAKEST, STRONGEST) / others
         pulls = (wanted_mean - mean) * (precisions + 1 / others)

@@ -86,3 +86,20 @@ def test_counts_and_rounding_are_told_apart(read, counts, step):
     found = recognised(readings, Knowledge()).readout("")
     assert (found.counts, found.rounding and found.rounding[0]) == (counts, step)
     assert not recognised(readings, Knowledge(readouts={"": Readout(counts=False)})).readout("").counts
+
+
+def test_a_wide_censored_patch_is_mapped_as_far_below_the_limit_as_sampling_finds():
+    """Sites that all start at the limit, and weaken together, once looked settled while they still held it there."""
+    places = np.column_stack([np.arange(0, 12, 0.2), np.zeros(60)])
+    censored = np.abs(places[:, 0] - 6) < 4
+    values, noise = np.where(censored, 0.0, 0.1), 0.1
+    prior = KERNEL(places, places) + noise**2 * np.eye(60)
+    gain = np.linalg.solve(prior[~censored][:, ~censored], prior[~censored][:, censored]).T
+    given = gain @ values[~censored], prior[censored][:, censored] - gain @ prior[~censored][:, censored]
+    draws = np.random.RandomState(0).multivariate_normal(*given, 400_000)
+    middle = draws[(draws < 0).all(axis=1), censored.sum() // 2]
+    process = GaussianProcess(Covariance((KERNEL,)), Drift(0.0), Likelihood({"": noise}))
+    model = FieldModel(KERNEL, 0.0, {}, process)
+    found = condition(model, Binned.of(places, values, "", censored)).predict([(6, 0)])
+    assert len(middle) > 100
+    np.testing.assert_allclose([found.mean[0], found.std[0]], [middle.mean(), middle.std()], atol=0.15)
