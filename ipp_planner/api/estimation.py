@@ -18,11 +18,13 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.area import read_area_file
 from ipp_planner.formats.maps.crs import Frame, on_earth
 from ipp_planner.formats.mission.geometry import read_area
+from ipp_planner.formats.mission.schema import PRODUCTS, read_section
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.positions import may_be_degrees
 from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate as estimate_field
+from ipp_planner.mission.results.products import Products
 from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
@@ -49,6 +51,10 @@ def estimate(
     boundary_value: float | None = None,
     counts: bool | None = None,
     floor: float | None = None,
+    threshold: float | None = None,
+    contours: float | None = None,
+    cell: float | None = None,
+    zones: int | None = None,
 ) -> Result:
     """Map the field from `values` read at `positions`, rows of x and y in metres, in the order taken.
 
@@ -61,7 +67,11 @@ def estimate(
     `covariates` is a list, or a dict by name, of files, pairs of a file and its column, arrays with rows of x, y and
     value, or functions of rows of x and y. The field is `boundary_value` on the edge of `area`. `counts` says whether
     the values are Poisson counts, which are otherwise recognised. A value at or under `floor` means only "that low".
+
+    `threshold` asks for the chance of exceeding it and the hot spots; `contours` for lines at that step, with the areas
+    and volumes by level; `zones` for that many contiguous zones. `cell` is the metres across a cell of the saved map.
     """
+    products = checked_products(threshold=threshold, contours=contours, cell=cell, zones=zones)
     try:
         places, levels, stamps = _floats(positions), _floats(values), None if times is None else _floats(times)
     except (TypeError, ValueError) as error:
@@ -91,7 +101,13 @@ def estimate(
     samples = replace(samples, times=None if stamps is None else stamps[usable])
     options = LogOptions(valid, no_data, keep_all, delay, offset)
     site = SiteOptions(covariate_sources(covariates, frame), boundary_value, counts, floor)
-    return estimate_samples(samples, "readings", area, unit, options, site, crs=frame.bare_crs)
+    return estimate_samples(samples, "readings", area, unit, options, site, products, crs=frame.bare_crs)
+
+
+def checked_products(**given: float | None) -> Products:
+    """Checked as the mission keys of the same names are."""
+    plain = {name: np.asarray(value).tolist() for name, value in given.items()}
+    return Products(**read_section(Value(plain, FROM_PYTHON), PRODUCTS))
 
 
 @one_blas_thread()
@@ -102,23 +118,26 @@ def estimate_samples(
     unit: str,
     options: LogOptions,
     site: SiteOptions,
+    products: Products,
     *,
     crs: str | None = None,
 ) -> Result:
     """What the function and the command share. `crs` is the system of an area that names none."""
     outline, geo = (samples.ground, samples.geo) if area is None else _read_area(area, samples, crs)
     samples = replace(site.floored(samples, title), unit=samples.unit or unit)
-    samples, account = prepare_log(samples, title, outline, options, site.counts)
+    samples, account, suspects = prepare_log(samples, title, outline, options, site.counts)
     header = Header(
         kind="estimate",
         name=title,
         field_name=samples.name,
         field_unit=samples.unit,
         crs=geo.crs if geo else None,
+        account=account,
+        suspects=suspects.tolist(),
     )
-    header = site.informed(header, samples, outline, Frame(geo, bare_crs=crs))
+    header = site.informed(products.asked_of(header), samples, outline, Frame(geo, bare_crs=crs))
     field_map, summary = estimate_field(header, samples.positions, samples.values, samples.sensors, outline)
-    return Result(field_map, summary | account)
+    return Result(field_map, summary, field_map.record.survey_regions)
 
 
 def _floats(given: ArrayLike) -> Floats:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ipp_planner.arrays import Floats
 from ipp_planner.belief.recognition import look_like_counts
 from ipp_planner.belief.screening.log_checks import KEEP_ALL, find_strays, is_track, screen
+from ipp_planner.belief.screening.no_data import NO_DATA
 from ipp_planner.belief.screening.outliers import SPIKE
 from ipp_planner.belief.screening.transit import find_transit
 from ipp_planner.errors import InputError
@@ -42,8 +44,9 @@ class LogOptions:
 
 def prepare_log(
     samples: Samples, title: str, area: Area | None, options: LogOptions, counts: bool | None
-) -> tuple[Samples, Summary]:
-    """The readings to map, and the summary's account of what was done to them and found in them.
+) -> tuple[Samples, Summary, Floats]:
+    """The readings to map; the summary's account of what was done to them and found in them; and rows of x, y and the
+    value of those that were left out only by inference, and so may be real.
 
     `counts` is what the user says of whether they are counts.
     """
@@ -72,7 +75,12 @@ def prepare_log(
     readings = Log(track, logged.values, _labels(logged), shift, logged.delay, time_offset, logged.unit)
     values, findings = check_one_field(readings, title, _no_levelling(logged, options, counts))
     account |= findings | {"dropped": {cause: count for cause, count in dropped.items() if count}}
-    return replace(logged, positions=positions, values=values).take(known), account
+    suspects = np.flatnonzero(spikes | ((causes == NO_DATA) & (options.no_data is None)))
+    # Each is moved as the next reading that is kept was, for the sensor's delay and offset.
+    following = np.searchsorted(np.flatnonzero(causes == "")[known], suspects).clip(max=known.sum() - 1)
+    places = samples.positions[suspects] + (positions - logged.positions)[known][following]
+    mapped = replace(logged, positions=positions, values=values).take(known)
+    return mapped, account, np.column_stack([places, samples.values[suspects]])
 
 
 def _no_levelling(samples: Samples, options: LogOptions, counts: bool | None) -> str:

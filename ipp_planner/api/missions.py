@@ -23,11 +23,12 @@ from ipp_planner.mission.recording.journal import Journal
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
 from ipp_planner.mission.results.forecasts import with_forecasts
+from ipp_planner.mission.results.products import contour_levels
 from ipp_planner.mission.results.summary import Summary, summary_of
 from ipp_planner.mission.vehicle_checks import warn_of_ground_left_out
 from ipp_planner.planning.runtime.threads import one_blas_thread
 from ipp_planner.sim.simulation import Simulation, by_moves
-from ipp_planner.sim.truth import true_field
+from ipp_planner.sim.truth import level_and_spread, true_field
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +74,9 @@ def simulate(
         earlier_files(Path(output), "simulate", overwrite)
     precompile()
     truth = truth or true_field(mission)
+    if mission.contours:
+        level, spread = level_and_spread(mission, truth)
+        contour_levels(mission.contours, level - spread, level + spread)
     simulation = Simulation(mission if timed else by_moves(mission), truth)
     simulation.set_out()  # first, so that a mission that cannot be driven replaces no earlier run
     with ExitStack() as stack:

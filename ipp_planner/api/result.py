@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -57,6 +58,9 @@ class Result:
         if self._entries is None:
             with taking_over(folder, header.kind, overwrite):
                 return write_field_map(folder, self._map, self.summary, points)
+        if header.kind == "estimate":  # `report` has to know what else its folder was given
+            others = {key: self.summary[key] for key in ("quantities",) if key in self.summary}
+            header = replace(header, account=header.account | others, at=None if points is None else points.tolist())
         with Journal(folder, header, resume=False, overwrite=overwrite) as journal:
             journal.append(self._entries)
             return write_field_map(folder, self._map, self.summary, points, new_truth=True)

@@ -13,6 +13,7 @@ from ipp_planner.api.estimation import estimate_samples
 from ipp_planner.api.log_preparation import LogOptions
 from ipp_planner.api.result import Result
 from ipp_planner.api.site_knowledge import SiteOptions
+from ipp_planner.cli.products import add_product_arguments, asked_products
 from ipp_planner.cli.progress import progress_bar
 from ipp_planner.cli.quantities import grouped, save_all
 from ipp_planner.errors import InputError
@@ -82,6 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--counts", action=argparse.BooleanOptionalAction, help="the readings are Poisson counts (default: recognised)"
     )
     parser.add_argument("--floor", type=float, metavar="V", help="a reading at or under this means only 'that low'")
+    add_product_arguments(parser)
     parser.add_argument("--unit", default="", help="the values' unit, for the report; of mixed units, the one to map")
     parser.add_argument("--keep-all", action="store_true", help="leave nothing out by inference, and level nothing")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run's files in DIR")
@@ -155,7 +157,10 @@ def _mapped(arguments: argparse.Namespace, samples: Samples, frame: Frame) -> Re
     covariates = [_covariate(arguments, words, samples) for words in arguments.covariate]
     site = SiteOptions(covariates, arguments.boundary_value, arguments.counts, arguments.floor)
     title = arguments.readings.name
-    result = estimate_samples(samples, title, arguments.area, arguments.unit, options, site, crs=frame.bare_crs)
+    products = asked_products(arguments)
+    result = estimate_samples(
+        samples, title, arguments.area, arguments.unit, options, site, products, crs=frame.bare_crs
+    )
     print(headline(result.summary), file=sys.stderr)
     return result
 

@@ -208,6 +208,9 @@ class Mission:
     geo: GeoFrame | None = None
     objective: str = "variance"
     threshold: float | None = None
+    contours: float | None = None
+    cell: float | None = None
+    zones: int | None = None
     until: Until | None = None
     method: str = "aspo-refine"
     seed: int = 0

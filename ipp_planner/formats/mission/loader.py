@@ -33,6 +33,7 @@ from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.config import Mission, Robot, SimulationConfig, Until
 from ipp_planner.mission.environment.geofence import swap_hint
 from ipp_planner.mission.recording.entries import Reading
+from ipp_planner.mission.results.products import check_cell
 from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.planning.objectives.table import OBJECTIVES
 from ipp_planner.planning.planners.planner import PLANNERS
@@ -107,6 +108,7 @@ def load_mission(
     )
     check_knowledge(mission, document)
     _check_method(mission, document)
+    _check_cell(mission, document)
     return replace(mission, fingerprint=_fingerprint(mission, top))
 
 
@@ -119,6 +121,17 @@ def _check_method(mission: Mission, document: Value) -> None:
                 f"is {mission.method}, which cannot keep to robots.{robot.name}.turn_radius. "
                 f"Use one of: {', '.join(steering)}."
             )
+
+
+def _check_cell(mission: Mission, document: Value) -> None:
+    if mission.cell and (place := mission.area or mission.map):
+        corners = np.asarray(_corners(place))
+        try:
+            check_cell(
+                mission.cell, corners, place.shape.area if isinstance(place, Area) else np.ptp(corners, 0).prod()
+            )
+        except InputError as error:
+            raise document.child("cell").error(f"does not fit the area. {error}") from None
 
 
 def _document(source: Path | str | Mapping[str, Any], overrides: Mapping[str, object]) -> Value:

@@ -77,12 +77,18 @@ _COLUMNS = {
     "y": Key("The column of y or latitude, where it cannot be told", Value.text),
 }
 
+PRODUCTS = {
+    "threshold": Key("The level whose exceedance matters; the objective `above` needs it", _level),
+    "contours": Key("The step between two contours, in the field's unit", _deviation),
+    "cell": Key("The metres across a cell of field.csv and field.tif", _positive),
+    "zones": Key("How many contiguous zones to divide the area into", partial(Value.integer, low=1, high=50)),
+}
 SETTINGS = {
     "name": Key("The mission's title in reports", Value.text),
     "objective": Key(
         "What the survey is for, such as variance or maximum", lambda value: value.choice(mission_objectives())
     ),
-    "threshold": Key("For the objective `above`: the level that matters", _level),
+    **PRODUCTS,
     "method": Key("The planning method", partial(Value.choice, choices=PLANNERS)),
     "seed": Key("The planner's random seed", _seed),
     "free_up_to": Key("Cells of this occupancy or less are drivable", partial(Value.integer, high=99)),

@@ -17,7 +17,8 @@ JOURNAL, SUMMARY = "journal.sqlite", "summary.json"
 COMMON_FILES = (SUMMARY, "report.html", "field.csv", "field.tif")
 _JOURNAL_FILES = (JOURNAL, f"{JOURNAL}-wal", f"{JOURNAL}-shm", f"{JOURNAL}-journal")
 _RESERVED = re.compile(
-    r"(?i)(field|summary|report|journal|route|track|readings)\..*|(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
+    r"(?i)(field|summary|report|journal|route|track|readings|contours|zones|hot_spots|stage_storage)\..*"
+    r"|(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
 )
 _FILES_BY_KIND = {"estimate": (), "plan": ("route.csv",)}
 
@@ -33,7 +34,7 @@ def earlier_files(folder: Path, kind: str, overwrite: bool) -> list[Path]:
     parts = list(listed.values()) if isinstance(listed, dict) else []
     for part in folder.iterdir() if parts else ():
         if part.name in parts and part.is_dir() and not part.is_symlink():
-            found += [part / name for name in _listed_files(part)]
+            found += [part / name for name in (*_listed_files(part), JOURNAL) if (part / name).is_file()]
     if found and not overwrite:
         raise InputError(
             f"{folder} already holds a run's files ({found[0].name}). Name another folder, or pass --overwrite.",

@@ -42,6 +42,9 @@ class Header:
     field_unit: str = ""
     objective: str = "variance"
     threshold: float | None = None
+    contours: float | None = None
+    cell: float | None = None
+    zones: int | None = None
     method: str = ""
     reading_spacing: float = 0.5
     free_up_to: int = 25
@@ -66,6 +69,10 @@ class Header:
     allowed_uses: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by robot and sensor, a sortie
     vehicles: dict[str, dict[str, Any]] = field(default_factory=dict)  # of robots with a speed or a max_slope
     ground: dict[str, Any] = field(default_factory=dict)
+    # Of an estimate, whose readings are the prior ones:
+    account: dict[str, Any] = field(default_factory=dict)  # what its summary says of the log
+    suspects: list[list[float]] = field(default_factory=list)  # x, y and value of readings left out by inference
+    at: list[list[float]] | None = None  # the points of field.csv, if it is not the whole map
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -85,6 +92,9 @@ class Header:
             field_unit=mission.field_unit,
             objective=mission.objective,
             threshold=mission.threshold,
+            contours=mission.contours,
+            cell=mission.cell,
+            zones=mission.zones,
             method=mission.method,
             reading_spacing=mission.reading_spacing,
             free_up_to=mission.free_up_to,
@@ -143,7 +153,7 @@ class Header:
         stored["prior"] = asdict(self.prior)
         stored["covariates"] = [to_stored(covariate) for covariate in self.covariates]
         stored["readouts"] = {name: asdict(readout) for name, readout in self.readouts.items()}
-        return json.dumps(stored, default=lambda number: number.item())
+        return json.dumps(stored, default=lambda numbers: numbers.tolist())
 
 
 def _allowed_uses(robot: Robot) -> dict[str, dict[str, Any]]:

@@ -146,7 +146,7 @@ def read_journal(folder: Path) -> tuple[Header, list[Entry], Floats | None]:
     """The header, entries and sampled truth as of one moment, also while the journal is written or after a crash."""
     if not (folder / JOURNAL).is_file():
         raise InputError(
-            f"{folder} holds no {JOURNAL}. Name the output folder of plan, simulate or a node (estimate keeps none).",
+            f"{folder} holds no {JOURNAL}. Name the output folder of plan, simulate, estimate or a node.",
             folder=folder,
         )
     with _reading(folder) as database:

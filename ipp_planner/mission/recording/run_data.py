@@ -137,6 +137,8 @@ class RunData:
             prior=FieldPrior(),
             objective="variance",
             threshold=None,
+            contours=None,
+            zones=None,
             until=None,
             budget_curve=[],
             streaming={robot: names[0] for robot, names in streams.items() if names},

@@ -18,10 +18,12 @@ from ipp_planner.belief.kriging import Posterior, condition, predict
 from ipp_planner.belief.mean_check import Bias, checked_map
 from ipp_planner.belief.prediction import Prediction
 from ipp_planner.belief.recognition import recognised
+from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.gaps import Gaps
 from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
+from ipp_planner.mission.results.products import check_cell
 
 Truth = Callable[[Floats], Floats]
 
@@ -58,6 +60,27 @@ class FieldMap:
     @property
     def std(self) -> Floats:
         return self.prediction.std
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether the map rests on readings of the field itself, and is no plan's."""
+        return bool(len(self.posterior.own)) and not self.record.routes
+
+    @cached_property
+    def output_grid(self) -> OutputGrid:
+        """The cells of field.csv and field.tif. All figures come from `raster`, so that `cell` changes none of them."""
+        if (cell := self.record.header.cell) is None:
+            return self.raster
+        try:
+            check_cell(cell, self.raster.points, self.raster.area)
+        except InputError:  # a live map's size is known only now, and its run must still get its files
+            return self.raster
+        grid = OutputGrid.of_cell(self.region, cell)
+        return grid if grid.mask.any() else self.raster
+
+    @property
+    def output_cell(self) -> float:
+        return self.output_grid.cell
 
     def krige(self, points: Floats) -> Prediction:
         return self.posterior.predict(points)

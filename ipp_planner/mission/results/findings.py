@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr
 
+from ipp_planner.mission.results.exceedance import exceedance
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.world.geo import GeoFrame
 
-SURE = 0.95
 RIVALS, DRAWS = 600, 2000
 
 
@@ -28,8 +30,8 @@ class MapQueries:
             best |= {"lat": float(lat[0]), "lon": float(lon[0])}
         return best
 
-    def exceedance(self, threshold: float) -> dict[str, float]:
-        return area_above(self._map, threshold)
+    def exceedance(self, threshold: float) -> dict[str, Any]:
+        return exceedance(self._map, threshold)
 
 
 def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
@@ -54,19 +56,4 @@ def best_place(field_map: FieldMap, sign: int) -> dict[str, float]:
         "std": float(std[best]),
         "radius": radius,
         "probability": (near + 1) / (DRAWS + 2),
-    }
-
-
-def area_above(field_map: FieldMap, threshold: float) -> dict[str, float]:
-    """Square metres that are likelier above than not, surely above, and not surely below.
-
-    `probability` is the expected share of the area that the map puts on the right side of the threshold.
-    """
-    chance, cell_area = field_map.prediction.chance_above(threshold), field_map.raster.cell**2
-    return {
-        "threshold": threshold,
-        "area": cell_area * int(np.sum(chance > 0.5)),
-        "sure_area": cell_area * int(np.sum(chance > SURE)),
-        "possible_area": cell_area * int(np.sum(chance > 1 - SURE)),
-        "probability": float(np.mean(np.maximum(chance, 1 - chance))),
     }

@@ -35,21 +35,24 @@ class OutputGrid:
     @classmethod
     def over(cls, region: MappedRegion) -> OutputGrid:
         """Up to some tens of thousands of cells, of a round size, whose centres lie in the region."""
-        corners = np.concatenate([_corners(part) for part in region.regions])
-        if region.polygon:
-            corners = corners.clip(region.polygon.bounds[:2], region.polygon.bounds[2:])
-        low, high = corners.min(axis=0), corners.max(axis=0)
+        low, high = _bounds(region)
         usual = round_up(math.sqrt(max(region.area / FIELD_CELLS, np.prod(high - low) / BOX_CELLS)))
         # Along a narrow strip, whole rows of cells fall in or out; another size then fits its width better.
         tried = []
         for cell in dict.fromkeys(float(f"{usual * factor:.3g}") for factor in CELL_FACTORS):
-            origin = np.floor(low / cell) * cell
-            columns, rows = np.ceil((high - origin) / cell).astype(int)
-            box = cls(tuple(origin.tolist()), cell, np.ones((rows, columns), bool))
-            tried.append(cls(box.origin, cell, region.contains(box.points).reshape(rows, columns)))
+            tried.append(cls.of_cell(region, cell))
             if not region.polygon or abs(tried[-1].area - region.area) <= AREA_TOLERANCE * region.area:
                 break
         return min(tried, key=lambda grid: abs(grid.area - region.area))
+
+    @classmethod
+    def of_cell(cls, region: MappedRegion, cell: float) -> OutputGrid:
+        """Cells of this size, with their corners at its multiples, whose centres lie in the region."""
+        low, high = _bounds(region)
+        origin = np.floor(low / cell) * cell
+        columns, rows = np.ceil((high - origin) / cell).astype(int)
+        box = cls(tuple(origin.tolist()), cell, np.ones((rows, columns), bool))
+        return cls(box.origin, cell, region.contains(box.points).reshape(rows, columns))
 
     @cached_property
     def points(self) -> Floats:
@@ -97,6 +100,13 @@ def region_around(points: Floats) -> SurveyRegion:
     bays = gaps > max(1.5 * rim, BAY_GAPS * np.median(gaps[hull.region]))
     hull.grid.cells[bays], hull.region[bays] = UNKNOWN, False
     return hull
+
+
+def _bounds(region: MappedRegion) -> tuple[Floats, Floats]:
+    corners = np.concatenate([_corners(part) for part in region.regions])
+    if region.polygon:
+        corners = corners.clip(region.polygon.bounds[:2], region.polygon.bounds[2:])
+    return corners.min(axis=0), corners.max(axis=0)
 
 
 def _corners(survey_region: SurveyRegion) -> Floats:

@@ -18,6 +18,7 @@ from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.answers import answers_of
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import MapQueries
 from ipp_planner.mission.results.knowledge_summary import knowledge_summary
@@ -66,7 +67,7 @@ def summary_of(field_map: FieldMap) -> Summary:
         "field": {
             "name": header.field_name,
             "unit": header.field_unit,
-            "cell": field_map.raster.cell,
+            "cell": field_map.output_cell,
             "lowest": float(field_map.mean.min()),
             "average": float(field_map.mean.mean()),
             "highest": float(field_map.mean.max()),
@@ -79,12 +80,14 @@ def summary_of(field_map: FieldMap) -> Summary:
         "dropped": dict(dropped),
         "robots": robots,
     }
+    findings = _findings(field_map) if field_map.is_surveyed else {}
+    answers = answers_of(field_map, findings)
     summary |= checks(field_map) | _spikes(record) | knowledge_summary(field_map)
-    if unused := unused_sensor_notes(header, robots):
-        summary["notes"] = [*summary.get("notes", ()), *unused]
+    if notes := unused_sensor_notes(header, robots) + answers.pop("notes"):
+        summary["notes"] = [*summary.get("notes", ()), *notes]
     for note in summary.get("notes", ()):
         log.warning("%s", note)
-    return summary | (_findings(field_map) if len(field_map.posterior.own) and not record.routes else {})
+    return summary | answers | findings | header.account
 
 
 def _spikes(record: RunData) -> Summary:
