@@ -23,9 +23,9 @@ from ipp_planner.nodes.bringup.processes import (
     mission_processes,
     new_output,
     prepare_simulation,
-    robot_namespace,
+    robot_processes,
 )
-from ipp_planner.nodes.drivers.registry import DRIVERS, driver_module
+from ipp_planner.nodes.drivers.registry import DRIVERS
 from ipp_planner.nodes.visualization.rviz_view import framed_config
 
 BOOLEAN = ["true", "false", "True", "False"]
@@ -102,19 +102,18 @@ class Launch:
 
     def robot_processes(self, names: Iterable[str], coordinator: bool) -> list[Process]:
         """The planners and drivers of the named robots, by `robot_arguments`."""
-        chosen = [self.mission.robot(name) for name in names]
-        spaces = [robot_namespace(self.mission, robot, self["namespace"]) for robot in chosen]
         budget = {"budget": self._number("budget")} if self["budget"] else {}
-        processes = [
-            process
-            for process in self.processes(autostart=self.wants("autostart"), **budget)
-            if (process.namespace in spaces if process.node == "planner" else coordinator)
-        ]
-        if not processes:
-            raise InputError("There is nothing to start. Name some robots, or for a team set coordinator:=true.")
-        if self["driver"] == "none":
-            return processes
-        return processes + [Process(driver_module(self["driver"]), space) for space in spaces]
+        return robot_processes(
+            self.mission,
+            self.file,
+            self.output,
+            self["namespace"],
+            names=names,
+            coordinator=coordinator,
+            driver=self["driver"],
+            autostart=self.wants("autostart"),
+            **budget,
+        )
 
     def actions(self, processes: list[Process], *others: Action) -> list[Action]:
         """Launch arguments take precedence over `params_file`. A simulation ends with any of its nodes."""

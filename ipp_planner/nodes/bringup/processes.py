@@ -1,11 +1,11 @@
-"""The processes that make up a mission, for the launch files and `scripts/demo` alike."""
+"""The processes that make up a mission, for the launch files and the scripts alike."""
 
 import json
 import os
 import random
 import socket
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,6 +16,7 @@ from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.preflight import offline_grid, offline_start
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confining_variables
+from ipp_planner.nodes.drivers.registry import driver_module
 
 PROGRAMS = "ipp_planner.nodes."
 PRIVATE_DOMAINS = range(60, 102)  # Above 101, the ports of DDS collide with Linux's ephemeral ones.
@@ -90,6 +91,31 @@ def mission_processes(
     if simulated:
         processes.append(Process("simulator", namespace, shared, ends_run=True))
     return processes
+
+
+def robot_processes(
+    mission: Mission,
+    file: Path,
+    output: Path,
+    namespace: str = "",
+    *,
+    names: Iterable[str],
+    coordinator: bool,
+    driver: str,
+    **parameters: object,
+) -> list[Process]:
+    """The planners and drivers of the named real robots, and if asked, their team's coordinator."""
+    spaces = [robot_namespace(mission, mission.robot(name), namespace) for name in names]
+    processes = [
+        process
+        for process in mission_processes(mission, file, output, namespace, simulated=False, **parameters)
+        if (process.namespace in spaces if process.node == "planner" else coordinator)
+    ]
+    if not processes:
+        raise InputError("There is nothing to start. Name some robots, or for a team set coordinator:=true.")
+    if driver == "none":
+        return processes
+    return processes + [Process(driver_module(driver), space) for space in spaces]
 
 
 @contextmanager
