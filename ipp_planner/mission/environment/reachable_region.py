@@ -38,6 +38,7 @@ def shown(point: Point | Floats, geo: GeoFrame | None) -> str:
 class ReachableRegion:
     """`wanted` are the places within the budget's reach, `samples` points spread over them, and `area` its size.
 
+    `bounds` has its lowest and its highest corner.
     `snapped_points` maps home, the goal and the must-visit points to places; those out of reach are left out.
     """
 
@@ -81,6 +82,8 @@ class ReachableRegion:
         stride = math.ceil(math.sqrt(count / REGION_SAMPLES))
         self.samples = grid.to_world(np.argwhere(cells[::stride, ::stride])[:, ::-1] * stride + 0.5)
         self.area = count * grid.resolution**2
+        grain = math.sqrt(self.area / len(self.samples))
+        self.bounds = np.array([self.samples.min(axis=0) - grain / 2, self.samples.max(axis=0) + grain / 2])
 
     def _landing_near(self, point: Point) -> int | None:
         """The robot has stood at home, so it may creep back there; any other point must be clear to begin with."""

@@ -20,17 +20,22 @@ def plan_in_turns(requests: Sequence[ReplanRequest], effort: Options, rounds: in
     """A route for each request, with `effort` shared between them.
 
     Routes that begin afresh from one home first keep to a sector each. Otherwise the first would skim the whole area,
-    and leave the others only the gaps.
+    and leave the others only the gaps. The first round is always finished; the others only as far as there is time.
     """
     routes = [None if each.earlier is None else each.planning_model.motion.route(each.earlier) for each in requests]
-    first_sectors, clock = _first_sectors(requests), Clock(effort.time_limit)
+    clock = Clock(effort.time_limit)
+    first_sectors = _first_sectors(requests)
+    streams = [each.planning_model.stream for each in requests]
     turns = len(requests) * (rounds if len(requests) > 1 else 1)
     for turn in range(turns):
-        request = requests[index := turn % len(requests)]
+        if clock.expired and turn >= len(requests):
+            break
+        index = turn % len(requests)
+        request = requests[index]
         others = [
-            TeammateRoute(route.points, *other.planning_model.stream)
-            for other, route in zip(requests, routes, strict=True)
-            if route and other is not request
+            TeammateRoute(route.points, *stream)
+            for other, (route, stream) in enumerate(zip(routes, streams, strict=True))
+            if route and other != index
         ]
         options = replace(
             effort,

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.world.motion.route import Route
-from ipp_planner.world.polyline import length_of
 
 FIRST_PAUSE, LONGEST_PAUSE = 4, 32  # replans without a search; it doubles with each search that nothing new prompts
 MORE_TO_SPEND = 0.03  # of the budget
 WEIGHT_CHANGE = 0.15  # of the mean weight
-MOVED_SHARE = 0.03  # of a teammate's route
 GROWN = 1.2  # of the area: a short search from the old route would not find so much new ground
 LATE, LATE_IN_A_ROW = 1.1, 2  # of the time limit
 
@@ -86,7 +83,7 @@ class ReplanMemory:
             or spare + request.held < 0
             or spare < min(self._spare, 0) - model.roadmap.spacing
             or spare > self._spare + max(MORE_TO_SPEND * request.budget, 2 * model.roadmap.spacing)
-            or _teammates_changed(before, request)
+            or request.teammates.differ_from(before.teammates, model.roadmap.spacing)
         )
 
 
@@ -104,17 +101,3 @@ def _model_changed(before: PlanningModel, now: PlanningModel) -> bool:
     old, new = (model.model.variance_weights(now.targets.positions) for model in (before, now))
     noise_change = abs(np.log(before.stream[0] / now.stream[0]))
     return bool(noise_change > 1 or np.abs(old / old.mean() - new / new.mean()).mean() > WEIGHT_CHANGE)
-
-
-def _teammates_changed(before: ReplanRequest, now: ReplanRequest) -> bool:
-    """Other than by driving on."""
-    if len(before.teammate_routes) != len(now.teammate_routes):
-        return True
-    for old, new in zip(before.teammate_routes, now.teammate_routes, strict=True):
-        if len(new.points) > 2:
-            if len(old.points) < 2 or length_of(new.points) < 0.7 * length_of(old.points):
-                return True
-            moved = KDTree(old.points).query(new.points[1:])[0] > now.planning_model.roadmap.spacing
-            if moved.mean() > MOVED_SHARE:
-                return True
-    return False

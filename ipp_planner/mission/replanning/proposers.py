@@ -46,11 +46,14 @@ class Search:
     memory: ReplanMemory
     starts: list[Floats] = field(default_factory=list)
     has_tried_lanes: bool = False
+    moves_spent: int = 0
 
-    def effort(self, share: float) -> Options:
-        """This share of the time that is left, and of the moves."""
-        options, seconds = self.site.request.options, self.clock.share(share)
-        moves = options.iterations and max(round(share * options.iterations), 1)
+    def effort(self, share: float, parts: int = 1) -> Options:
+        """Take this share of the time and the moves that are left, and give one of so many equal parts of it."""
+        options = self.site.request.options
+        seconds = self.clock.share(share / parts)
+        moves = options.iterations and max(round(share * (options.iterations - self.moves_spent) / parts), 1)
+        self.moves_spent += parts * (moves or 0)
         return replace(options, time_limit=seconds and max(seconds, 1e-3), iterations=moves)
 
     @property
@@ -169,10 +172,10 @@ def last_resort(search: Search) -> Floats | None:
 def _is_worth_searching(search: Search) -> bool:
     """Given that there is a route already."""
     request, model = search.site.request, search.site.model
-    if model.mission.planner.keeps_route:
+    if model.mission.planner.keeps_route or search.clock.expired:
         return False
     if search.is_large:
-        return request.earlier is None and search.passes < MOST_PASSES and not search.clock.expired
+        return request.earlier is None and search.passes < MOST_PASSES
     if not search.leaves_roadmap or search.is_misfit or not request.return_reserve:
         return True
     # Under way, the improver follows the readings well enough, but finds no way to whole new places.

@@ -22,8 +22,9 @@ from ipp_planner.mission.replanning.ends import Ends
 from ipp_planner.mission.replanning.improver.improve import improved
 from ipp_planner.mission.replanning.memory import ReplanMemory
 from ipp_planner.mission.replanning.proposers import PROPOSERS, Search
-from ipp_planner.mission.replanning.request import ReplanRequest, TeammateRoute
+from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
+from ipp_planner.mission.replanning.teammates import TeammateRoute
 from ipp_planner.mission.replanning.whole_route import WholeRoute
 from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.motion.cost import Cost
@@ -58,7 +59,7 @@ def _best_of(search: Search) -> Floats | None:
         return None
     under_way = len(site.request.binned) > 0 and site.request.earlier is not None
     if search.leaves_roadmap and len(starts) > 1:  # a rough start may be the best one, once it is smoothed
-        effort = search.effort(HEAT_SHARE / len(starts))
+        effort = search.effort(HEAT_SHARE, len(starts))
         starts = [improved(site, points, effort, under_way) for points in starts]
     best = min(starts, key=Window(site).variance) if len(starts) > 1 else starts[0]
     if not search.leaves_roadmap:

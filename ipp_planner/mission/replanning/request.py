@@ -11,26 +11,18 @@ import numpy as np
 from ipp_planner.arrays import Floats, Mask, Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.gaussian import Gaussian
+from ipp_planner.belief.prediction_points import cell_centroids
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning import objectives
+from ipp_planner.mission.replanning.teammates import TeammateRoute, Teammates
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.problem.problem import Options
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.route import Route
-from ipp_planner.world.polyline import length_of, points_every
 
 CELLS_ACROSS = 200  # of the area, in which past travel is counted
 CELLS_PER_SIDE = 1.27  # that a line crosses for each cell's side of its length, over all headings
-
-
-@dataclass(frozen=True, eq=False)
-class TeammateRoute:
-    """A route that a teammate has committed to, and its readings: their relative noise, and the travel between."""
-
-    points: Floats
-    noise_variance: float
-    spacing: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +59,10 @@ class ReplanRequest:
         return self.planning_model.robot.uses_cost(route.sensors.values())
 
     @cached_property
+    def teammates(self) -> Teammates:
+        return Teammates(self.teammate_routes)
+
+    @cached_property
     def objective(self) -> Objective:
         return objectives.objective_for(self.planning_model, self.binned)
 
@@ -75,10 +71,14 @@ class ReplanRequest:
         """After the committed stretch and the teammates' routes. Only its covariance is of use."""
         model, committed = self.planning_model, self.committed
         points, _, noises = ([column] for column in objectives.scaled(model, self.binned))
-        for other in (TeammateRoute(committed.points, *model.stream), *self.teammate_routes):
-            stride = max(other.spacing, model.targets.spacing / 2)
-            points.append(points_every(other.points, stride))
-            noises.append(np.full(len(points[-1]), other.noise_variance * other.spacing / stride))
+        cell = model.targets.spacing / 2
+        for routes in (Teammates([TeammateRoute(committed.points, *model.stream)]), self.teammates):
+            positions, variances = routes.readings(cell)
+            if len(positions) > len(model.targets.samples):  # a fleet passes each cell many times
+                positions, precisions = cell_centroids(positions, 1 / variances, cell)
+                variances = 1 / precisions
+            points.append(positions)
+            noises.append(variances)
         for index, name in committed.sensors.items():
             points.append(committed.points[index : index + 1])
             noises.append(np.array([model.noise_variance(name)]))
@@ -109,10 +109,12 @@ class ReplanRequest:
 
     @cached_property
     def total_travel(self) -> float:
-        """About how far all robots will have driven in the area, what has been read so far included."""
-        model = self.planning_model
-        cell = max(model.reachable_region.area**0.5 / CELLS_ACROSS, 2 * model.mission.reading_spacing)
-        past = len(np.unique(np.floor(self.binned.positions / cell) @ [1, 1j])) * cell / CELLS_PER_SIDE
-        planned = self.budget + sum(length_of(other.points) for other in self.teammate_routes)
+        """About how far all robots will have driven within this robot's reach, what has been read so far included."""
+        region = self.planning_model.reachable_region
+        low, high = region.bounds
+        cell = max(region.area**0.5 / CELLS_ACROSS, 2 * region.mission.reading_spacing)
+        read = self.binned.positions[((self.binned.positions >= low) & (self.binned.positions <= high)).all(axis=1)]
+        past = len(np.unique(np.floor(read / cell) @ [1, 1j])) * cell / CELLS_PER_SIDE
+        planned = self.budget + self.teammates.travel_within(low, high)
         in_sectors = 0.0 if self.sector is None else self.budget / max(self.sector.mean(), 0.01)
         return max(past + max(planned, in_sectors), 1e-3)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -95,16 +94,13 @@ class Site:
         request, model = self.request, self.model.model
         pooled = request.binned.coarsened(self.step)
         noises = (pooled.sensor_variances(model) / model.kernel.std**2).clip(min=LEAST_NOISE)
-        known = Readings(pooled.positions, noises)
-        for other in request.teammate_routes:
-            known = known.joined(self._along(other.points, other.noise_variance, other.spacing))
-        return known.joined(self.along(self.ends.committed))
+        ahead, their_noises = request.teammates.readings(self.step)
+        teammates = Readings(ahead, their_noises.clip(min=LEAST_NOISE))
+        return Readings(pooled.positions, noises).joined(teammates).joined(self.along(self.ends.committed))
 
     def along(self, points: Floats) -> Readings:
-        return self._along(points, *self.model.stream)
-
-    def _along(self, points: Floats, noise_variance: float, spacing: float) -> Readings:
-        stride, noise = self.pooling(noise_variance, spacing)
+        """The robot's own readings along a line."""
+        stride, noise = self.pooling(*self.model.stream)
         positions = points_every(points, stride)
         return Readings(positions, np.full(len(positions), noise))
 
@@ -113,12 +109,10 @@ class Site:
         stride = max(spacing, self.step)
         return stride, max(noise_variance * spacing / stride, LEAST_NOISE)
 
-    @cached_property
+    @property
     def bounds(self) -> Floats:
         """The lowest and the highest corner of the area."""
-        region = self.model.reachable_region
-        grain = math.sqrt(region.area / len(region.samples))
-        return np.array([region.samples.min(axis=0) - grain / 2, region.samples.max(axis=0) + grain / 2])
+        return self.model.reachable_region.bounds
 
     def spread(self, low: Floats, high: Floats, each: float, shift: Floats | float = 0.5) -> tuple[Floats, float]:
         """Points over the area between two corners, about one to `each` square metres, and the exact figure."""
