@@ -11,7 +11,8 @@ from typing import Any
 
 from ipp_planner.api.result import Result
 from ipp_planner.formats.mission.loader import load_mission
-from ipp_planner.mission.budget_search import budget_curve, shortest_plan
+from ipp_planner.mission.budget_curve import budget_curve
+from ipp_planner.mission.budget_search import shortest_plan
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.limits import check_size
 from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, entries_of

@@ -1,4 +1,4 @@
-"""Accuracy against budget, ahead of time: the shortest plan that reaches `until`, and what other budgets would give."""
+"""`until`, ahead of time: the shortest plan that reaches the accuracy."""
 
 from __future__ import annotations
 
@@ -7,15 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ipp_planner.errors import InfeasibleError, InputError
-from ipp_planner.mission.config import Robot, Until
-from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie
+from ipp_planner.mission.config import Until
+from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, range_used
 from ipp_planner.mission.replanning.variance_forecast import USUAL_EXPONENT, distance_for, exponent_between
 
 TRIALS = (0.05, 0.05, 0.1, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1)  # shares of the effort
 AIM, ACCEPTED = 0.975, 0.99  # of the target variance: the map's own cells may give a little more than the samples
 WARM_WITHIN = 1.15  # a plan for a budget that differs by more is a poor start
-BASELINE, QUICK = "lawnmower", 0.05  # the effort of a plan that only serves a forecast
-SHARES = (0.5, 1.0, 2.0)
 LEAST_SHARE = 1e-4
 
 
@@ -62,47 +60,5 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
         if (done := done + part) > 1 - 1e-9:
             break
     if reaching := [trial for trial in trials if trial.variance <= ACCEPTED * target]:
-        return min(reaching, key=lambda trial: _metres(trial.sorties)).sorties
+        return min(reaching, key=lambda trial: range_used(trial.sorties)).sorties
     return min(trials, key=lambda trial: trial.variance).sorties
-
-
-def budget_curve(planner: OfflinePlanner, chosen: list[Sortie]) -> list[dict[str, float | None]]:
-    """For a half, one and two times each budget: the share of variance that the method leaves, and the lawnmower.
-
-    They are quick plans, but for the `chosen` one, where that uses the whole budget. None where no route fits.
-    """
-    mission, forecast = planner.mission, planner.forecast
-    total = sum(robot.total_budget for robot in mission.robots)
-    is_whole = not mission.until or _metres(chosen) > 0.95 * sum(robot.total_range for robot in mission.robots)
-    doubled = tuple(_with_more(robot, SHARES[-1]) for robot in mission.robots)
-    roomy = OfflinePlanner(replace(mission, robots=doubled), forecast.model)
-
-    def left(method: str, share: float) -> float | None:
-        if is_whole and share == 1 and method == mission.method:
-            return planner.variance(chosen) / forecast.model.kernel.std**2
-        try:
-            sorties = roomy.using(method).plan(roomy.effort(QUICK), sortie_share=share / SHARES[-1])
-        except InfeasibleError:
-            return None
-        if any(sortie.share > share / SHARES[-1] for sortie in sorties):
-            return None
-        return planner.variance(sorties) / forecast.model.kernel.std**2
-
-    methods = dict.fromkeys((mission.method, BASELINE))
-    rows = [{method: left(method, share) for method in methods} for share in SHARES]
-    return [
-        {"budget": share * total, "variance_left": row[mission.method], BASELINE: row[BASELINE]}
-        for share, row in zip(SHARES, rows, strict=True)
-    ]
-
-
-def _metres(sorties: list[Sortie]) -> float:
-    """What they take of the robots' ranges."""
-    return sum(sortie.share * sortie.planning_model.robot.range for sortie in sorties)
-
-
-def _with_more(robot: Robot, factor: float) -> Robot:
-    """With each of its limits so many times as large."""
-    energy = robot.energy and replace(robot.energy, capacity=factor * robot.energy.capacity)
-    seconds = robot.time_limit and factor * robot.time_limit
-    return replace(robot, budget=factor * robot.budget, time_limit=seconds, energy=energy)

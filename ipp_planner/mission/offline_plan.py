@@ -8,16 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
-from ipp_planner.arrays import Point
+from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.fleet import team_models
 from ipp_planner.mission.environment.geofence import drivable_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
-from ipp_planner.mission.environment.planning_model import PlanningModel, build_planning_model
-from ipp_planner.mission.environment.reachable_region import ReachableRegion
-from ipp_planner.mission.environment.terrain import robot_checker
+from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.preflight import offline_grid, offline_start, preflight_check, uses_left
 from ipp_planner.mission.recording.entries import Entry, Progress, Route
@@ -26,6 +25,7 @@ from ipp_planner.mission.replanning.replan import ReplanRequest
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples
 from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
+from ipp_planner.world.graph import Graph
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.route import Route as PlannedRoute
 
@@ -56,19 +56,25 @@ class OfflinePlanner:
     def __init__(self, mission: Mission, model: FieldModel | None = None, binned: Binned | None = None) -> None:
         precompile()
         self.mission, self._binned = mission, MeasurementStore(mission).snapshot() if binned is None else binned
-        grid, self._models = drivable_grid(mission, offline_grid(mission)), []
-        for robot in mission.robots:
-            start, checker = offline_start(robot), robot_checker(mission, robot, grid)
-            region = ReachableRegion(mission, robot, checker, start, start)
-            model = model or fit_model(mission, self._binned, region.area)
-            self._models.append(build_planning_model(region, model))
+        self._given_model = model
+        grid = drivable_grid(mission, offline_grid(mission))
+        starts = {robot.name: offline_start(robot) for robot in mission.robots}
+        self._models = team_models(mission, grid, starts, lambda area: model or fit_model(mission, self._binned, area))
 
     @cached_property
     def forecast(self) -> VarianceForecast:
-        points, area = area_samples(
-            [each.reachable_region.survey_region for each in self._models], self.forecast_points
-        )
-        return VarianceForecast(self._models[0].model, self._binned, points, area, self.mission.reading_spacing)
+        regions = {
+            id(region.region): region for region in (each.reachable_region.survey_region for each in self._models)
+        }
+        points, area = area_samples([*regions.values()], self.forecast_points)
+        # As the map's own model, this is for the whole area, and not only for what one robot can reach.
+        model = self._given_model or self._field_for(area)
+        return VarianceForecast(model, self._binned, points, area, self.mission.reading_spacing)
+
+    def _field_for(self, area: float) -> FieldModel:
+        first = self._models[0]
+        is_same = len(self._binned) or math.isclose(area, first.reachable_region.area, rel_tol=0.05)
+        return first.model if is_same else fit_model(self.mission, self._binned, area)
 
     def using(self, method: str) -> OfflinePlanner:
         """The same roadmaps, for another method."""
@@ -125,6 +131,11 @@ class OfflinePlanner:
         return self.forecast.after(self.forecast.along(each.route, each.planning_model.robot) for each in sorties)
 
 
+def range_used(sorties: Sequence[Sortie]) -> float:
+    """The typical metres that they take of the robots' ranges."""
+    return sum(sortie.share * sortie.planning_model.robot.range for sortie in sorties)
+
+
 def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
     entries: list[Entry] = []
     for model in dict.fromkeys(sortie.planning_model for sortie in sorties):
@@ -149,13 +160,17 @@ def _shared_stops(mission: Mission, models: list[PlanningModel]) -> list[list[Po
     """Each must-visit point goes to the sortie that then has the least share of its budget committed."""
     stops: list[list[Point]] = [[] for _ in models]
     committed = [0.0] * len(models)
+    distances_from: dict[tuple[Graph, int], Floats] = {}
 
     def detour(index: int, point: Point) -> float:
         model = models[index]
         reached = model.reachable_region.snapped_points
         if point not in reached:
             return math.inf
-        distances = model.roadmap.graph.distances_from(model.node_at(point))
+        key = model.roadmap.graph, model.node_at(point)
+        if key not in distances_from:  # a fleet shares its graph
+            distances_from[key] = key[0].distances_from(key[1])
+        distances = distances_from[key]
         passed = [model.node_at(stop) for stop in (model.home, *stops[index]) if stop in reached]
         return 2 * distances[passed].min(initial=math.inf) / model.robot.range
 

@@ -197,11 +197,14 @@ class PlanningModel:
 
 
 def build_planning_model(
-    reachable_region: ReachableRegion, model: FieldModel, earlier: PlanningModel | None = None
+    reachable_region: ReachableRegion, model: FieldModel, earlier: PlanningModel | None = None, detail: float = 1.0
 ) -> PlanningModel:
-    """Keep the earlier roadmap while the map is the same and its spacing still suits the length scale."""
+    """Keep the earlier roadmap while the map is the same and its spacing still suits the length scale.
+
+    A roadmap may have `detail` times the usual number of nodes.
+    """
     length_scale = model.kernel.length_scale
-    spacing = _node_spacing(reachable_region, length_scale)
+    spacing = _node_spacing(reachable_region, length_scale, detail)
     if earlier and earlier.reachable_region is reachable_region and 0.7 < spacing / earlier.full_roadmap.spacing < 1.4:
         roadmap = earlier.full_roadmap
     else:
@@ -217,14 +220,14 @@ def build_planning_model(
     if earlier and roadmap is earlier.full_roadmap and _suits(earlier.targets_kernel, model.kernel):
         return replace(earlier, model=model, avoided=(), has_blocked_nodes=False)
     targets, mission = _targets(reachable_region, model), reachable_region.mission
-    detail = targets.spacing
+    apart = targets.spacing
     if mission.planner.improves_warm_start:  # whose improver has three pooled readings from one pass to the next
-        detail = min(detail, reachable_region.area / sum(robot.total_range for robot in mission.robots) / 3)
-    if detail > 2 * TARGET_SPACING * length_scale and not earlier:
+        apart = min(apart, reachable_region.area / sum(robot.total_range for robot in mission.robots) / 3)
+    if apart > 2 * TARGET_SPACING * length_scale and not earlier:
         log.warning(
             "A length scale of %.3g m is short for an area of %.0f m², so routes are planned on points %.3g m apart. "
             "The map keeps its full detail. Survey a smaller area for a closer fit.",
-            *(length_scale, reachable_region.area, detail),
+            *(length_scale, reachable_region.area, apart),
         )
     return PlanningModel(reachable_region, model, roadmap, targets, model.kernel)
 
@@ -253,7 +256,7 @@ def _suits(earlier: Kernel, kernel: Kernel) -> bool:
     return earlier.type == kernel.type and abs(math.log(earlier.length_scale / kernel.length_scale)) < ALIKE
 
 
-def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> float:
+def _node_spacing(reachable_region: ReachableRegion, length_scale: float, detail: float) -> float:
     if chosen := reachable_region.mission.roadmap_spacing:
         if reachable_region.area / chosen**2 > NODE_LIMIT:
             raise TooLargeError(
@@ -262,7 +265,7 @@ def _node_spacing(reachable_region: ReachableRegion, length_scale: float) -> flo
                 roadmap_spacing=chosen,
             )
         return max(chosen, reachable_region.space.step)
-    spacing = _between(length_scale / NODES_PER_LENGTH_SCALE, reachable_region.area, FEWEST_NODES, MOST_NODES)
+    spacing = _between(length_scale / NODES_PER_LENGTH_SCALE, reachable_region.area / detail, FEWEST_NODES, MOST_NODES)
     return max(spacing, reachable_region.space.step, 0.25)
 
 

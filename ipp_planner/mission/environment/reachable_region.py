@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ipp_planner.arrays import Floats, Mask, Point
+from ipp_planner.arrays import Floats, Ints, Mask, Point
 from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import geofence_violation, swap_hint
@@ -65,25 +68,68 @@ class ReachableRegion:
                 ),
                 goal=self.goal,
             )
-        reach = robot.range / (2 if self.goal == home else 1) + 2 * checker.preferred_clearance
-        self.wanted = steps <= min(max(reach / space.step, 1.5 * steps[here]), UNREACHED - 1)
-        reachable = steps < UNREACHED
-        self.survey_region = SurveyRegion(robot.name, checker.grid, space.swept_cells(reachable))
-        self._sample(
-            self.survey_region.region if np.array_equal(reachable, self.wanted) else space.swept_cells(self.wanted)
-        )
+        self.wanted = self._within_reach(steps, max(self.reach, 1.5 * steps[here] * space.step))
+        self._reachable = steps < UNREACHED
+        self.survey_region = SurveyRegion(robot.name, checker.grid, space.swept_cells(self._reachable))
+        self._sample()
+        self._snap(position, end)
+
+    @property
+    def reach(self) -> float:
+        """How far from its goal, or from its start if it has none, the robot can get."""
+        return self.robot.range / (2 if self.goal == self.home else 1) + 2 * self.checker.preferred_clearance
+
+    def for_teammate(self, robot: Robot, home: Point) -> ReachableRegion | None:
+        """The same ground, for a robot of the same size. None unless its home and its goal are on this ground.
+
+        It is of no use until `keep_to` has said what part of that ground the robot can reach.
+        """
+        other = copy.copy(self)
+        other.robot, other.home, other.goal = robot, home, goal_of(robot, home)
+        here = other._landing_near(home)
+        end = here if other.goal is None else other._landing_near(other.goal)
+        if here is None or end is None or not self._reachable[[here, end]].all():
+            return None
+        other.survey_region = replace(self.survey_region, robot=robot.name)
+        other.wanted = self._reachable
+        other._snap(home, end)
+        return other
+
+    def joined_with(self, others: Sequence[ReachableRegion]) -> ReachableRegion:
+        """All that this robot or any of these teammates can reach, with all their homes, goals and stops."""
+        whole, regions = copy.copy(self), (self, *others)
+        whole.snapped_points = {point: place for each in regions for point, place in each.snapped_points.items()}
+        steps = self.space.flood([*whole.snapped_points.values()])[0]
+        whole.wanted = self.wanted | self._within_reach(steps, max(each.reach for each in regions))
+        whole._sample()
+        return whole
+
+    def keep_to(self, whole: ReachableRegion, reached: Mask) -> None:
+        """Take as its own the part of a team's ground where the samples are `reached`."""
+        self.wanted = whole.wanted
+        self._set_samples(whole.samples[reached], whole.area * float(reached.mean()))
+
+    def _within_reach(self, steps: Ints, metres: float) -> Mask:
+        return steps <= min(metres / self.space.step, UNREACHED - 1)
+
+    def _snap(self, position: Point, end: int) -> None:
         self.snapped_points = {position if self.goal is None else self.goal: end}
-        for point in (home, *mission.must_visit):
+        for point in (self.home, *self.mission.must_visit):
             if (place := self._landing_near(point)) is not None and self.wanted[place]:
                 self.snapped_points.setdefault(point, place)
 
-    def _sample(self, cells: Mask) -> None:
+    def _sample(self) -> None:
+        is_all = np.array_equal(self._reachable, self.wanted)
+        cells = self.survey_region.region if is_all else self.space.swept_cells(self.wanted)
         grid, count = self.checker.grid, int(cells.sum())
         stride = math.ceil(math.sqrt(count / REGION_SAMPLES))
-        self.samples = grid.to_world(np.argwhere(cells[::stride, ::stride])[:, ::-1] * stride + 0.5)
-        self.area = count * grid.resolution**2
-        grain = math.sqrt(self.area / len(self.samples))
-        self.bounds = np.array([self.samples.min(axis=0) - grain / 2, self.samples.max(axis=0) + grain / 2])
+        samples = grid.to_world(np.argwhere(cells[::stride, ::stride])[:, ::-1] * stride + 0.5)
+        self._set_samples(samples, count * grid.resolution**2)
+
+    def _set_samples(self, samples: Floats, area: float) -> None:
+        self.samples, self.area = samples, area
+        grain = math.sqrt(area / len(samples))
+        self.bounds = np.array([samples.min(axis=0) - grain / 2, samples.max(axis=0) + grain / 2])
 
     def _landing_near(self, point: Point) -> int | None:
         """The robot has stood at home, so it may creep back there; any other point must be clear to begin with."""

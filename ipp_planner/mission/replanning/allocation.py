@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,6 +15,7 @@ from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.motion.route import Route
 
 ROUNDS = 3
+LEAST_IN_SECTOR = 0.5  # of the allowance: a route that takes less has found its sector surveyed, or out of reach
 
 
 def plan_in_turns(requests: Sequence[ReplanRequest], effort: Options, rounds: int = ROUNDS) -> list[Route]:
@@ -42,18 +44,16 @@ def plan_in_turns(requests: Sequence[ReplanRequest], effort: Options, rounds: in
             time_limit=clock.share(1 / (turns - turn)),
             iterations=effort.iterations and max(effort.iterations // turns, 1),
             seed=effort.seed + turn,
-            progress=effort.progress and partial(_report, effort, turn, turns),
+            progress=effort.progress and partial(_report, effort, clock, turn, turns),
         )
         own = routes[index]
-        routes[index] = replan(
-            replace(
-                request,
-                options=options,
-                earlier=own.points if own else None,
-                teammate_routes=[*request.teammate_routes, *others],
-                sector=first_sectors.get(turn),
-            )
-        )
+        taken = [*request.teammate_routes, *others]
+        request = replace(request, options=options, earlier=own.points if own else None, teammate_routes=taken)
+        route = replan(replace(request, sector=first_sectors.get(turn)))
+        if turn in first_sectors and route.cost.share_of(request.allowance) < LEAST_IN_SECTOR:
+            route = replan(request)
+        routes[index] = route
+        _report(effort, clock, turn, turns, 1.0)
     return [route for route in routes if route]
 
 
@@ -69,9 +69,8 @@ def _first_sectors(requests: Sequence[ReplanRequest]) -> dict[int, Mask]:
     while fresh:
         first = models[fresh[0]]
         nearby = 0.1 * first.reachable_region.area**0.5
-        group = [index for index in fresh if first.distance_between(models[index].home, first.home) <= nearby] or fresh[
-            :1
-        ]
+        near = [index for index in fresh[1:] if math.dist(models[index].home, first.home) <= nearby]
+        group = [fresh[0], *(each for each in near if first.distance_between(models[each].home, first.home) <= nearby)]
         fresh = [index for index in fresh[1:] if index not in group]
         if len(group) > 1:
             of_node = sectors(first.roadmap.graph, first.roadmap.positions, first.node_at(first.home), len(group))
@@ -80,6 +79,7 @@ def _first_sectors(requests: Sequence[ReplanRequest]) -> dict[int, Mask]:
     return found
 
 
-def _report(effort: Options, turn: int, turns: int, share: float) -> None:
+def _report(effort: Options, clock: Clock, turn: int, turns: int, share: float) -> None:
     if effort.progress:
-        effort.progress((turn + share) / turns)
+        by_clock = clock.elapsed / clock.limit if clock.limit else 0.0
+        effort.progress(min(max((turn + share) / turns, by_clock), 1.0))

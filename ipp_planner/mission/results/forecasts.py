@@ -43,8 +43,11 @@ def with_forecasts(field_map: FieldMap, summary: Summary) -> Summary:
 
 
 def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
-    """By a quick plan for every robot that reads along its way, from where it first set out."""
-    from ipp_planner.mission.offline_plan import OfflinePlanner  # the compiled planner takes a while to load
+    """By a quick plan for every robot that reads along its way, from where it first set out; for a fleet, by lanes."""
+    # The compiled planner takes a while to load.
+    from ipp_planner.mission.budget_curve import variance_after_lanes
+    from ipp_planner.mission.environment.fleet import FLEET
+    from ipp_planner.mission.offline_plan import OfflinePlanner
 
     record, header = field_map.record, field_map.record.header
     robots = tuple(
@@ -71,13 +74,19 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
     try:
         planner = OfflinePlanner(mission, field_map.model, field_map.binned)
         planner.forecast_points = POINTS
-        sorties = planner.plan(planner.effort())
+        if len(robots) > FLEET:
+            distance = sum(robot.range for robot in robots)
+            kept = variance_after_lanes(planner, distance) / variance_after_lanes(planner, 0.0)
+        else:
+            sorties = planner.plan(planner.effort())
+            distance = sum(sortie.cost.distance for sortie in sorties)
+            kept = planner.variance(sorties) / planner.variance([])
     except IppError as error:
         log.info("There is no forecast for one more sortie. %s", error)
         return None
-    kept = min(planner.variance(sorties) / planner.variance([]), 1.0)
+    kept = min(kept, 1.0)
     return {
-        "distance": sum(sortie.cost.distance for sortie in sorties),
+        "distance": distance,
         "variance_left": kept * summary["variance_left"],
         "typical_std": kept**0.5 * summary["field"]["typical_std"],
     }
