@@ -28,6 +28,8 @@ from ipp_planner.world.motion.vehicle import Energy, Ground, Vehicle
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.rows import Rows
 
+USUAL_PATH_ERROR = 1 / 30  # of the width to detect: 0.1 m in 3 m, as a rover with RTK or a laser keeps its line
+
 
 @dataclass(frozen=True)
 class Sensor:
@@ -166,6 +168,14 @@ class Until:
 
 
 @dataclass(frozen=True)
+class Detect:
+    """Every disc of this `width` in the area is to hold a reading, though the robot strays by `path_error`. Metres."""
+
+    width: float
+    path_error: float | None = None
+
+
+@dataclass(frozen=True)
 class SimulationConfig:
     """The simulated world, which no planner sees. `truth` maps points to values; None draws from the prior.
 
@@ -187,6 +197,7 @@ class SimulationConfig:
     truths: Mapping[str, Callable[[Floats], Floats]] | None = None  # of the other quantities
     drain: float = 1.0
     battery_silent_at: float | None = None
+    laser_range: float | None = None  # metres; with it, the robots know only what they have seen of the map
 
     def speed_of(self, robot: Robot) -> float:
         return self.speed or robot.speed or 1.0
@@ -232,6 +243,19 @@ class Mission:
     rows: Rows | None = None
     covariates: tuple[Covariate, ...] = ()
     boundary_value: float | None = None
+    detect: Detect | None = None
+    explore: bool = False
+
+    def sensor_error(self, width: float) -> float:
+        """The metres by which a sensor may pass to one side of its route, in a search for spots of this width."""
+        given = self.detect.path_error if self.detect else None
+        arms = (abs(sensor.offset[1]) for robot in self.robots for sensor in robot.sensors if sensor.streams)
+        return (USUAL_PATH_ERROR * width if given is None else given) + max(arms, default=0.0)
+
+    def detection_reach(self, width: float) -> float:
+        """How near a route must pass to a spot's centre, for the chord to be as long as the step between readings."""
+        radius = max(width / 2 - self.sensor_error(width), 0.0)
+        return math.sqrt(max(radius**2 - (self.reading_spacing / 2) ** 2, 0.0))
 
     def motion(self, robot: Robot) -> MotionModel:
         return MotionModel(robot.vehicle, Ground(self.elevation, self.current))

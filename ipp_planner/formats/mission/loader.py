@@ -21,6 +21,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.map_server import read_map
 from ipp_planner.formats.mission import schema as keys
+from ipp_planner.formats.mission.detect import check_detect, read_detect
 from ipp_planner.formats.mission.geometry import read_area, read_frame, read_keep_out, read_point_list
 from ipp_planner.formats.mission.ground import read_current, read_elevation, read_rows
 from ipp_planner.formats.mission.knowledge import check_knowledge, read_mission_covariates, read_truths
@@ -58,6 +59,8 @@ def load_mission(
         raise document.child("threshold").wrong(f"the level that the objective `{objective}` is about")
     if until := read_section(document.child("until"), keys.UNTIL):
         settings["until"] = Until(**until)
+    if "detect" in top:
+        settings["detect"] = read_detect(top["detect"])
     field = read_section(document.child("field"), keys.FIELD)
     labels = {f"field_{name}": field.pop(name) for name in ("name", "unit") if name in field}
     covariates = field.pop("covariates", None)
@@ -107,6 +110,7 @@ def load_mission(
         **labels,
     )
     check_knowledge(mission, document)
+    check_detect(mission, document)
     _check_method(mission, document)
     _check_cell(mission, document)
     return replace(mission, fingerprint=_fingerprint(mission, top))

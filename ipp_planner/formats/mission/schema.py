@@ -89,6 +89,7 @@ SETTINGS = {
         "What the survey is for, such as variance or maximum", lambda value: value.choice(mission_objectives())
     ),
     **PRODUCTS,
+    "explore": Key("Whether the map's unknown parts are to be surveyed too, as it grows", Value.flag),
     "method": Key("The planning method", partial(Value.choice, choices=PLANNERS)),
     "seed": Key("The planner's random seed", _seed),
     "free_up_to": Key("Cells of this occupancy or less are drivable", partial(Value.integer, high=99)),
@@ -116,7 +117,7 @@ TOP = {
     "format": Key("The version of the file's format"),
     **SETTINGS,
     **PLACE,
-    **{name: Key("A section") for name in ("datum", "until", "field", "sensors", "robots", "simulation")},
+    **{name: Key("A section") for name in ("datum", "until", "detect", "field", "sensors", "robots", "simulation")},
 }
 POINT = {
     "lat": Key("Degrees north", partial(Value.number, low=-90, high=90)),
@@ -143,6 +144,12 @@ SURFACE = {
 UNTIL = {
     "variance_left": Key("End once this share of the field's variance is left", partial(Value.positive, high=1)),
     "std": Key("End once the map's typical standard deviation is this, in the field's unit", _deviation),
+}
+DETECT = {
+    "width": Key(
+        "The diameter in metres of the smallest spot that must not be missed", partial(Value.positive, high=1e5)
+    ),
+    "path_error": Key("The metres by which the robot may stray from its route", _not_negative),
 }
 PRIOR_READINGS = {
     "file": Key("A table or bag of earlier readings", Value.existing_file),
@@ -213,6 +220,7 @@ SIMULATION = {
     "detour": Key("The share that the rover drives beyond the plan", _share),
     "pose_noise": Key("The standard deviation of reported positions, in metres", _not_negative),
     "dropped_readings": Key("The share of readings that are lost", _share),
+    "laser_range": Key("Metres that the laser sees, which draws the map as they go", partial(Value.positive, high=100)),
     "radio_range": Key("Metres within which robots hear each other", _not_negative),
     "radio_loss": Key("The share of messages that are lost", _share),
     "noise_std": Key("The streaming sensors' true noise", _not_negative),
@@ -221,6 +229,7 @@ _SECTIONS = {
     "at the top": TOP,
     "under field": FIELD,
     "under until": UNTIL,
+    "under detect": DETECT,
     "under a sensor": SENSOR,
     "under a robot": ROBOT,
     "under a robot's energy": ENERGY,
@@ -248,6 +257,7 @@ def scalar_keys(mission: Mission) -> dict[str, str]:
     """The dotted keys that can override this mission's file, each with its description."""
     sections = {"": SETTINGS | PLACE, "datum.": DATUM, "until.": UNTIL, "field.": FIELD, "simulation.": SIMULATION}
     sections["rows."] = ROWS
+    sections["detect."] = DETECT
     for robot in mission.robots:
         sections[f"robots.{robot.name}."] = {
             name: key for name, key in ROBOT.items() if name not in ("sensors", "energy")

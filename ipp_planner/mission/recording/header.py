@@ -73,6 +73,8 @@ class Header:
     account: dict[str, Any] = field(default_factory=dict)  # what its summary says of the log
     suspects: list[list[float]] = field(default_factory=list)  # x, y and value of readings left out by inference
     at: list[list[float]] | None = None  # the points of field.csv, if it is not the whole map
+    detect_width: float | None = None
+    explore: bool = False
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -118,6 +120,8 @@ class Header:
             },
             vehicles=stored_vehicles(mission),
             ground=stored_ground(mission),
+            detect_width=mission.detect.width if mission.detect else None,
+            explore=mission.explore,
         )
 
     @classmethod
