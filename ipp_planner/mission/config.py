@@ -57,6 +57,7 @@ class Sensor:
     measures: str = ""
     counts: bool | None = None
     floor: float | None = None
+    mavlink: str | None = None  # the MAVLink field that carries its readings
 
     @property
     def readout(self) -> Readout:
@@ -100,6 +101,8 @@ class Robot:
     energy: Energy | None = None
     battery_volts: tuple[float, float] | None = None
     has_budget: bool = True
+    mavlink: str | None = None  # the connection to its autopilot
+    mavlink_system: int | None = None
 
     @property
     def vehicle(self) -> Vehicle:

@@ -52,7 +52,7 @@ def load_mission(
     `overrides` replace the file's values by dotted key, as in {"robots.rover.budget": 80}.
     Unless `with_map`, the map and the simulation's truth are not read, and their files need not exist.
     """
-    document = _document(source, overrides or {})
+    document = mission_document(source, overrides or {})
     top = read_section(document, keys.TOP)
     settings: dict[str, Any] = {"name": document.path.stem} | {name: top[name] for name in keys.SETTINGS if name in top}
     if OBJECTIVES[objective := settings.get("objective", "variance")].needs_threshold and "threshold" not in settings:
@@ -138,7 +138,7 @@ def _check_cell(mission: Mission, document: Value) -> None:
             raise document.child("cell").error(f"does not fit the area. {error}") from None
 
 
-def _document(source: Path | str | Mapping[str, Any], overrides: Mapping[str, object]) -> Value:
+def mission_document(source: Path | str | Mapping[str, Any], overrides: Mapping[str, object]) -> Value:
     if not isinstance(source, Mapping | str | os.PathLike):
         raise InputError(f"The mission is {source!r:.80}. Give the path of a mission file, or a dict of its keys.")
     path, raw = (

@@ -42,6 +42,9 @@ def read_robots(document: Value, frame: Frame) -> tuple[Robot, ...]:
     spaces = [robot.namespace.strip("/") if robot.namespace is not None else robot.name for robot in robots]
     if len(set(spaces)) < len(spaces):
         raise section.error("share a namespace. Give each its own.")
+    links = [(robot.mavlink, robot.mavlink_system) for robot in robots if robot.mavlink_system]
+    if len(set(links)) < len(links):
+        raise section.error("share a mavlink connection and its mavlink_system. Give each its own.")
     return robots
 
 
@@ -114,6 +117,8 @@ def _check_vehicle(robot: Robot, entry: Value, has_elevation: bool) -> None:
 
 def _check_uses(robot: Robot, entry: Value) -> None:
     for sensor in robot.sensors:
+        if sensor.topic and sensor.mavlink:
+            raise entry.error(f"has the sensor {sensor.name} with both a `topic` and a `mavlink` field. Keep one.")
         if sensor.use_all and sensor.uses is None:
             raise entry.error(f"has the sensor {sensor.name} with `use_all`, but no number of them. Add its `uses`.")
         if sensor.uses is None and not sensor.streams and not robot.use_cost(sensor).share_of(robot.limits):

@@ -16,6 +16,8 @@ from ipp_planner.planning.planners.planner import PLANNERS
 
 FORMAT = 1
 _ROS_NAME = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
+_CONNECTION = r"(udp|udpin|udpout|tcp|tcpin):[\w.-]+:\d{1,5}|/[^,]+(,\d{3,7})?"
+MAVLINK_FIELD = r"(\w+)(?:\[([^\]]+)])?\.(\w+)(?:\[(\d+)])?"  # the message, its instance, the field, its element
 
 
 class Key(NamedTuple):
@@ -188,6 +190,10 @@ SENSOR = {
     "topic": Key("The ROS topic that carries its readings", _matching(rf"(~?/)?{_ROS_NAME}(/{_ROS_NAME})*", "a topic")),
     "type": Key("That topic's message type", _matching(r"\w+/(msg/)?\w+", "a type such as sensor_msgs/Temperature")),
     "field": Key("The message's numeric field, dotted if nested", Value.text),
+    "mavlink": Key(
+        "The MAVLink field that carries its readings",
+        _matching(MAVLINK_FIELD, "a MAVLink message and its field, as in WATER_DEPTH.distance"),
+    ),
 }
 ROBOT = {
     "budget": Key("Metres that the robot may travel in one sortie", _positive),
@@ -206,6 +212,13 @@ ROBOT = {
     "turn_radius": Key("The metres of its tightest turn, if it cannot turn on the spot", _positive),
     "max_slope": Key("The degrees of the steepest ground that it may drive on", partial(Value.positive, high=90)),
     "battery_volts": Key("The volts of its battery when empty and when full", _read_volts),
+    "mavlink": Key(
+        "The connection to its autopilot",
+        _matching(_CONNECTION, "a connection such as udpin:127.0.0.1:14551, tcp:127.0.0.1:5760 or /dev/ttyACM0,115200"),
+    ),
+    "mavlink_system": Key(
+        "Its autopilot's system id, where several share the connection", partial(Value.integer, low=1, high=255)
+    ),
     "energy": Key("A section"),
     "sensors": Key("A section"),
 }

@@ -36,7 +36,7 @@ CLOCKS_AGREE = 5.0  # seconds: a packet is never held up for longer on its way
 _PACKET = re.compile(rb"\x00[\x04-\x07].{6}[\xfd\xfe]", re.DOTALL)
 _VERSION_2 = 0xFD
 _INDEXING = 0.5  # of the work
-_RECEIVERS = ("GPS_RAW_INT", "GPS2_RAW")
+RECEIVERS = ("GPS_RAW_INT", "GPS2_RAW")
 _WITH_OWN_POSITION = {"GLOBAL_POSITION_INT": "lon", "GPS_RAW_INT": "lon", "WATER_DEPTH": "lng"}
 _INVALID_SIGNAL = 1  # DISTANCE_SENSOR's signal_quality
 _CLOCKS = ("time_boot_ms", "time_usec")
@@ -69,19 +69,19 @@ class TelemetryLog:
         self._kinds = {kind.msgname: kind for kind in found}
         self._offsets = {kind.msgname: offsets for kind, offsets in found.items()}
         self.counts = {name: len(offsets) for name, offsets in self._offsets.items()}
-        numeric = {name: _fields(kind, numeric=True) for name, kind in self._kinds.items()}
+        numeric = {name: message_fields(kind, numeric=True) for name, kind in self._kinds.items()}
         self.fields = {name: own for name, keys in numeric.items() if (own := [k for k in keys if k not in _CLOCKS])}
 
     def placed(self, name: str, value: str) -> Messages:
         track_name = next((own for own in self.positions if own in self.fields), name)
-        self._to_decode = sum(self.counts.get(own, 0) for own in {name, track_name, *_RECEIVERS})
+        self._to_decode = sum(self.counts.get(own, 0) for own in {name, track_name, *RECEIVERS})
         messages, track = self._messages(name), self._messages(track_name)
         if not len(messages.times):
             raise InputError(f"{self._path}: all its {name} messages are damaged. Copy the log again.", path=self._path)
         count = len(messages.times)
         placed = Messages(messages.times.copy(), messages.columns, messages.units, np.full((count, 2), np.nan))
         placed.headings = np.full(count, np.nan)
-        placed.faults = {NO_FIX: np.zeros(count, bool)} | _faults(name, value, messages.columns)
+        placed.faults = {NO_FIX: np.zeros(count, bool)} | reading_faults(name, value, messages.columns)
         vehicles = np.unique(track.columns["system"])
         for vehicle in vehicles if track.degrees is not None else ():
             # A sensor may have a system number of its own, which is no riddle if there is only one vehicle.
@@ -143,8 +143,8 @@ class TelemetryLog:
         if name in self._decoded:
             return self._decoded[name]
         kind, link = self._kinds[name], self._dialect.MAVLink(None)
-        numbers = {key: array("d") for key in [*_fields(kind, numeric=True), "system", "component"]}
-        texts: dict[str, list[str]] = {key: [] for key in _fields(kind, numeric=False)}
+        numbers = {key: array("d") for key in [*message_fields(kind, numeric=True), "system", "component"]}
+        texts: dict[str, list[str]] = {key: [] for key in message_fields(kind, numeric=False)}
         times = array("d")
         for at in self._offsets[name]:
             self._decoded_count += 1
@@ -170,12 +170,12 @@ class TelemetryLog:
         return messages
 
     def _receivers(self, vehicle: float) -> list[tuple[Floats, np.ndarray]]:
-        found = (self._messages(name) for name in _RECEIVERS if name in self.fields)
+        found = (self._messages(name) for name in RECEIVERS if name in self.fields)
         own = (_part(each, each.columns["system"] == vehicle) for each in found)
         return [(each.times, each.columns["fix_type"]) for each in own]
 
 
-def _fields(kind: Any, numeric: bool) -> list[str]:
+def message_fields(kind: Any, numeric: bool) -> list[str]:
     """A message's numbers, with each element of a short array; or its texts."""
     lengths = dict(zip(kind.ordered_fieldnames, kind.array_lengths, strict=True))
     names = [name for name, code in zip(kind.fieldnames, kind.fieldtypes, strict=True) if (code != "char") == numeric]
@@ -211,7 +211,8 @@ def _use_vehicle_clock(messages: Messages, track: Messages) -> None:
     track.times = clock
 
 
-def _faults(name: str, value: str, columns: dict[str, np.ndarray]) -> dict[str, Mask]:
+def reading_faults(name: str, value: str, columns: dict[str, np.ndarray]) -> dict[str, Mask]:
+    """Which MAVLink messages of that name give no reading in the field `value`, by cause."""
     faults = {}
     if "healthy" in columns and value != "healthy":
         faults[UNHEALTHY] = columns["healthy"] == 0
