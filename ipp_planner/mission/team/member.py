@@ -14,7 +14,6 @@ from ipp_planner.mission.execution.state_machine import AT_START
 from ipp_planner.mission.execution.status import with_notes
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
-from ipp_planner.mission.replanning.replan import TeammateRoute
 from ipp_planner.mission.team import messages
 from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream, Usage
 from ipp_planner.mission.team.reading_store import ReadingStore, Shared
@@ -195,9 +194,7 @@ class Member:
         taken |= {
             point for peer in peers for point in peer.claimed if point not in mine or peer.sender.robot < self._name
         }
-        teammate_routes = [
-            TeammateRoute(np.array(p.route), p.noise_variance, p.reading_spacing) for p in peers if p.route
-        ]
+        teammate_routes = [heard.route for name in names if (heard := self.roster.heard[name]).report.route]
         refusal = self._refusal if now - self._refused_at < SILENT_AFTER else ""
         survey.replanner.team = TeamConstraints(teammate_routes, frozenset(taken), may_begin and not refusal, refusal)
 

@@ -6,7 +6,11 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from ipp_planner.mission.replanning.teammates import TeammateRoute
 from ipp_planner.mission.team.messages import Message, Refusal, Report, Sender, flaw_in
 
 log = logging.getLogger(__name__)
@@ -22,6 +26,11 @@ MOST_REFUSALS = 100
 class Heard:
     report: Report
     at: float
+
+    @cached_property
+    def route(self) -> TeammateRoute:
+        """The route that was reported, as planners take it."""
+        return TeammateRoute(np.array(self.report.route), self.report.noise_variance, self.report.reading_spacing)
 
 
 class Heartbeat:
