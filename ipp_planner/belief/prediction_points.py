@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
@@ -65,7 +66,22 @@ class PredictionPoints:
 
     def belief(self, points: Floats, values: Floats, noise_variances: Floats) -> Gaussian:
         """The belief after these readings, each at a place of its own, of a field whose prior mean is zero."""
-        vectors = self.vectors(points)
+        return self._belief(self.vectors(points), values, noise_variances)
+
+    def belief_after(self, points: Floats, noise_variances: Floats) -> Gaussian:
+        """For readings whose values do not matter. A fleet's are pooled at the samples, which bounds the work."""
+        if len(points) <= len(self.samples):
+            return self.belief(points, np.zeros(len(points)), noise_variances)
+        distances, nearest = self._sample_tree.query(points, distance_upper_bound=self.spacing)
+        near = np.isfinite(distances)
+        precisions = np.bincount(nearest[near], 1 / noise_variances[near], len(self.samples))
+        return self._belief(self.sample_vectors, np.zeros(len(precisions)), 1 / (precisions + 1e-12))
+
+    @cached_property
+    def _sample_tree(self) -> KDTree:
+        return KDTree(self.samples)
+
+    def _belief(self, vectors: csr_matrix, values: Floats, noise_variances: Floats) -> Gaussian:
         weighted = vectors.T @ diags(1 / (noise_variances + self.residual_variance))
         covariance = _inverse(self._information + (weighted @ vectors).toarray())
         return Gaussian(covariance @ (weighted @ values), covariance)

@@ -13,6 +13,7 @@ from ipp_planner.errors import InfeasibleError
 from ipp_planner.mission.config import Robot
 from ipp_planner.mission.environment.fleet import FLEET
 from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, range_used
+from ipp_planner.mission.preflight import offline_start
 from ipp_planner.mission.replanning.coverage.local_kriging import sensitivity
 
 BASELINE = "lawnmower"
@@ -78,7 +79,7 @@ def _within_reach(points: Floats, robots: Sequence[Robot], share: float) -> Mask
     reached = np.zeros(len(points), bool)
     for robot in robots:
         reach = share * robot.range / (2 if robot.goal == "home" else 1)
-        reached |= np.linalg.norm(points - robot.start, axis=1) <= reach
+        reached |= np.linalg.norm(points - offline_start(robot), axis=1) <= reach
     return reached
 
 

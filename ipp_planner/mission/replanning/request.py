@@ -11,7 +11,6 @@ import numpy as np
 from ipp_planner.arrays import Floats, Mask, Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.gaussian import Gaussian
-from ipp_planner.belief.prediction_points import cell_centroids
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning import objectives
@@ -71,19 +70,14 @@ class ReplanRequest:
         """After the committed stretch and the teammates' routes. Only its covariance is of use."""
         model, committed = self.planning_model, self.committed
         points, _, noises = ([column] for column in objectives.scaled(model, self.binned))
-        cell = model.targets.spacing / 2
         for routes in (Teammates([TeammateRoute(committed.points, *model.stream)]), self.teammates):
-            positions, variances = routes.readings(cell)
-            if len(positions) > len(model.targets.samples):  # a fleet passes each cell many times
-                positions, precisions = cell_centroids(positions, 1 / variances, cell)
-                variances = 1 / precisions
+            positions, variances = routes.readings(model.targets.spacing / 2)
             points.append(positions)
             noises.append(variances)
         for index, name in committed.sensors.items():
             points.append(committed.points[index : index + 1])
             noises.append(np.array([model.noise_variance(name)]))
-        noise_variances = np.concatenate(noises)
-        return model.targets.belief(np.vstack(points), np.zeros(len(noise_variances)), noise_variances)
+        return model.targets.belief_after(np.vstack(points), np.concatenate(noises))
 
     @cached_property
     def held(self) -> float:
