@@ -76,6 +76,8 @@ def _result(solution: Solution, method: str, with_precise: bool) -> dict[str, ob
 
 def _summary(solution: Solution) -> str:
     verdict = "" if solution.gap is None else f", within {solution.gap:.1%} of the bound"
+    if solution.gap is None and solution.lower_bound is not None:
+        verdict = ". The bound is 0, which says nothing: its time ran out, so try again on an idle processor"
     return (
         f"Objective {solution.objective:.6g} in {solution.seconds:.2f} s{', optimal' if solution.optimal else verdict}."
     )

@@ -112,3 +112,9 @@ def test_an_independent_scorer_accepts_the_result_and_agrees(solve, scorer, tmp_
     stated = json.loads((SHARED / f"problems/{name}.json").read_text())
     result = solve("--method", method, "--polish", **stated, precise_sensor={"noise_std": 0.05, "uses": 3})
     assert result["objective"] == pytest.approx(scorer.score(scorer.load(tmp_path / "problem.json"), result), rel=1e-8)
+
+
+def test_a_bound_of_zero_has_no_gap(solve, monkeypatch):
+    monkeypatch.setattr("ipp_planner.planning.solve.relaxed_bound", lambda *_, **__: 0.0)
+    result = solve("--bound", "--method", "random")
+    assert (result["lower_bound"], result["gap"]) == (0, None)

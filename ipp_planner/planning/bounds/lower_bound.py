@@ -48,9 +48,14 @@ def knapsack_bound(program: Program, clock: Clock) -> float:
     return bound
 
 
-def gap(problem: Problem, value: float, bound: float) -> float:
-    """The paper's gap: the excess over the bound as a share of it, or for D that of the mean radius."""
+def gap(problem: Problem, value: float, bound: float) -> float | None:
+    """The paper's gap: the excess over the bound as a share of it, or for D that of the mean radius.
+
+    None where the bound is 0, as a variance's is when there was too little time to raise it.
+    """
     excess = max(value - bound, 0.0)
     if isinstance(problem.objective, LogDeterminant):
         return math.expm1(excess / len(problem.belief.mean))
-    return excess / abs(bound) if excess else 0.0
+    if not excess:
+        return 0.0
+    return excess / abs(bound) if bound else None
