@@ -25,6 +25,7 @@ from ipp_planner.world.occupancy_grid import OCCUPIED, OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_at
 
 DOOR_WIDTH, DOOR_AHEAD = 4.0, 2.5  # metres
+OUTAGE = 4.0  # seconds with no pose, once in each mission: long enough that the robot must stop
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,20 @@ def troubled_mission(place: Place, seed: int, sorties: int = 1) -> Ending:
     closing = sorted(random.uniform(0.1, 0.95, random.integers(0, 3)) * budget * sorties)
     seconds, clearance, doors, cut_off = max(0.15, budget / 1500), math.inf, 0, False
     began_at, used, from_home = 0.0, 0.0, 0.0  # the last two are the worst of the sorties
+    outage = random.uniform(0.1, 0.9) * budget / world.speed_of(mission.robots[0])
     for step in range(20_000 * sorties):
         before, sortie = rover.position, survey.state.sortie
-        if random.random() < 0.05 and step:
+        if step and (random.random() < 0.05 or 0 <= step * seconds - outage < OUTAGE):
             rover.step(seconds)  # neither the pose nor the reading arrives
+            survey.tick(step * seconds)
+            robot.think()
         else:
             robot.step(step * seconds, seconds)
         clearance = min(clearance, rover.checker.clearance(before, rover.position)[0])
         if survey.state.sortie > sortie:
             used, began_at = max(used, rover.distance - began_at), rover.distance
             from_home = max(from_home, math.dist(rover.position, place.start))
+            cut_off = False
         if closing and rover.distance > closing[0] and (closed := _door_closed(grid, robot, place.start)):
             grid, doors, closing = closed, doors + 1, closing[1:]
             rover.checker = CollisionChecker(grid, mission.robots[0].radius, mission.free_up_to)

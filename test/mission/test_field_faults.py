@@ -188,7 +188,7 @@ def test_detours_of_a_fifth_still_end_at_home_within_the_budget():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sample_of_troubled_missions(seed):
     outcome = troubled_mission(Place.of("rooms", filled(open_ground(30, 20), 14, 4, 16, 16)), seed)
-    assert outcome.clearance > 0.2
+    assert outcome.clearance >= 0.25
     assert outcome.used <= 1
     assert (outcome.state, outcome.from_home < 0.4) == (State.DONE, True) or (
         outcome.cut_off and outcome.state == "failed"
@@ -294,11 +294,11 @@ def test_a_robot_that_is_led_out_of_the_area_is_stopped_and_the_mask_shows_where
         assert cause in drive.decision.reason
 
 
-def test_a_fault_in_the_planner_still_brings_the_robot_home(monkeypatch):
+def test_a_fault_in_the_planner_still_brings_the_robot_home(monkeypatch, caplog):
     drive = in_far_room()
-    monkeypatch.setattr(replanner, "replan", lambda request: 1 / 0)
+    monkeypatch.setattr(replanner, "replan", lambda request, memory: 1 / 0)
     assert drive.to_the_end().is_home
-    assert "planner fault" in drive.decision.reason
+    assert "planner fault" in drive.decision.reason and "ZeroDivisionError" in caplog.text
 
 
 def test_a_first_plan_that_goes_nowhere_does_not_end_the_survey(monkeypatch):

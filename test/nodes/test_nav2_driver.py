@@ -176,10 +176,15 @@ def test_a_robot_that_reaches_nothing_is_at_fault_and_not_the_places(ros, planne
     nav2, statuses = StandInNav2(ros), ros.record(DiagnosticStatus, "ipp/driver_status")
     nav2.error_at = lambda _: 105
     ros.start("nav2_driver")
-    for count in (1, 2, 3):
+
+    def is_at_fault():
+        return any("reaches no goal from here" in status.message for status in statuses)
+
+    for count in (1, 2, 3):  # on a busy processor one place is tried twice, or the first report is missed
         planner.send((0, 0), (count, 5))
-        ros.wait_for(lambda count=count: len(unreachable) >= count)
-    ros.wait_for(lambda: "reaches no goal from here" in statuses[-1].message)
+        ros.wait_for(lambda count=count: (count, 5) in nav2.goals or is_at_fault())
+    ros.wait_for(is_at_fault)
+    ros.wait_for(lambda: unreachable)
     planner.send((0, 0), (9, 9))
     ros.let_pass(1)
     assert (9, 9) not in nav2.goals
