@@ -37,6 +37,8 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- Without it, Ubuntu gives NumPy the reference BLAS, and a map takes nearly twice as long. -->
+  <exec_depend>libopenblas-dev</exec_depend>
   <exec_depend>python3-aiohttp</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

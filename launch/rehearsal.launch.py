@@ -10,7 +10,13 @@ from launch_ros.actions import Node, PushRosNamespace
 
 from ipp_planner.errors import InputError
 from ipp_planner.nodes.bringup.launch_utils import BOOLEAN, Launch, common_arguments
-from ipp_planner.nodes.bringup.nav2_params import in_namespace, nav2_share, read_parameters, with_recommended
+from ipp_planner.nodes.bringup.nav2_params import (
+    in_namespace,
+    nav2_share,
+    read_parameters,
+    with_recommended,
+    without_zones,
+)
 from ipp_planner.nodes.bringup.processes import Process
 
 
@@ -25,11 +31,13 @@ def start(context: LaunchContext) -> list[Action]:
     namespace, merged = planner.namespace, launch.output / "nav2_params.yaml"
     merged.parent.mkdir(parents=True, exist_ok=True)
     parameters = with_recommended(parameters) if launch.wants("recommended") else parameters
-    merged.write_text(yaml.safe_dump(in_namespace(parameters, namespace), sort_keys=False), encoding="utf-8")
+    parameters = in_namespace(without_zones(parameters), namespace)
+    merged.write_text(yaml.safe_dump(parameters, sort_keys=False), encoding="utf-8")
+    takes_namespace = "pushrosnamespace" in navigation.read_text(encoding="utf-8").lower()  # since Lyrical
     arguments = {"namespace": namespace.lstrip("/"), "params_file": str(merged), "use_sim_time": "false"}
     nav2 = GroupAction(
         [
-            PushRosNamespace(namespace or "/"),
+            PushRosNamespace("/" if takes_namespace else namespace or "/"),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(navigation)),
                 launch_arguments=(arguments | {"autostart": "true"}).items(),
@@ -37,11 +45,13 @@ def start(context: LaunchContext) -> list[Action]:
         ]
     )
     # The simulator's own laser sees only the map, and takes a whole core.
+    settings = {"update_duration": 0.04, "publish_clock": False, "scan_publish_dur": 1e6, "publish_scan": False}
+    settings |= {"autostart_node": True, "bond_heartbeat_period": 0.0}  # since Lyrical, it is a lifecycle node
     simulator = Node(
         package="nav2_loopback_sim",
         executable="loopback_simulator",
         namespace=namespace,
-        parameters=[{"update_duration": 0.04, "publish_clock": False, "scan_publish_dur": 1e6}],
+        parameters=[settings],
         remappings=[("/tf", "tf"), ("/tf_static", "tf_static"), ("/map_server/map", "rehearsal/no_map")],
         output="screen",
     )

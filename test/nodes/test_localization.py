@@ -26,7 +26,8 @@ ARRIVED = "writing the run's files"  # which is slow, so only the tests that rea
 
 def fix_at(time, lon, lat, variance=0.25):
     covariance = (np.eye(3) * variance).ravel()
-    fields = {"status": NavSatStatus(status=0), "position_covariance": covariance, "position_covariance_type": 2}
+    # That status is the default since Jazzy, and many drivers never set it.
+    fields = {"status": NavSatStatus(status=-2), "position_covariance": covariance, "position_covariance_type": 2}
     return NavSatFix(header=header("gps", time), latitude=lat, longitude=lon, **fields)
 
 

@@ -63,6 +63,8 @@ def read_nmea(path: Path, value: str | None) -> Records:
         rows = rows[np.isfinite(rows[:, 2])]  # the others are of other transducers
     if kind == "DPT" and not dot and (offset := max(_number(each.offset) for *_, each in own)) > 0:
         logger.warning("%s: the depths include the transducer's offset of %g m below the waterline.", path, offset)
+    if kind == "DBK" and not dot:
+        logger.warning("%s: the depths are from the keel down (DBK). Add the draught for the water's depth.", path)
     placed = _placed(_fixes(path, sentences), rows[:, 0])
     cells = [list(map(as_cell, row)) for row in np.column_stack([placed, rows[:, 2]]).tolist()]
     titles = ["time (s)", "lon", "lat", name]
@@ -80,6 +82,8 @@ def read_nmea_track(path: Path) -> Records:
 def _parse(path: Path, kinds: set[str]) -> tuple[dict[tuple[str, str], list[Sentence]], set[str]]:
     """The sentences of these kinds, by kind and talker, and all the kinds that the log has."""
     pynmea2 = require("pynmea2", f"Reading {path.name}")
+    if "DBK" not in pynmea2.TalkerSentence.sentence_types:  # it has DBS's fields, and defining it makes it known
+        type(pynmea2.TalkerSentence)("DBK", (pynmea2.TalkerSentence,), {"fields": pynmea2.DBS.fields})
     found = list(_matches(path))
     # Where nearly all have a checksum, one without has been cut short.
     checked = (

@@ -5,7 +5,18 @@ from pathlib import Path
 
 from ipp_planner.errors import IppError
 
-REACH_OTHER_MACHINES = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "GZ_RELAY")
+REACH_OTHER_MACHINES = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "GZ_RELAY",
+    # A middleware's own configuration can name other hosts.
+    "CYCLONEDDS_URI",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_ENVIRONMENT_FILE",
+    "ROS2_EASY_MODE",
+)
 # The middlewares that obey ROS_AUTOMATIC_DISCOVERY_RANGE. Zenoh does not: its router passes everything on.
 CONFINABLE = ("rmw_fastrtps_cpp", "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp")
 
@@ -13,6 +24,7 @@ CONFINABLE = ("rmw_fastrtps_cpp", "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cp
 def confining_variables() -> dict[str, str]:
     """To be set, with `REACH_OTHER_MACHINES` unset. Raises if no installed middleware can be confined."""
     variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "GZ_IP": "127.0.0.1"}
+    variables["SKIP_DEFAULT_XML_FILE"] = "1"  # or Fast DDS reads a profile that lies in the working folder
     chosen, installed = os.environ.get("RMW_IMPLEMENTATION", ""), _installed_middlewares()
     if chosen in CONFINABLE or (not chosen and installed <= {*CONFINABLE}):
         return variables

@@ -11,6 +11,7 @@ from ament_index_python.packages import PackageNotFoundError, get_package_share_
 from ipp_planner.errors import InputError, IppError, MissingDependencyError
 
 Parameters = dict[str, Any]
+ZONE_SWITCHES = ("KEEPOUT_ZONE_ENABLED", "SPEED_ZONE_ENABLED")
 
 
 def nav2_share(package: str) -> Path:
@@ -53,6 +54,17 @@ def in_namespace(parameters: Parameters, namespace: str) -> Parameters:
             value = namespace + value
         placed[key] = value
     return placed
+
+
+def without_zones(parameters: Parameters) -> Parameters:
+    """Since Kilted, the default parameters have placeholders that switch on keep-out and speed zones.
+
+    Only Nav2's whole bringup fills them in, and serves the masks that they need.
+    """
+    return {
+        key: without_zones(value) if isinstance(value, dict) else False if value in ZONE_SWITCHES else value
+        for key, value in parameters.items()
+    }
 
 
 def _merged(base: Any, changes: Any) -> Any:

@@ -15,6 +15,7 @@ from ipp_planner.arrays import Floats, Mask, Point
 from ipp_planner.world.localization.jumps import REMEMBERED, SPRINT, StepHistory, reach
 
 FIX_TOPICS = ("fix", "gps/fix")
+NO_FIX = -1  # a status of -2 is only the default since Jazzy, which many drivers leave as it is
 UNSTATED_STD = 0.5  # metres, for a receiver that gives no covariance
 USELESS_STD = 30.0  # metres
 FIRST_FIXES = 3  # that must agree before any is believed
@@ -23,7 +24,7 @@ LASTING = 3.0  # seconds for which fixes must agree on a new place before the ju
 
 def fix_fault(message: Any) -> str:
     """Why a `NavSatFix` is unusable, or nothing."""
-    if message.status.status < 0 or not (message.latitude or message.longitude):
+    if message.status.status == NO_FIX or not (message.latitude or message.longitude):
         return "no position fix"
     if not (abs(message.latitude) <= 90 and abs(message.longitude) <= 360):
         return "position not finite"

@@ -150,7 +150,9 @@ def fix(row, kind="GPGGA,{},{},1,09,0.9,4.0,M,48.0,M,,"):
 @pytest.mark.parametrize(
     "position", ["GNGGA,{},{},2,09,0.9,4.0,M,,M,,", "GPRMC,{},A,{},1,2,010526,,", "IIGLL,{1},{0},A"]
 )
-@pytest.mark.parametrize("depth", ["SDDPT,{0},-0.4", "SDDPT,{1},0.5", "IIDBT,{2},f,,M,,F", "SDDBS,,f,{0},M,,F"])
+@pytest.mark.parametrize(
+    "depth", ["SDDPT,{0},-0.4", "SDDPT,{1},0.5", "IIDBT,{2},f,,M,,F", "SDDBS,,f,{0},M,,F", "SDDBK,,f,{0},M,,F"]
+)
 def test_an_nmea_log_gives_depths_at_its_fixes(tmp_path, position, depth):
     pairs = ((fix(row, position), sentence(depth.format(d, d - 0.5, d / 0.3048))) for row, d in enumerate(DEPTHS))
     assert_is_the_log(samples := read_samples(saved(tmp_path, "\r\n".join(map("\r\n".join, pairs)))))

@@ -38,3 +38,10 @@ def test_on_humble_the_build_stops_at_once_and_says_what_is_supported(tmp_path):
     assert result.returncode == 1
     assert "It needs Jazzy or later" in " ".join(result.stderr.split())
     assert "compiler" not in result.stdout
+
+
+@pytest.mark.parametrize("name", ["CYCLONEDDS_URI", "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"])
+def test_a_middlewares_own_configuration_does_not_reach_a_simulation(monkeypatch, name):
+    monkeypatch.setenv(name, "peers.xml")
+    with private_network() as environment:
+        assert name not in environment and environment["SKIP_DEFAULT_XML_FILE"] == "1"

@@ -3,7 +3,7 @@ import pytest
 pytest.importorskip("ament_index_python")
 
 from ipp_planner.errors import InputError
-from ipp_planner.nodes.bringup.nav2_params import in_namespace, read_parameters, with_recommended
+from ipp_planner.nodes.bringup.nav2_params import in_namespace, read_parameters, with_recommended, without_zones
 
 
 def test_the_recommended_parameters_keep_the_users_own_and_name_no_absolute_topic():
@@ -24,3 +24,8 @@ def test_a_file_that_is_not_nav2s_parameters_is_refused(tmp_path, text):
     (file := tmp_path / "mine.yaml").write_text(text)
     with pytest.raises(InputError, match=r"mine\.yaml"):
         read_parameters(file)
+
+
+def test_the_placeholders_for_zones_are_switched_off():
+    parameters = {"filters": ["speed_filter"], "speed_filter": {"enabled": "SPEED_ZONE_ENABLED", "topic": "info"}}
+    assert without_zones(parameters) == parameters | {"speed_filter": {"enabled": False, "topic": "info"}}
