@@ -15,6 +15,7 @@ from ipp_planner.belief.field_model import FieldModel, FieldPrior
 from ipp_planner.belief.knowledge import Knowledge, Readout
 from ipp_planner.belief.shore import Shore
 from ipp_planner.errors import InputError
+from ipp_planner.mission.identity import Identity
 from ipp_planner.mission.reading import Reading
 from ipp_planner.planning.objectives.objective import Objective
 from ipp_planner.planning.objectives.table import OBJECTIVES
@@ -211,14 +212,17 @@ class Mission:
     """`fingerprint` is the same for two loads of the same survey, on any machine.
 
     `replan_moves` limits a replan by work instead of by `replan_time`, so that a seed reproduces it.
+    `keep_out` is the file's, and `drawn_keep_out` what the operator has added during the run.
     """
 
     robots: tuple[Robot, ...]
     name: str = "mission"
     fingerprint: str = ""
+    identity: Identity | None = None
     map: OccupancyGrid | None = None
     area: Area | None = None
     keep_out: Area | OccupancyGrid | None = None
+    drawn_keep_out: Area | None = None
     geo: GeoFrame | None = None
     objective: str = "variance"
     threshold: float | None = None
@@ -262,6 +266,10 @@ class Mission:
 
     def motion(self, robot: Robot) -> MotionModel:
         return MotionModel(robot.vehicle, Ground(self.elevation, self.current))
+
+    @property
+    def keep_outs(self) -> list[Area | OccupancyGrid]:
+        return [zone for zone in (self.keep_out, self.drawn_keep_out) if zone is not None]
 
     @property
     def planner(self) -> Planner:

@@ -11,9 +11,10 @@ from ipp_planner.errors import IppError
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.team.coordinator import Coordinator
-from ipp_planner.nodes.common.mission_parameters import output_folder, read_mission
+from ipp_planner.nodes.common.mission_parameters import mission_reader, output_folder, read_mission
 from ipp_planner.nodes.common.node_utils import every, log_through, now, parameter, run, serve
 from ipp_planner.nodes.common.sim_pacing import PaceSender
+from ipp_planner.nodes.survey.change_services import ChangeServices
 from ipp_planner.nodes.survey.jobs import Jobs
 from ipp_planner.nodes.survey.outputs import StatusOutput
 from ipp_planner.nodes.survey.recorder import SAVING, Recorder
@@ -70,8 +71,10 @@ class CoordinatorNode(Node):
         self._status, self._pace = StatusOutput(self, f"{PREFIX}/status"), PaceSender(self)
         self._team: LiveTeam | None = None
         self._failure = ""
+        self._changes = ChangeServices(self, PREFIX, partial(mission_reader, self, with_map=False))
         try:
             self._team = LiveTeam(self, self.create_guard_condition(self._step).trigger)
+            self._changes.attach(self._team.coordinator.changes, self._team.recorder)
         except (IppError, OSError) as error:
             self._failure = str(error)
         for name in ("start", "pause", "return_home", "save"):
@@ -89,6 +92,7 @@ class CoordinatorNode(Node):
             self._pace.allow(now(self) + LEAD)
         else:
             self._status.show(Decision(State.FAILED, self._failure, 0.0), "map")
+        self._changes.step()
 
     def _command(self, name: str) -> tuple[bool, str]:
         if self._team is None:

@@ -20,10 +20,12 @@ from ipp_planner.nodes.common import mission_parameters
 from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run
 from ipp_planner.nodes.common.pose_source import base_frame, transform_timeout
 from ipp_planner.nodes.common.sim_pacing import PaceSender
+from ipp_planner.nodes.survey.change_services import ChangeServices
 from ipp_planner.nodes.survey.commands import Commands
 from ipp_planner.nodes.survey.inputs import map_frame
 from ipp_planner.nodes.survey.live_survey import LiveSurvey
 from ipp_planner.nodes.survey.outputs import RouteOutput, StatusOutput
+from ipp_planner.nodes.survey.status_detail import DetailOutput
 from ipp_planner.nodes.team.link import DIRECTIVES
 
 log = logging.getLogger(__name__)
@@ -41,6 +43,9 @@ class PlannerNode(LifecycleNode):
         self._live: LiveSurvey | None = None
         self._idle, self._active = UNCONFIGURED, False
         self._route, self._status, self._pace = RouteOutput(self), StatusOutput(self, "ipp/status"), PaceSender(self)
+        self._detail = DetailOutput(self)
+        self._robot = ""
+        self._changes = ChangeServices(self, "ipp", lambda: mission_parameters.mission_reader(self, self._robot))
         self._wake = self.create_guard_condition(self._step)
         self._lull = Cadence(LULL)
         every(self, 0.05, self._step_in_a_lull)
@@ -63,6 +68,7 @@ class PlannerNode(LifecycleNode):
     def on_configure(self, _: LifecycleState) -> TransitionCallbackReturn:
         try:
             robot, autostart, team = self._settings()
+            self._robot = robot
             mission = mission_parameters.read_mission(self, robot)
             self._live = LiveSurvey(
                 self,
@@ -79,6 +85,7 @@ class PlannerNode(LifecycleNode):
             self._release()
             self._idle = Decision(State.FAILED, str(error) or repr(error), 0.0)
             return TransitionCallbackReturn.FAILURE
+        self._changes.attach(self._live.survey.changes, self._live.recorder)
         self._set_active(False)
         mission_parameters.warn_of_unknown_parameters(self)
         return TransitionCallbackReturn.SUCCESS
@@ -130,11 +137,15 @@ class PlannerNode(LifecycleNode):
         if (live := self._live) is None:
             self._route.show(self._idle, "map")
             self._status.show(self._idle, "map")
+            self._detail.show_idle(self._idle, self._robot)
+            self._changes.step()
             return
         decision = live.step()
         self._route.describe(live.survey.robot, live.current, live.frame)
         self._route.show(decision, live.frame)
         self._status.show(decision, live.frame, live.problems, live.figures)
+        self._detail.show(decision, live.frame, live.survey, live.alignment, live.problems)
+        self._changes.step()
         self._pace.allow(live.planned_until)
         self._lull.fire(forced=True)
 
@@ -175,6 +186,7 @@ class PlannerNode(LifecycleNode):
             self._set_active(False)
             self._step()
             self._live = None
+            self._changes.detach()
             live.close()
         for subscription in {*self.subscriptions} - self._lasting:
             self.destroy_subscription(subscription)

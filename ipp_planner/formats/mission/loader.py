@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -33,6 +32,7 @@ from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.config import Mission, Robot, SimulationConfig, Until
 from ipp_planner.mission.environment.geofence import swap_hint
+from ipp_planner.mission.identity import Identity, digest
 from ipp_planner.mission.recording.entries import Reading
 from ipp_planner.mission.results.products import check_cell
 from ipp_planner.mission.results.spikes import listed_spikes
@@ -113,7 +113,8 @@ def load_mission(
     check_detect(mission, document)
     _check_method(mission, document)
     _check_cell(mission, document)
-    return replace(mission, fingerprint=_fingerprint(mission, top))
+    identity = _identity(mission, top)
+    return replace(mission, identity=identity, fingerprint=identity.fingerprint())
 
 
 def _check_method(mission: Mission, document: Value) -> None:
@@ -246,41 +247,21 @@ def _warn_if_apart(document: Value, place: Area | OccupancyGrid, frame: Frame, k
         )
 
 
-def _fingerprint(mission: Mission, top: Mapping[str, Any]) -> str:
-    """Two digests of what makes it the same survey: robots, budgets and tuning may differ.
-
-    The first needs neither the map nor the truth, so it is the part that a team compares.
-    """
+def _identity(mission: Mission, top: Mapping[str, Any]) -> Identity:
+    """What makes it the same survey: robots, tuning, and all that may change during a run may differ."""
     shared = top["sensors"].raw if "sensors" in top else {}
-    meaning = _digest(
+    purpose = (
         mission.objective,
         mission.threshold if mission.criterion.needs_threshold else None,
         astuple(mission.field),
         mission.field_unit,
         [(name, mission.noise_stds.get(name)) for name in sorted(shared)],
-        _millimetres(sorted(mission.must_visit)),
-        mission.area if "area" in top else None,
-        mission.keep_out,
-        # Only where a mission has them, so that those without keep the fingerprints of earlier releases.
+    )
+    # Only where a mission has them, so that those without keep the fingerprints of earlier releases.
+    knowledge = (
         *sorted((name, astuple(each)) for name, each in mission.knowledge.readouts.items() if name in shared),
         *([] if mission.boundary_value is None else [mission.boundary_value]),
         *(covariate.name for covariate in mission.covariates),
     )
-    return f"{meaning}-{_digest(mission.map, mission.area, mission.geo, sorted(mission.noise_stds.items()))}"
-
-
-def _digest(*parts: object) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, OccupancyGrid):
-            digest.update(repr((part.cells.shape, part.resolution, part.origin)).encode() + part.cells.tobytes())
-        elif isinstance(part, Area):
-            digest.update(repr([list(map(_millimetres, rings)) for rings in part.polygons]).encode())
-        else:
-            digest.update(repr(part).encode())
-    return digest.hexdigest()[:12]
-
-
-def _millimetres(points: ArrayLike) -> list[int]:
-    """Rounded, as projections differ in their last digits between machines."""
-    return np.rint(np.ravel(points) * 1000).astype(np.int64).tolist()
+    ground = digest(mission.map, mission.area, mission.geo, sorted(mission.noise_stds.items()))
+    return Identity(purpose, mission.area if "area" in top else None, knowledge, ground)

@@ -34,10 +34,10 @@ def drivable_grid(mission: Mission, grid: OccupancyGrid) -> OccupancyGrid:
     return OccupancyGrid(cells, grid.resolution, grid.origin)
 
 
-def allowed_mask(mission: Mission, grid: OccupancyGrid | None) -> OccupancyGrid | None:
-    """A Nav2 keep-out mask of all that the mission forbids; None if it forbids nothing."""
+def allowed_mask(mission: Mission, grid: OccupancyGrid | None, even_if_blank: bool = False) -> OccupancyGrid | None:
+    """A Nav2 keep-out mask of all that the mission forbids; None if it forbids nothing, unless `even_if_blank`."""
     grid = mission_grid(mission, north_up=True) if grid is None else grid
-    if grid is None or (mission.area is None and mission.keep_out is None):
+    if grid is None or not (mission.area or mission.keep_outs or even_if_blank):
         return None
     forbidden = _kept_out(mission, grid)
     if mission.area is not None:
@@ -50,9 +50,10 @@ def geofence_violation(mission: Mission, position: Point, tolerance: float) -> s
     around = np.add(position, tolerance * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]))
     if mission.area is not None and not mission.area.contains(around).any():
         return "outside the area"
-    if (keep_out := mission.keep_out) is not None:
+    for keep_out in mission.keep_outs:
         inside = keep_out.contains(around) if isinstance(keep_out, Area) else keep_out.at(around) > mission.free_up_to
-        return "in a keep-out zone" if inside.all() else None
+        if inside.all():
+            return "in a keep-out zone"
     return None
 
 
@@ -78,14 +79,16 @@ def swap_hint(area: Area | None, points: ArrayLike, geo: GeoFrame | None) -> str
 
 
 def _kept_out(mission: Mission, grid: OccupancyGrid) -> Mask:
-    mask = mission.keep_out
-    if isinstance(mask, Area):
-        return mask.touches_cells(grid)
     found = np.zeros(grid.cells.shape, bool)
-    if mask is None:
-        return found
+    for zone in mission.keep_outs:
+        found |= zone.touches_cells(grid) if isinstance(zone, Area) else _under_mask(zone, grid, mission.free_up_to)
+    return found
+
+
+def _under_mask(mask: OccupancyGrid, grid: OccupancyGrid, free_up_to: int) -> Mask:
+    found = np.zeros(grid.cells.shape, bool)
     # A mask may have any origin and resolution, so mark the cell under each of several points in its cells.
-    cells = np.argwhere(mask.cells > mission.free_up_to)[:, ::-1]
+    cells = np.argwhere(mask.cells > free_up_to)[:, ::-1]
     offsets = np.linspace(0.001, 0.999, math.ceil(1.5 * mask.resolution / grid.resolution) + 1)
     for across in offsets:
         for up in offsets:

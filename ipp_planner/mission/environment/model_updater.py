@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ipp_planner.arrays import Floats, Point
+from ipp_planner.belief.binning import Binned
 from ipp_planner.errors import InfeasibleError, IppError
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import drivable_grid
@@ -54,6 +56,29 @@ class ModelUpdater:
         self.checker = self.checker_with(self.obstacles)
         return True
 
+    def amend(self, mission: Mission, robot: Robot) -> None:
+        """Go on under a changed mission. There is a new `checker` at once, and a new planning model a job later."""
+        self._mission, self._robot = mission, robot
+        grid, self._map = self._map, None
+        if grid is not None:
+            self.on_map(grid)
+
+    def trial(self, mission: Mission, robot: Robot) -> Callable[[Point, Point], PlanningModel] | None:
+        """Gives what the planning model would be under a changed mission, for a home and a position, on any thread."""
+        if (grid := self._map) is None:
+            return None
+        other, obstacles, old = ModelUpdater(mission, robot, self._measurements), self.obstacles, self.planning_model
+
+        def build(home: Point, position: Point) -> PlanningModel:
+            other.obstacles = obstacles
+            other.on_map(grid)
+            assert other.checker is not None
+            region = other._region(other.checker, obstacles, home, position)
+            model = old.model if old else fit_model(mission, Binned.of([], []), region.area)
+            return build_planning_model(region, model, old)
+
+        return build
+
     def on_obstacles(self, points: Floats) -> CollisionChecker:
         self.obstacles, self.checker = points, self.checker_with(points)
         return self.checker
@@ -67,11 +92,12 @@ class ModelUpdater:
         self._avoid_until[place] = now + AVOID_FOR
 
     def current(self, home: Point | None) -> PlanningModel | None:
-        """The planning model, if it is of this home and knows every place to avoid."""
+        """The planning model, if it is of this mission and home, and knows every place to avoid."""
         planning_model = self.planning_model
         return (
             planning_model
             if planning_model
+            and planning_model.mission is self._mission
             and planning_model.reachable_region.home == home
             and {*self._avoid_until} <= {*planning_model.avoided}
             else None

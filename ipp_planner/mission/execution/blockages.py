@@ -60,6 +60,9 @@ class Blockages:
         self._updated_at = -math.inf
         self._has_stood_at_goal = False  # with an obstacle beside it, such as a charger
 
+    def amend(self, mission: Mission, robot: Robot) -> None:
+        self._mission, self._robot = mission, robot
+
     def conditions(self) -> dict[Condition, str]:
         return {self._hold[0]: self._hold[1]} if self._hold and self._poses.now < self._hold[2] else {}
 

@@ -58,6 +58,22 @@ class Pilot:
         """What turned the robot home, or else what limits it."""
         return self._state.return_reason or self.budget.remaining_range()[1]
 
+    def amend(self, mission: Mission, robot: Robot) -> None:
+        """Go on under a changed mission. A robot that has turned home for a limit or an accuracy thinks again."""
+        before = self._robot.limits
+        is_lifted = {
+            ReturnReason.BUDGET: robot.limits.distance > before.distance,
+            ReturnReason.TIME_LIMIT: robot.limits.time > before.time,
+            ReturnReason.ACCURACY: mission.until != self._mission.until
+            or not {*mission.must_visit} <= {*self._mission.must_visit},
+        }
+        self._mission, self._robot = mission, robot
+        if (reason := self._state.return_reason) and is_lifted.get(reason):
+            self.routes.change_course(Event.CANCEL_RECALL, None)
+        self.poses.amend(mission)
+        for part in (self.budget, self.replanner, self.blockages):
+            part.amend(mission, robot)
+
     def advance_clock(self, time: float, driving: bool) -> None:
         passed = self.poses.advance_clock(time)
         if self._state.under_way:

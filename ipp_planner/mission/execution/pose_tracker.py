@@ -41,6 +41,11 @@ class PoseTracker:
         yaw, speed, (east, north) = self._state.yaw, self._robot.speed or 1.0, self._mission.current
         return math.atan2(speed * math.sin(yaw) + north, speed * math.cos(yaw) + east)
 
+    def amend(self, mission: Mission) -> None:
+        self._mission = mission
+        if self.has_had_pose and self._state.position:
+            self.geofence_violation = geofence_violation(mission, self._state.position, GEOFENCE_TOLERANCE)
+
     def lose_pose(self) -> None:
         self._pose_at = min(self._pose_at, self.now - 2 * POSE_TIMEOUT)
 

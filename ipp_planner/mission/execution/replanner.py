@@ -71,6 +71,20 @@ class Replanner:
         self._starved = self._afresh = False
         self._travel_while_planning = 0.0
 
+    def amend(self, mission: Mission, robot: Robot) -> None:
+        """Plan again, under a changed mission. The later sorties' routes may no longer hold."""
+        has_new_aim = mission.until != self._mission.until or robot.limits != self._robot.limits
+        if has_new_aim:
+            self.accuracy = mission.until and AccuracyControl(mission.until)
+        self._mission, self._robot = mission, robot
+        self.schedule = SortieSchedule(robot)
+        self._afresh |= has_new_aim
+        self._fresh_starts = 0
+        route = self._routes.route
+        # No replan changes the last leg, which a robot keeps as it does every leg that it is driving.
+        if route and not self._state.heading_home and route.waypoint_beyond(0.0) == len(route.points) - 1:
+            self._routes.start_afresh()
+
     def waypoints_ahead(self) -> tuple[Waypoint, ...]:
         """Of this sortie and the later ones."""
         ahead = np.vstack([self._routes.ahead, *(route.points for route in self.schedule.later)])

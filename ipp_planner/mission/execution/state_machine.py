@@ -39,7 +39,10 @@ class Event(Enum):
 
 
 class Condition(Enum):
-    """What bears on the published state, beside the phase. All but those in `KEEP_THE_PATH` empty the path."""
+    """What bears on the published state, beside the phase. All but those in `KEEP_THE_PATH` empty the path.
+
+    The names are the codes of `ipp/status_detail`, so none is ever renamed.
+    """
 
     SAVING = auto()
     REFUSED = auto()
@@ -126,9 +129,14 @@ class StateMachine:
 
     def published(self, conditions: Mapping[Condition, str], usual_reason: str) -> tuple[State, str, bool]:
         """The state, its reason, and whether the robot may drive. `conditions` has a reason for each that holds."""
+        condition, state = self.deciding(conditions)
+        if condition is None:
+            return state, usual_reason, self.phase is not Phase.DONE
+        return state, conditions[condition], condition in KEEP_THE_PATH
+
+    def deciding(self, conditions: Mapping[Condition, str]) -> tuple[Condition | None, State]:
+        """The condition that gives the published state, if any does, and that state."""
         for condition, phases, state in PUBLISHED:
-            if self.phase in phases and condition is None:
-                return state, usual_reason, self.phase is not Phase.DONE
-            if self.phase in phases and condition is not None and condition in conditions:
-                return state, conditions[condition], condition in KEEP_THE_PATH
+            if self.phase in phases and (condition is None or condition in conditions):
+                return condition, state
         raise AssertionError(f"No state is listed for {self.phase}.")

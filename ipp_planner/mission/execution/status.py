@@ -43,6 +43,10 @@ class Status:
         """The state, its reason, and whether the robot may drive."""
         return self.state.machine.published(self._conditions(), self._usual_reason())
 
+    def cause(self) -> Condition | None:
+        """The condition that gives the published state, if any does."""
+        return self.state.machine.deciding(self._conditions())[0]
+
     def journalled(self) -> tuple[State, str]:
         """The state and its reason, without what describes only the running process."""
         lasting = {key: why for key, why in self._conditions().items() if key not in OF_THE_PROCESS}

@@ -5,17 +5,20 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from ipp_planner.arrays import Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.screening.no_data import fault_of
+from ipp_planner.mission.changes.change import Change
+from ipp_planner.mission.changes.desk import ChangeDesk
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.geofence import mission_grid
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
 from ipp_planner.mission.environment.model_updater import ModelUpdater
+from ipp_planner.mission.execution.change_check import ChangeCheck
 from ipp_planner.mission.execution.decision import Decision
 from ipp_planner.mission.execution.pilot import Pilot
 from ipp_planner.mission.execution.route_display import RouteDisplay
@@ -35,9 +38,23 @@ FAR_OFF = 1e8  # metres: beyond any frame on Earth
 
 
 class Survey:
-    """Not thread-safe: only its jobs may run elsewhere. `past` is what an earlier process journalled."""
+    """Not thread-safe: only its jobs may run elsewhere. `past` is what an earlier process journalled.
 
-    def __init__(self, mission: Mission, robot: str, *, autostart: bool = True, past: Iterable[Entry] = ()) -> None:
+    `overridden` are the mission's keys that the node's parameters set.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        robot: str,
+        *,
+        autostart: bool = True,
+        past: Iterable[Entry] = (),
+        overridden: Collection[str] = (),
+    ) -> None:
+        past = list(past)
+        self.changes = ChangeDesk(mission, robot, [entry for entry in past if isinstance(entry, Change)], overridden)
+        mission = self.changes.mission
         self.mission, self.robot = mission, mission.robot(robot)
         self.measurements = MeasurementStore(mission)
         self.entry_buffer = EntryBuffer(robot)
@@ -57,6 +74,9 @@ class Survey:
         self._status = Status(mission, self.robot, self.state, self.model_updater, pilot, self.entry_buffer)
         self._display = RouteDisplay(mission, self.robot)
         self._journalled: tuple[object, ...] = ()
+        check = ChangeCheck(robot, self.state, self.model_updater, pilot)
+        self.changes.check = lambda changed, then: check.job(self.mission, changed, then)
+        self.changes.on_change = self._amend
         if (grid := mission_grid(mission)) is not None:
             self.model_updater.on_map(grid)
         self._decide()
@@ -66,10 +86,27 @@ class Survey:
         self.entry_buffer.dropped = Counter(progress.dropped)
         self.state.sortie_limit = progress.sortie_limit
 
+    def _amend(self, changes: Sequence[Change]) -> None:
+        mission, earlier = self.changes.mission, self.model_updater.checker
+        self.mission = self._status.mission = mission
+        self.robot = self._status.robot = mission.robot(self.robot.name)
+        for change in changes:
+            self.entry_buffer.add(change)
+        self.model_updater.amend(mission, self.robot)
+        self.pilot.amend(mission, self.robot)
+        if checker := self.model_updater.checker:
+            self.route_manager.on_new_map(checker, earlier)
+        self._decide()
+
     @property
     def now(self) -> float:
         """Seconds that only ever grow, whatever the clock does."""
         return self.pilot.poses.now
+
+    @property
+    def cause(self) -> Condition | None:
+        """The condition behind the decision's state, if any."""
+        return self._status.cause()
 
     def on_map(self, grid: OccupancyGrid) -> None:
         earlier = self.model_updater.checker
@@ -218,6 +255,8 @@ class Survey:
 
     def next_job(self) -> Job[Any] | None:
         """Hand out the next piece of slow work, if there is any. Give it back to `finish` once it has run."""
+        if check := self.changes.next_job():
+            return check
         state = self.state
         if state.resting or state.home is None or state.position is None or not self.pilot.poses.has_had_pose:
             return None

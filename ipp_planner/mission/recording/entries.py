@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import TypeAlias
 
 from ipp_planner.arrays import Mask, Point
+from ipp_planner.mission.changes.change import Change
 from ipp_planner.mission.reading import Reading
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
@@ -83,4 +84,4 @@ class SurveyRegion:
     region: Mask
 
 
-Entry: TypeAlias = Reading | TrackPoint | Route | Progress | SurveyRegion
+Entry: TypeAlias = Reading | TrackPoint | Route | Progress | SurveyRegion | Change

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,10 @@ from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.field_model import FieldPrior
 from ipp_planner.belief.knowledge import Knowledge, Readout
 from ipp_planner.belief.shore import Shore
-from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.changes.change import BUDGET, KEEP_OUT, UNTIL, Change, limit_key
+from ipp_planner.mission.changes.terms import InForce, restored_keep_out, term_digests, terms_of
+from ipp_planner.mission.changes.wording import history
+from ipp_planner.mission.config import Mission, Robot, Until
 from ipp_planner.mission.recording.stored_covariates import from_stored, to_stored
 from ipp_planner.mission.recording.vehicles import stored_ground, stored_vehicles
 from ipp_planner.world.area import Area, Circle
@@ -69,6 +72,8 @@ class Header:
     allowed_uses: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)  # by robot and sensor, a sortie
     vehicles: dict[str, dict[str, Any]] = field(default_factory=dict)  # of robots with a speed or a max_slope
     ground: dict[str, Any] = field(default_factory=dict)
+    terms: dict[str, str] = field(default_factory=dict)  # digests of the keys that may change, as the node began
+    changes: list[dict[str, Any]] = field(default_factory=list)  # of an amended header: their history, in words
     # Of an estimate, whose readings are the prior ones:
     account: dict[str, Any] = field(default_factory=dict)  # what its summary says of the log
     suspects: list[list[float]] = field(default_factory=list)  # x, y and value of readings left out by inference
@@ -122,6 +127,7 @@ class Header:
             ground=stored_ground(mission),
             detect_width=mission.detect.width if mission.detect else None,
             explore=mission.explore,
+            terms=term_digests(terms_of(mission)),
         )
 
     @classmethod
@@ -131,6 +137,26 @@ class Header:
         stored["covariates"] = tuple(map(from_stored, stored.get("covariates", ())))
         stored["readouts"] = {name: Readout(**each) for name, each in stored.get("readouts", {}).items()}
         return cls(**stored)
+
+    def amended(self, changes: Sequence[Change]) -> Header:
+        """As these changes during the run have left it."""
+        if not changes:
+            return self
+        in_force = InForce(changes)
+        settings, drawn = in_force.settings, in_force.drawn_area
+        keep_out = restored_keep_out(settings[KEEP_OUT]) if KEEP_OUT in settings else self.fence[1]
+        if drawn:
+            keep_out = Area.from_shape(drawn.shape.union(keep_out.shape)) if isinstance(keep_out, Area) else drawn
+        budgets = {robot: (settings.get(limit_key(robot, BUDGET)) or 0) * n for robot, n in self.sorties.items()}
+        until = settings.get(UNTIL, self.until)
+        return replace(
+            self,
+            keep_out=stored_polygons(keep_out),
+            must_visit=[list(point) for point in in_force.must_visit(self.must_visit)],
+            until=asdict(Until(**until)) if until else None,
+            budgets={robot: budgets.get(robot) or budget for robot, budget in self.budgets.items()},
+            changes=history(changes),
+        )
 
     @cached_property
     def knowledge(self) -> Knowledge:

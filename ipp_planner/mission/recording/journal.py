@@ -7,19 +7,22 @@ import sqlite3
 import threading
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError, IppError
+from ipp_planner.mission.changes.terms import terms_of
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording import journal_format
 from ipp_planner.mission.recording.entries import Entry, Progress, SurveyRegion
 from ipp_planner.mission.recording.folder import JOURNAL, earlier_files
 from ipp_planner.mission.recording.header import Header
+from ipp_planner.mission.recording.resuming import check_resumable, store_edits
 from ipp_planner.mission.states import State
 
 LOCK = ".journal.lock"
@@ -35,7 +38,10 @@ class JournalError(IppError):
 class Journal:
     """The one writer of a folder's journal. Any thread may use it, and others may read the journal meanwhile."""
 
-    def __init__(self, folder: Path, header: Header, *, resume: bool, overwrite: bool = False) -> None:
+    def __init__(
+        self, folder: Path, header: Header, *, resume: bool, overwrite: bool = False, terms: Mapping[str, Any] = {}
+    ) -> None:
+        """Those of a resumed mission's `terms` that differ from the journal's are stored as changes."""
         self.folder = folder
         self._mutex = threading.Lock()
         self._stored: dict[str, tuple[SurveyRegion, float]] = {}
@@ -48,7 +54,10 @@ class Journal:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if header.kind in ('live', 'team') else 'NORMAL'}")
             with self._database:
                 self._database.execute("BEGIN IMMEDIATE")
+                is_begun = _is_begun(self._database)
                 journal_format.upgrade(self._database)
+                if is_begun:
+                    store_edits(self._database, header, terms)
                 journal_format.store_header(self._database, header)
             self._resources: ExitStack | None = stack.pop_all()
 
@@ -67,10 +76,10 @@ class Journal:
         folder, header = Path(folder), Header.of(mission, kind, robots)
         if not (folder / JOURNAL).is_file():
             return cls.create(folder, mission, kind, header.budgets)
-        with _reading(folder) as database:
+        with reading(folder) as database:
             if _is_begun(database):
-                _check_resumable(folder, database, header, even_if_done)
-        return cls(folder, header, resume=True)
+                check_resumable(folder, database, mission, header, even_if_done)
+        return cls(folder, header, resume=True, terms=terms_of(mission))
 
     def entries(self) -> Iterator[Entry]:
         return iter(read_journal(self.folder)[1])
@@ -78,6 +87,11 @@ class Journal:
     def append(self, entries: Iterable[Entry]) -> None:
         """Commit all of the entries or, with a JournalError, none. Repeated readings and track points count once."""
         self._commit(list(entries), final=False)
+
+    def checkpoint(self) -> None:
+        """Copy the write-ahead log into the main file, so that a copy of that file alone holds the run so far."""
+        with self._mutex, suppress(sqlite3.Error):  # The log keeps all that is not copied.
+            self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def close(self) -> None:
         """Leave the journal as a single file. It is harmless to close twice, or on a full disk."""
@@ -149,10 +163,10 @@ def read_journal(folder: Path) -> tuple[Header, list[Entry], Floats | None]:
             f"{folder} holds no {JOURNAL}. Name the output folder of plan, simulate, estimate or a node.",
             folder=folder,
         )
-    with _reading(folder) as database:
+    with reading(folder) as database:
         if not _is_begun(database):
             raise InputError(f"{folder / JOURNAL} is empty: the run stopped as it began. Run it again.", folder=folder)
-        header = journal_format.load_header(database)
+        header = journal_format.load_header(database).amended(journal_format.load_changes(database))
         return header, list(journal_format.load(database)), journal_format.load_truth(database)
 
 
@@ -166,27 +180,9 @@ def _is_begun(database: sqlite3.Connection) -> bool:
     return database.execute("SELECT 1 FROM sqlite_master").fetchone() is not None
 
 
-def _check_resumable(folder: Path, database: sqlite3.Connection, header: Header, even_if_done: bool) -> None:
-    earlier = journal_format.load_header(database)
-    progresses = list(journal_format.load_progress(database))
-    states = {progress.state for progress in progresses if header.kind == "team" or progress.robot in header.budgets}
-    extended = any(header.sorties.get(progress.robot, 1) > progress.sortie_limit for progress in progresses)
-    fix = "Name another output folder, or move this one away"
-    if earlier.kind != header.kind:
-        cause = f"a {earlier.kind} run, not a {header.kind} one"
-    elif earlier.fingerprint != header.fingerprint:
-        cause = f"another mission ({earlier.name}), or this one before it was changed"
-    elif header.kind != "team" and set(earlier.budgets) != set(header.budgets):
-        cause = f"another robot's run ({', '.join(earlier.budgets)})"
-    elif states == {State.DONE} and not (even_if_done or extended):
-        cause, fix = "a survey that is finished", f"{fix}. To carry it on, raise the robot's `sorties`"
-    else:
-        return
-    raise InputError(f"{folder} holds {cause}. {fix}.", folder=folder)
-
-
 @contextmanager
-def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
+def reading(folder: Path) -> Iterator[sqlite3.Connection]:
+    """A view of the journal as of one moment. Keep it short: the write-ahead log grows while it is open."""
     path = folder / JOURNAL
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as database:

@@ -12,11 +12,12 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from ipp_planner.arrays import Floats
+from ipp_planner.mission.changes.change import Change
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, Route, SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"IPPJ")
 _VERSION_1 = (
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -28,7 +29,11 @@ _VERSION_1 = (
     "CREATE TABLE latest (kind TEXT, robot TEXT, json TEXT, arrays BLOB, PRIMARY KEY (kind, robot))",
 )
 # What leads from each version to the next. `load` reads every version as it lies, so only a writer needs these.
-_UPGRADES = (_VERSION_1, ("ALTER TABLE track ADD COLUMN sortie INTEGER NOT NULL DEFAULT 1",))
+_UPGRADES = (
+    _VERSION_1,
+    ("ALTER TABLE track ADD COLUMN sortie INTEGER NOT NULL DEFAULT 1",),
+    ("CREATE TABLE changes (number INTEGER, id INTEGER UNIQUE, time REAL, by TEXT, source TEXT, key TEXT, json TEXT)",),
+)
 
 
 def upgrade(database: sqlite3.Connection) -> None:
@@ -53,6 +58,9 @@ def store(database: sqlite3.Connection, entry: Entry) -> None:
         case TrackPoint(robot, time, x, y, session, sequence, sortie):
             point = robot, float(time), float(x), float(y), int(session), int(sequence), int(sortie)
             database.execute(f"INSERT INTO track VALUES (?, ?, ?, ?, ?, ?, ?) {_OR_MOVE}", point)
+        case Change(number, identifier, time, by, source, key, setting):
+            change = number, identifier, float(time), by, source, key, _json(setting)
+            database.execute("INSERT OR IGNORE INTO changes VALUES (?, ?, ?, ?, ?, ?, ?)", change)
         case Route(robot, waypoints):
             _put(database, "route", robot, _json([astuple(point) for point in waypoints]))
         case Progress():
@@ -65,16 +73,28 @@ def store(database: sqlite3.Connection, entry: Entry) -> None:
 
 
 def load(database: sqlite3.Connection) -> Iterator[Entry]:
-    """Survey regions and routes, then readings and track points each in the order stored, then progress."""
-    for robot, text, arrays in _get(database, "terrain"):
-        place, (cells, bits) = json.loads(text), _unpack(arrays, 2)
-        region = np.unpackbits(bits, axis=1, count=cells.shape[1]).astype(bool)
-        yield SurveyRegion(robot, OccupancyGrid(cells, place["resolution"], tuple(place["origin"])), region)
+    """Survey regions and routes, then readings and track points each in the order stored, then changes, progress."""
+    yield from load_regions(database)
     for robot, text, _ in _get(database, "route"):
         yield Route(robot, tuple(Waypoint(*point) for point in json.loads(text)))
     yield from (Reading(*row) for row in database.execute("SELECT * FROM readings ORDER BY rowid"))
     yield from (TrackPoint(*row) for row in database.execute("SELECT * FROM track ORDER BY rowid"))
+    yield from load_changes(database)
     yield from load_progress(database)
+
+
+def load_changes(database: sqlite3.Connection) -> list[Change]:
+    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'changes'").fetchone() is None:
+        return []
+    rows = database.execute("SELECT * FROM changes ORDER BY number, id")
+    return [Change(*(*row[:-1], json.loads(row[-1]))) for row in rows]
+
+
+def load_regions(database: sqlite3.Connection) -> Iterator[SurveyRegion]:
+    for robot, text, arrays in _get(database, "terrain"):
+        place, (cells, bits) = json.loads(text), _unpack(arrays, 2)
+        region = np.unpackbits(bits, axis=1, count=cells.shape[1]).astype(bool)
+        yield SurveyRegion(robot, OccupancyGrid(cells, place["resolution"], tuple(place["origin"])), region)
 
 
 def load_progress(database: sqlite3.Connection) -> Iterator[Progress]:

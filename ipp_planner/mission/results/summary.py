@@ -82,12 +82,20 @@ def summary_of(field_map: FieldMap) -> Summary:
     }
     findings = _findings(field_map) if field_map.is_surveyed else {}
     answers = answers_of(field_map, findings)
-    summary |= checks(field_map) | _spikes(record) | knowledge_summary(field_map)
+    summary |= checks(field_map) | _spikes(record) | _changes(record) | knowledge_summary(field_map)
     if notes := unused_sensor_notes(header, robots) + answers.pop("notes"):
         summary["notes"] = [*summary.get("notes", ()), *notes]
     for note in summary.get("notes", ()):
         log.warning("%s", note)
     return summary | answers | findings | header.account
+
+
+def _changes(record: RunData) -> Summary:
+    """Those made during the run, each with the seconds `after` the first robot set out."""
+    if not record.header.changes:
+        return {}
+    began = min((point.time for point in record.track), default=np.inf)
+    return {"changes": [line | {"after": max(line["time"] - began, 0.0)} for line in record.header.changes]}
 
 
 def _spikes(record: RunData) -> Summary:

@@ -10,6 +10,8 @@ from dataclasses import replace
 
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
+from ipp_planner.mission.changes.change import Change
+from ipp_planner.mission.changes.desk import ChangeDesk
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.measurements import MeasurementStore, fit_model
 from ipp_planner.mission.execution.decision import Decision, State
@@ -17,7 +19,8 @@ from ipp_planner.mission.job import Job
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading, SurveyRegion
 from ipp_planner.mission.states import BUSIEST_FIRST
 from ipp_planner.mission.team import messages
-from ipp_planner.mission.team.messages import Batch, Directive, MapCopy, Message, Report, Sender, Usage
+from ipp_planner.mission.team.change_exchange import ChangeExchange
+from ipp_planner.mission.team.messages import Batch, Changes, Directive, MapCopy, Message, Report, Sender, Usage
 from ipp_planner.mission.team.reading_store import ReadingStore
 from ipp_planner.mission.team.roster import LOST_AFTER, SILENT_AFTER, Heartbeat, Roster
 from ipp_planner.mission.team.turns import Turns
@@ -34,6 +37,10 @@ class Coordinator:
     def __init__(
         self, mission: Mission, frame: str = "", past: Iterable[Entry] = (), wall: Callable[[], float] | None = None
     ) -> None:
+        past = list(past)
+        self.changes = ChangeDesk(mission, "", [entry for entry in past if isinstance(entry, Change)])
+        self.changes.on_change = self._amend
+        mission = self.changes.mission
         self._mission, self._session = mission, secrets.randbits(62)
         self._time = self._now = 0.0
         self._wall = wall or (lambda: self._now)
@@ -41,6 +48,7 @@ class Coordinator:
         self._frames: dict[str, str] = {}
         self._vote_ends_at = math.inf
         self.roster, self.turns = Roster(mission.fingerprint, frame), Turns(mission.replan_time)
+        self._exchange = ChangeExchange(self.changes, self.roster, self._wall)
         self._measurements, self._store = MeasurementStore(mission), ReadingStore()
         self.survey_region: SurveyRegion | None = None
         self.progress: dict[str, Progress] = {}
@@ -51,7 +59,7 @@ class Coordinator:
         self._fitting = False
         self._sorties = {robot.name: robot.sorties for robot in mission.robots}
         self._without_budget = {robot.name for robot in mission.robots if not robot.has_budget}
-        self._take(list(past))
+        self._take(past)
         self._entries.clear()
         for name, progress in list(self.progress.items()):
             if progress.state == State.DONE and (limit := self._sorties.get(name, 1)) > progress.sortie_limit:
@@ -61,12 +69,15 @@ class Coordinator:
         sender = message.sender
         if (
             isinstance(message, Directive)
+            or sender.session == self._session
             or not self._settle_frame(sender)
             or not self.roster.admit(self._now, message)
         ):
             return
         if isinstance(message, Batch):
             self._take(message.entries)
+        elif isinstance(message, Changes):
+            self._exchange.receive(message)
         elif isinstance(message, MapCopy):
             self._maps[sender.robot] = (sender.session, message.version), self._now
             self._take([message.survey_region])
@@ -88,16 +99,21 @@ class Coordinator:
                 self._take([replace(progress, state=State.FAILED.value, reason="no longer heard")])
 
     def outbox(self) -> list[Message]:
+        return [*self._directives(), *self._exchange.outbox(self._sender, self._now)]
+
+    def _sender(self) -> Sender:
+        return Sender("", self._session, self._now, self.roster.fingerprint, self.roster.frame)
+
+    def _directives(self) -> list[Directive]:
         now, live = self._now, self.roster.within(self._now, SILENT_AFTER)
         turned = self.turns.advance(self._wall() - self._began_at, live, len(self._mission.robots))
         if not self._heartbeat.beat(now, turned or self._copies_due > 0):
             return []
         self._copies_due = max(self._copies_due - 1, 0)
-        sender = Sender("", self._session, now, self.roster.fingerprint, self.roster.frame)
         turn = self.turns.number, self.turns.robot, self.turns.previous
         asked = tuple(holding for holding in self._store.holdings(live, tracks=True) if holding.peer)
         maps = tuple(report.sender.robot for report in live if self._wants_map(report))
-        return [Directive(sender, *turn, *self._command, self.roster.refusals(now), asked, maps)]
+        return [Directive(self._sender(), *turn, *self._command, self.roster.refusals(now), asked, maps)]
 
     def start(self) -> tuple[bool, str]:
         """Only for the robots heard now: one that is launched later must not drive off by itself."""
@@ -148,7 +164,7 @@ class Coordinator:
     def _settle_frame(self, sender: Sender) -> bool:
         """Count its vote; False while the vote is open. One robot in a wrong frame must not lock the others out."""
         roster = self.roster
-        if roster.frame or not sender.frame or sender.fingerprint != roster.fingerprint:
+        if roster.frame or not sender.frame or not roster.shares_mission(sender):
             return True
         self._frames[sender.robot] = sender.frame
         self._vote_ends_at = min(self._vote_ends_at, self._wall() + FRAME_VOTE)
@@ -158,6 +174,11 @@ class Coordinator:
         elif 2 * votes > len(self._mission.robots) or self._wall() >= self._vote_ends_at:
             roster.frame = frame
         return bool(roster.frame)
+
+    def _amend(self, changes: Sequence[Change]) -> None:
+        self._mission = self.changes.mission
+        self._without_budget = {robot.name for robot in self._mission.robots if not robot.has_budget}
+        self._entries += changes
 
     def _fitted(self, outcome: FieldModel | Exception) -> None:
         self._fitting, self._model = False, self._model if isinstance(outcome, Exception) else outcome

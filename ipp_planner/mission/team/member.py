@@ -15,7 +15,18 @@ from ipp_planner.mission.execution.status import with_notes
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Entry, Reading, SurveyRegion
 from ipp_planner.mission.team import messages
-from ipp_planner.mission.team.messages import Directive, Holding, MapCopy, Message, Report, Sender, Stream, Usage
+from ipp_planner.mission.team.change_exchange import ChangeExchange
+from ipp_planner.mission.team.messages import (
+    Changes,
+    Directive,
+    Holding,
+    MapCopy,
+    Message,
+    Report,
+    Sender,
+    Stream,
+    Usage,
+)
 from ipp_planner.mission.team.reading_store import ReadingStore, Shared
 from ipp_planner.mission.team.roster import HEARTBEAT, LOST_AFTER, SILENT_AFTER, Heartbeat, Roster, is_senior, namesake
 
@@ -39,6 +50,7 @@ class Member:
         self._began_at, self._modelled_at = self._wall(), math.inf
         self._heartbeat, self._reported_state = Heartbeat(self._wall), survey.decision.state
         self.roster = Roster(survey.mission.fingerprint, frame)
+        self._exchange = ChangeExchange(survey.changes, self.roster, self._wall)
         self._store = ReadingStore(past)
         self.shares = True  # Unset, its own entries are held back: teammates keep each as they first get it.
         self._for_journal: list[Entry] = []
@@ -66,6 +78,8 @@ class Member:
         elif self.roster.admit(now, message):
             if isinstance(message, Report):
                 self._answer(message.holdings)
+            elif isinstance(message, Changes):
+                self._exchange.receive(message)
             elif not message.stream.is_track and message.stream not in self._sent:
                 for reading in self._store.add(message.entries):
                     assert isinstance(reading, Reading)
@@ -111,6 +125,7 @@ class Member:
             if survey.usage != (None, None):
                 self._outbox.append(Usage(self._sender(), *survey.usage))
             self._outbox.append(self._report())
+        self._outbox += self._exchange.outbox(self._sender, survey.now)
         outbox, self._outbox = self._outbox, []
         return outbox
 

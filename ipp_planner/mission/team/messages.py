@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from ipp_planner.arrays import Point
+from ipp_planner.errors import InputError
+from ipp_planner.mission.changes.change import Change, check_form
+from ipp_planner.mission.changes.desk import Verdict
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording.entries import Reading, SurveyRegion, TrackPoint
 
@@ -120,13 +124,28 @@ class Usage:
     energy: float | None
 
 
-Message: TypeAlias = Report | Directive | Batch | MapCopy | Usage
+@dataclass(frozen=True)
+class Changes:
+    """The ids of the mission's changes that the sender holds, and those `changes` that a teammate lacks.
+
+    `proposal` awaits every robot's verdict. `verdicts` are the sender's on others' proposals, by their ids.
+    """
+
+    sender: Sender
+    held: frozenset[int]
+    changes: tuple[Change, ...]
+    proposal: tuple[Change, ...]
+    verdicts: Mapping[int, Verdict]
+
+
+Message: TypeAlias = Report | Directive | Batch | MapCopy | Usage | Changes
 
 
 def flaw_in(message: Message) -> str | None:
     """What makes a message unusable, if anything."""
     sender = message.sender
-    if not (0 <= sender.age < WILD and 0 <= sender.session < 2**63) or not (sender.robot or type(message) is Directive):
+    is_named = sender.robot or isinstance(message, Directive | Changes)
+    if not (0 <= sender.age < WILD and 0 <= sender.session < 2**63 and is_named):
         return "it does not say who sent it"
     if isinstance(message, Report):
         amounts = message.budget, message.distance, message.spent, message.noise_variance, message.reading_spacing
@@ -147,6 +166,11 @@ def flaw_in(message: Message) -> str | None:
                 return "its entries are not numbered in order"
             if not (_on_earth((entry.x, entry.y)) and all(abs(number) < WILD for number in numbers)):
                 return "a reading or position in it is not finite"
+    for change in (*message.changes, *message.proposal) if isinstance(message, Changes) else ():
+        try:
+            check_form(change)
+        except InputError:
+            return "a change in it is not valid"
     if isinstance(message, MapCopy):
         grid, region = message.survey_region.grid, message.survey_region.region
         placed = 0 < grid.resolution < FAR_OFF and _on_earth(grid.origin)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ipp_planner.mission.identity import meaning_of
 from ipp_planner.mission.replanning.teammates import TeammateRoute
 from ipp_planner.mission.team.messages import Message, Refusal, Report, Sender, flaw_in
 
@@ -57,9 +58,20 @@ class Roster:
 
     def __init__(self, fingerprint: str, frame: str) -> None:
         # Only the mission's meaning must agree, not the digest of its map: a coordinator has no map.
-        self.fingerprint, self.frame = fingerprint.partition("-")[0], frame
+        self._meaning = meaning_of(fingerprint)
+        self.frame = frame
+        self.zones: tuple[str, ...] = ()  # digests that must agree too, but for those that either side leaves empty
         self.heard: dict[str, Heard] = {}
         self._refused: dict[int, tuple[str, float]] = {}
+
+    @property
+    def fingerprint(self) -> str:
+        return "+".join([self._meaning, *self.zones])
+
+    def shares_mission(self, sender: Sender) -> bool:
+        meaning, *zones = sender.fingerprint.split("+")
+        pairs = zip(zones, self.zones, strict=False)
+        return meaning == self._meaning and not any(theirs and ours and theirs != ours for theirs, ours in pairs)
 
     def admit(self, now: float, message: Message) -> bool:
         """Whether the message may be used. A robot's latest report is kept."""
@@ -67,7 +79,7 @@ class Roster:
         known = self.heard.get(sender.robot)
         if flaw := flaw_in(message):
             return self._refuse(now, -1, f"A message from {name} was left out: {flaw}.")
-        if sender.fingerprint != self.fingerprint:
+        if not self.shares_mission(sender):
             return self._refuse(now, sender.session, f"{name} is on another mission. Give all the same mission file.")
         if sender.frame and self.frame and sender.frame != self.frame:
             reason = f"{name} works in the frame {sender.frame}, the team in {self.frame}. Give all the same map frame."

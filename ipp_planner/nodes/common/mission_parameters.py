@@ -1,7 +1,9 @@
 """The parameters that name a mission, and those that override its keys."""
 
 import logging
+from collections.abc import Callable
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -33,15 +35,8 @@ def mission_file(node: Node) -> str:
 
 
 def read_mission(node: Node, robot: str = "", with_map: bool = True) -> Mission:
-    """A robot's keys, such as `budget`, also go by their short names: for `robot`, or with none named, for all."""
-    if not (file := mission_file(node)):
-        raise InputError("The parameter `mission` is not set. Name a mission file, as in -p mission:=survey.yaml")
-    path, given = Path(file).expanduser(), _given(node)
-    overrides = {name: value for name, value in given.items() if name.partition(".")[0] in keys.TOP}
-    for name in _robot_names(path):
-        if robot in ("", name):
-            overrides |= {f"robots.{name}.{key}": given[key] for key in given.keys() & SHORT_KEYS}
-    mission = load_mission(path, overrides, with_map=with_map)
+    """Read it, and declare a parameter for each of its scalar keys."""
+    mission = mission_reader(node, robot, with_map)()
     known = keys.scalar_keys(mission) | SHORT_KEYS
     for name, description in known.items():
         if not node.has_parameter(name):
@@ -50,12 +45,33 @@ def read_mission(node: Node, robot: str = "", with_map: bool = True) -> Mission:
     return mission
 
 
+def mission_reader(node: Node, robot: str = "", with_map: bool = True) -> Callable[[], Mission]:
+    """A function that reads the mission file under the node's parameters, on any thread."""
+    return partial(load_mission, _mission_path(node), overrides(node, robot), with_map=with_map)
+
+
+def overrides(node: Node, robot: str = "") -> dict[str, object]:
+    """A robot's keys, such as `budget`, also go by their short names: for `robot`, or with none named, for all."""
+    given = _given(node)
+    found = {name: value for name, value in given.items() if name.partition(".")[0] in keys.TOP}
+    for name in _robot_names(_mission_path(node)):
+        if robot in ("", name):
+            found |= {f"robots.{name}.{key}": given[key] for key in given.keys() & SHORT_KEYS}
+    return found
+
+
 def warn_of_unknown_parameters(node: Node) -> None:
     """Only a warning, as one parameter file may serve several nodes."""
     known = node.get_parameters_by_prefix("")
     for name in sorted(_given(node).keys() - known.keys()):
         nearest = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, n=1))
         log.warning("The parameter %s is not known, and is ignored.%s", name, nearest)
+
+
+def _mission_path(node: Node) -> Path:
+    if not (file := mission_file(node)):
+        raise InputError("The parameter `mission` is not set. Name a mission file, as in -p mission:=survey.yaml")
+    return Path(file).expanduser()
 
 
 def _robot_names(path: Path) -> list[str]:

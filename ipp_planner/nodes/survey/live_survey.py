@@ -18,12 +18,14 @@ from ipp_planner.mission.execution.state_machine import Condition, Phase
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.team.member import Member
+from ipp_planner.nodes.common.mission_parameters import overrides
 from ipp_planner.nodes.common.node_utils import now, shorten_collections
 from ipp_planner.nodes.survey.inputs import Inputs
 from ipp_planner.nodes.survey.jobs import Jobs
 from ipp_planner.nodes.survey.recorder import SAVING, Recorder
 from ipp_planner.nodes.team.link import TeamLink
 from ipp_planner.nodes.visualization.publishers import KeepOutMask, Pictures
+from ipp_planner.world.localization.alignment import Alignment
 
 log = logging.getLogger(__name__)
 
@@ -49,16 +51,18 @@ class LiveSurvey:
         self.recorder = Recorder(folder, mission, "live", [robot])
         try:
             past = self.recorder.past()
-            self.survey = Survey(mission, robot, autostart=autostart, past=past)
+            self.survey = Survey(mission, robot, autostart=autostart, past=past, overridden=overrides(node, robot))
             self._inputs = Inputs(node, self.survey, wake)
         except BaseException:
             self.recorder.close()
             raise
         log.info("%s the survey in %s", "Resuming" if past else "Recording", folder)
+        if from_page := ", ".join(self.survey.changes.in_force.from_page):
+            log.info("These changes from the operator's page hold until they are removed there: %s", from_page)
         self._member = Member(self.survey, past=past, wall=time.monotonic) if in_team else None
         self.team_link = self._member and TeamLink(node, self._member, wake)
         self._jobs = Jobs(self.survey, wake)
-        self._pictures, self._mask = Pictures(node, "ipp", self.survey), KeepOutMask(node, mission)
+        self._pictures, self._mask = Pictures(node, "ipp", self.survey), KeepOutMask(node, self.survey.changes)
         self._pictures.record(past)
         self._docked_since_start = self.survey.state.phase is Phase.DOCKED  # and so has no arrival to report
         self.survey.set_condition(Condition.SAVING, "" if self._docked_since_start else SAVING)
@@ -69,6 +73,10 @@ class LiveSurvey:
     @property
     def frame(self) -> str:
         return self._inputs.pose_source.map_frame
+
+    @property
+    def alignment(self) -> Alignment:
+        return self._inputs.alignment
 
     @property
     def current(self) -> Point:

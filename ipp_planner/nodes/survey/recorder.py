@@ -13,16 +13,19 @@ from pathlib import Path
 
 from ipp_planner.errors import IppError
 from ipp_planner.formats.report.forecasts import until_sentence
+from ipp_planner.mission.changes.change import Change
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.recording.entries import Entry, Progress, Reading
 from ipp_planner.mission.recording.folder import JOURNAL, stored_summary
 from ipp_planner.mission.recording.journal import Journal, JournalError, read_journal
+from ipp_planner.nodes.common.node_utils import Cadence
 
 log = logging.getLogger(__name__)
 
 COMMIT_SECONDS = 0.1
 RETRY_SECONDS = 1.0
+CHECKPOINT_SECONDS = 0.5  # so that a copy of journal.sqlite without its write-ahead log lacks under a second
 SECURE_SECONDS = 0.25
 LAST_READINGS_SECONDS = 0.3  # for those that are still on their way when the robot arrives
 QUIET_SECONDS = 3.0
@@ -75,7 +78,11 @@ class Recorder:
     def secure(self) -> None:
         """Give the disk a moment to take what has been added, before something is promised that a crash would undo."""
         if not self._journal_problem:
-            wait([self._securer.submit(self._commit)], SECURE_SECONDS)
+            wait([self.committed()], SECURE_SECONDS)
+
+    def committed(self) -> Future[None]:
+        """Done once all that has been added is on the disk, or else `problem` says why not."""
+        return self._securer.submit(self._commit)
 
     def save(self) -> tuple[bool, str]:
         """Begin to write the run's files, with everything added so far."""
@@ -115,8 +122,11 @@ class Recorder:
                     (self.folder / JOURNAL).unlink()
 
     def _keep_committing(self) -> None:
+        checkpoints = Cadence(CHECKPOINT_SECONDS)
         while not self._closing.wait(RETRY_SECONDS if self._journal_problem else COMMIT_SECONDS):
             self._commit()
+            if self._journal and checkpoints.fire():
+                self._journal.checkpoint()
 
     def _commit(self) -> None:
         with self._committing:
@@ -155,4 +165,4 @@ class Recorder:
 def _begins_a_run(entry: Entry) -> bool:
     if isinstance(entry, Progress):
         return entry.distance > 0 or entry.state not in (State.WAITING, State.FAILED)
-    return isinstance(entry, Reading)
+    return isinstance(entry, Reading | Change)

@@ -1,19 +1,23 @@
 """A team's messages, to and from their ROS form."""
 
 import array
+import json
 import math
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
 
 from ipp_planner import msg
 from ipp_planner.arrays import Point
+from ipp_planner.mission.changes.change import Change
+from ipp_planner.mission.changes.desk import Verdict
 from ipp_planner.mission.recording.entries import Reading, SurveyRegion, TrackPoint
 from ipp_planner.mission.team.messages import (
     Batch,
+    Changes,
     Directive,
     Holding,
     MapCopy,
@@ -67,6 +71,8 @@ def encode(message: Message) -> Any:
             sorties=[entry.sortie for entry in message.entries if isinstance(entry, TrackPoint)],
             **asdict(message.stream),
         )
+    if isinstance(message, Changes):
+        return _encode_changes(message, sender)
     if isinstance(message, Usage):
         time, energy = (math.nan if used is None else float(used) for used in (message.time, message.energy))
         return msg.TeamUsage(sender=sender, time=time, energy=energy)
@@ -90,6 +96,8 @@ def decode(message: Any) -> Message:
     sender = Sender(**_fields(message.sender, Sender.__dataclass_fields__))
     if isinstance(message, msg.TeamReport):
         return _decode_report(message, sender)
+    if isinstance(message, msg.TeamChanges):
+        return _decode_changes(message, sender)
     if isinstance(message, msg.TeamUsage):
         return Usage(sender, *(None if math.isnan(used) else used for used in (message.time, message.energy)))
     if isinstance(message, msg.TeamDirective):
@@ -140,6 +148,29 @@ def _decode_map(message: msg.TeamMap, sender: Sender) -> MapCopy:
     x, y, yaw = map(float, message.origin)
     grid = OccupancyGrid(cells, message.resolution, (x, y, yaw))
     return MapCopy(sender, message.version, SurveyRegion(sender.robot, grid, region != 0))
+
+
+def _encode_changes(message: Changes, sender: msg.TeamSender) -> msg.TeamChanges:
+    verdicts = [(asked, each.objection, list(each.missed.items())) for asked, each in message.verdicts.items()]
+    return msg.TeamChanges(
+        sender=sender,
+        held=list(message.held),
+        changes=json.dumps([astuple(change) for change in message.changes]),
+        proposal=json.dumps([astuple(change) for change in message.proposal]),
+        verdicts=json.dumps(verdicts),
+    )
+
+
+def _decode_changes(message: msg.TeamChanges, sender: Sender) -> Changes:
+    try:
+        changes, proposal = ([Change(*row) for row in json.loads(text)] for text in (message.changes, message.proposal))
+        verdicts = {
+            int(asked): Verdict(str(objection), {(float(x), float(y)): str(why) for (x, y), why in missed})
+            for asked, objection, missed in json.loads(message.verdicts)
+        }
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        raise ValueError("its changes are not whole") from None
+    return Changes(sender, frozenset(message.held), tuple(changes), tuple(proposal), verdicts)
 
 
 def _encode_holdings(holdings: Iterable[Holding]) -> list[msg.TeamHolding]:

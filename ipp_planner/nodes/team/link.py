@@ -21,6 +21,7 @@ TOPICS = {
     msg.TeamDirective: "directives",
     msg.TeamMap: "maps",
     msg.TeamUsage: "usage",
+    msg.TeamChanges: "changes",
 }
 DIRECTIVES = f"{PREFIX}/{TOPICS[msg.TeamDirective]}"
 PROBLEM_SECONDS = 5.0
@@ -35,12 +36,13 @@ class TeamLink:
         reports, batches = (msg.TeamReport, STREAM), (msg.TeamBatch, STREAM)
         directives, maps = (msg.TeamDirective, STREAM), (msg.TeamMap, LOSSLESS)
         usage = msg.TeamUsage, STREAM
+        changes = msg.TeamChanges, STREAM
         leads = isinstance(station, Coordinator)
         self._publishers = {
             kind: node.create_publisher(kind, f"{PREFIX}/{TOPICS[kind]}", 1 if kind is msg.TeamMap else profiles[0])
-            for kind, profiles in ([directives] if leads else [reports, batches, maps, usage])
+            for kind, profiles in ([directives, changes] if leads else [reports, batches, maps, usage, changes])
         }
-        for kind, profiles in [reports, batches, *([maps, usage] if leads else [directives])]:
+        for kind, profiles in [reports, batches, changes, *([maps, usage] if leads else [directives])]:
             Listener(node, kind, f"{PREFIX}/{TOPICS[kind]}", self.receive, profiles)
 
     @property

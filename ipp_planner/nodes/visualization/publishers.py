@@ -6,7 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 
-from ipp_planner.mission.config import Mission
+from ipp_planner.mission.changes.change import KEEP_OUT
+from ipp_planner.mission.changes.desk import ChangeDesk
 from ipp_planner.mission.environment.geofence import allowed_mask
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Waypoint
@@ -46,22 +47,29 @@ class Pictures(Displays):
 class KeepOutMask:
     """All that the mission forbids, as wide as the latest map."""
 
-    def __init__(self, node: Node, mission: Mission) -> None:
-        self._node, self._mission = node, mission
+    def __init__(self, node: Node, changes: ChangeDesk) -> None:
+        self._node, self._changes = node, changes
         self._publisher = node.create_publisher(GridMessage, "ipp/keepout_mask", LATCHED)
         self._painter = ThreadPoolExecutor(1)
         self._extent: object = None
 
     def refresh(self, frame: str, grid: OccupancyGrid | None, alignment: Alignment) -> None:
         """`grid` is the robot's map, in its own frame."""
-        if (extent := (frame, alignment, grid and (grid.cells.shape, grid.resolution, grid.origin))) != self._extent:
+        edits = sum(change.kind == KEEP_OUT for change in self._changes.held.values())
+        extent = frame, alignment, grid and (grid.cells.shape, grid.resolution, grid.origin), edits
+        if extent != self._extent:
             self._extent = extent
-            self._painter.submit(self._publish, extent, frame, grid, alignment)
+            self._painter.submit(self._publish, extent, frame, grid, alignment, edits > 0)
 
     def close(self) -> None:
         self._painter.shutdown(cancel_futures=True)
 
-    def _publish(self, extent: object, frame: str, grid: OccupancyGrid | None, alignment: Alignment) -> None:
-        if extent is self._extent and (mask := allowed_mask(self._mission, grid and alignment.grid_to_mission(grid))):
+    def _publish(
+        self, extent: object, frame: str, grid: OccupancyGrid | None, alignment: Alignment, was_edited: bool
+    ) -> None:
+        """Nav2 keeps the last mask that it got, so a blank one must follow the removal of the last keep-out."""
+        if extent is not self._extent:
+            return
+        if mask := allowed_mask(self._changes.mission, grid and alignment.grid_to_mission(grid), was_edited):
             mask = mask if alignment == Alignment() else alignment.grid_to_robot(mask, OCCUPIED)
             self._publisher.publish(grid_message(header(frame, now(self._node)), mask))

@@ -73,6 +73,7 @@ def test_every_part_of_a_full_mission_arrives(load):
 
 def test_every_setting_has_a_key_and_every_key_is_in_the_manual():
     derived = {"fingerprint", "geo", "field_name", "field_unit", "name", "has_budget", "covariates", "boundary_value"}
+    derived |= {"identity", "drawn_keep_out"}
     tables = {Mission: "TOP", Robot: "ROBOT", Sensor: "SENSOR", SimulationConfig: "SIMULATION", FieldPrior: "FIELD"}
     documented = set(re.findall(r"`(\w+)`", (Path(__file__).parents[3] / "docs/missions.md").read_text()))
     for kind, table in tables.items():
@@ -121,7 +122,7 @@ def test_the_keys_offered_as_parameters_are_dotted_and_described(load):
         ({"field.length_scale": 5}, False),
         ({"sensors.probe.noise_std": 1}, False),
         ({"area": SQUARE[:3]}, False),
-        ({"keep_out": None}, False),
+        ({"keep_out": None, "must_visit": [[2, 2]]}, True),
         ({"map": None}, False),
     ],
     ids=str,

@@ -13,6 +13,8 @@ from fields import room, rover_mission, survey_entries
 
 from ipp_planner.errors import InputError
 from ipp_planner.formats.run_folder import write_run
+from ipp_planner.mission.changes.change import FILE, Change
+from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Progress, Reading, Route, SurveyRegion, TrackPoint, Waypoint
 from ipp_planner.mission.recording.folder import JOURNAL
 from ipp_planner.mission.recording.journal import Journal, read_journal
@@ -146,7 +148,7 @@ def test_a_file_in_the_folders_place_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 3", "Upgrade"),
+        ("PRAGMA user_version = 4", "Upgrade"),
         ("PRAGMA application_id = 5", "another program"),
         ("UPDATE latest SET json = '{'", "cannot be read"),
         (None, "cannot be read"),
@@ -221,3 +223,24 @@ def test_of_a_batch_only_each_robots_latest_checkpoint_is_encoded(tmp_path):
     other = replace(latest, robot="other")
     begin(tmp_path, [other, replace(latest, memory={"cannot be encoded": object()}), *ENTRIES])
     assert read_journal(tmp_path)[1] == [*ENTRIES[:-1], other, latest]
+
+
+def test_a_restart_journals_what_was_edited_since_the_file_was_last_read(tmp_path):
+    def budget_after_a_restart(budget):
+        mission = replace(MISSION, robots=(replace(MISSION.robots[0], budget=budget),))
+        with resume(tmp_path, mission) as journal:
+            return Survey(mission, "rover", past=journal.entries()).robot.budget
+
+    first = MISSION.robots[0].budget
+    begin(tmp_path, [Change(1, 7, 0.0, "rover", FILE, "robots.rover.budget", 55.0)])
+    assert [budget_after_a_restart(budget) for budget in (55, 55, first, 70)] == [55, 55, first, 70]
+    assert [line["text"].split()[-2] for line in read_journal(tmp_path)[0].changes] == ["55", f"{first:g}", "70"]
+
+
+def test_after_a_checkpoint_the_main_file_alone_holds_the_run(tmp_path):
+    (tmp_path / "copy").mkdir()
+    with Journal.create(tmp_path, MISSION, "live", ["rover"]) as journal:
+        journal.append(ENTRIES)
+        journal.checkpoint()
+        subprocess.run(["cp", tmp_path / JOURNAL, tmp_path / "copy"], check=True)  # Closing it here would unlock it.
+        assert read_journal(tmp_path / "copy")[1] == ENTRIES

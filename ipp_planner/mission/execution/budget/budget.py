@@ -63,6 +63,10 @@ class Budget:
         self._pace_sample = Sample()
         self._longest_step = 0.0
 
+    def amend(self, mission: Mission, robot: Robot) -> None:
+        """The limits have changed. What has been spent and measured stays."""
+        self._mission, self._robot = mission, robot
+
     def stored(self) -> dict[str, object]:
         """What has been measured, for the checkpoint."""
         return {**self.battery.stored(), "pace": self._pace.sums}
