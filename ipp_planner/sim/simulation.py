@@ -22,6 +22,7 @@ from ipp_planner.sim.radio import Radio, Station
 from ipp_planner.sim.rover import SimulatedRover
 
 REPLAN_MOVES = 600
+CLOCK_START = 1e-9  # a survey takes a time of exactly zero for a clock that it has not heard yet, and counts nothing
 STEPS_AT_LEAST, STEPS_PER_DRAIN = 400, 20
 GAUGE_PERIOD = 0.5  # seconds
 GIVE_UP_AFTER = 300.0  # seconds in which a rover has got nowhere, beyond the longest wait for a sensor
@@ -118,7 +119,7 @@ class Simulation:
         stride = min(mission.reading_spacing, *(robot.range / STEPS_AT_LEAST for robot in mission.robots))
         fastest = max(map(mission.simulation.speed_of, mission.robots)) + math.hypot(*mission.current)
         self.seconds = min(stride / fastest, HEARTBEAT / 2 if in_team else 1e9)
-        self.time = self._moved_at = 0.0
+        self.time = self._moved_at = CLOCK_START
         self._spots: dict[SimulatedRobot, Point] = {}
         waits = (sensor.duration + sensor.timeout for robot in mission.robots for sensor in robot.sensors)
         self._patience = GIVE_UP_AFTER + max(waits)

@@ -13,6 +13,8 @@ from ipp_planner.mission.config import Sensor, SimulationConfig
 from ipp_planner.mission.execution.survey import Survey
 from ipp_planner.mission.recording.entries import Progress, Reading
 from ipp_planner.mission.states import State
+from ipp_planner.sim.simulation import Simulation
+from ipp_planner.sim.truth import true_field
 from ipp_planner.world.area import Area
 from ipp_planner.world.motion.vehicle import Energy
 from ipp_planner.world.occupancy_grid import OccupancyGrid
@@ -218,3 +220,13 @@ def test_a_time_limit_that_a_pause_has_used_up_is_said_to_be_broken():
 def test_a_sample_of_hopeful_missions(seed):
     ending = troubled_survey(seed)
     assert ending.outcome == OUTCOMES[0] and ending.used > 0.75
+
+
+def test_the_first_step_of_a_simulation_counts_against_the_time_limit():
+    mission = small_mission()
+    simulation = Simulation(mission, true_field(mission))
+    for _ in range(3):
+        simulation.step()
+    robot = simulation.robots[0]
+    speed = mission.simulation.speed_of(mission.robots[0])
+    assert robot.survey.state.spending.elapsed == pytest.approx(robot.rover.distance / speed)

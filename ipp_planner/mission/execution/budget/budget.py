@@ -264,8 +264,8 @@ class Budget:
     def broken_limit(self) -> str:
         """At the end of a sortie, the words for a limit that it has not kept."""
         robot, charge = self._robot, self.battery.charge
-        if robot.time_limit is not None and (late := self.spending.elapsed - robot.time_limit) >= 0.5:
-            return f"{late:.0f} s over the time limit"
+        if robot.time_limit is not None and (late := self.spending.elapsed - robot.time_limit) > 0:
+            return f"{max(late, 1):.0f} s over the time limit"
         if charge is not None and charge < robot.battery_reserve - 0.005:
             return f"the battery ended at {max(charge, 0):.0%}, below its reserve"
         return ""
