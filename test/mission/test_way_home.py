@@ -227,6 +227,4 @@ def test_the_first_step_of_a_simulation_counts_against_the_time_limit():
     simulation = Simulation(mission, true_field(mission))
     for _ in range(3):
         simulation.step()
-    robot = simulation.robots[0]
-    speed = mission.simulation.speed_of(mission.robots[0])
-    assert robot.survey.state.spending.elapsed == pytest.approx(robot.rover.distance / speed)
+    assert simulation.robots[0].survey.state.spending.elapsed == pytest.approx(2 * simulation.seconds)
