@@ -14,6 +14,7 @@ from ipp_planner.errors import (
 )
 
 if TYPE_CHECKING:
+    from ipp_planner.api.comparison import compare
     from ipp_planner.api.estimation import estimate
     from ipp_planner.api.missions import plan, simulate
     from ipp_planner.api.result import Result
@@ -53,6 +54,7 @@ __all__ = [
     "TooLargeError",
     "UnsupportedError",
     "WeightedVariance",
+    "compare",
     "estimate",
     "evaluate",
     "load_mission",
@@ -72,6 +74,7 @@ __all__ = [
 
 # Imported on first use: every node imports this file, and most need neither numba nor matplotlib.
 _MODULES = {
+    "api.comparison": ["compare"],
     "api.estimation": ["estimate"],
     "api.missions": ["plan", "simulate"],
     "api.result": ["Result"],

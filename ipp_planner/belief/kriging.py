@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
@@ -70,9 +71,15 @@ class Posterior:
 
     def draw(self, points: Floats, count: int, random: np.random.RandomState) -> Floats:
         """`count` rows, each a whole field that the readings allow, at up to a few thousand points."""
-        spectrum, modes = np.linalg.eigh(self._planned.correlations(points))
-        scores = random.randn(count, len(points)) @ (modes * np.sqrt(spectrum.clip(0))).T
-        return self.predict(points).at_score(scores)
+        return self.predict(points).at_score(self.scores(points, count, random))
+
+    def scores(self, points: Floats, count: int, random: np.random.RandomState) -> Floats:
+        """`count` rows of the errors at the points, each over its standard deviation on the normal scale."""
+        return correlated_normals(self.correlations(points), count, random)
+
+    def correlations(self, points: Floats) -> Floats:
+        """Of the errors at up to a few thousand points, on the normal scale."""
+        return self._planned.correlations(points)
 
     @property
     def coefficients(self) -> Coefficients:
@@ -118,6 +125,12 @@ class Posterior:
             for term in process.drift.terms
         )
         return replace(process, drift=replace(process.drift, terms=terms))
+
+
+def correlated_normals(covariance: Floats, count: int, random: np.random.RandomState) -> Floats:
+    """`count` rows with a mean of zero. The factor is pivoted, as a smooth field's covariance is all but singular."""
+    factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=1)
+    return (random.randn(count, rank) @ np.tril(factor)[:, :rank].T)[:, np.argsort(pivots)]
 
 
 def condition(model: FieldModel, binned: Binned, expected: Binned | None = None) -> Posterior:

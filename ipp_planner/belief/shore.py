@@ -18,6 +18,7 @@ from ipp_planner.arrays import Floats
 EDGE_POINTS = 20_000
 USUAL_BANK = 0.05  # of the area's root: the width until readings show it
 WET_EDGE = 0.002  # of the area's root: how well an outline is known, so that readings nearer to it count for little
+OTHER_PROFILE = 0.1  # of what the bank takes from the unread strip: the deviation for its having another shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +77,18 @@ class Bank:
             return spans
         straight = self.shares(np.maximum(distances, self.unread)) * np.minimum(distances / self.unread, 1)
         return np.maximum(spans, (self.shares(distances) - straight) / 2)
+
+    def strip_doubts(self, distances: Floats) -> tuple[Floats, Floats]:
+        """One standard deviation of the shares downwards, and one upwards, for an error common to the whole shore.
+
+        Any profile has to meet the readings, so only the unread strip is in doubt. Two deviations down it is one
+        straight slope, and two up it is the narrowest bank that the readings allow.
+        """
+        if not self.unread:
+            return self.share_stds(distances), self.share_stds(distances)
+        inside = np.minimum(distances, self.unread)
+        shares, last = self.shares(inside), self.shares(np.array(self.unread))
+        straight = last * inside / self.unread
+        steepest = last * np.expm1(-inside / self.narrowest) / np.expm1(-self.unread / self.narrowest)
+        either = OTHER_PROFILE * (last - shares)
+        return np.hypot((shares - straight) / 2, either), np.hypot((steepest - shares) / 2, either)

@@ -20,6 +20,7 @@ COMMANDS = {
     "plan": "plan routes ahead of time, with no robot",
     "simulate": "run a mission against a simulated rover, with no ROS",
     "estimate": "map a field from logged readings",
+    "compare": "map the change between two runs",
     "solve": "solve the paper's problem on any graph",
     "report": "rebuild a run's files from its journal",
     "world": "turn a mission's map into a Gazebo world",

@@ -12,7 +12,7 @@ from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.formats.report.forecasts import until_sentence
-from ipp_planner.formats.report.text import square_metres
+from ipp_planner.formats.report.text import headline, square_metres
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.recording.folder import earlier_files
 
@@ -51,4 +51,6 @@ def print_outcome(result: Result, report: Path) -> None:
         print(f"Area: {square_metres(result.summary['area'])}; {square_metres(lost)} more cannot be reached")
     if accuracy := until_sentence(result.summary):
         print(accuracy)
+    if result.summary["kind"] != "plan":
+        print(headline(result.summary))
     print(f"Report: {report}")

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
+from ipp_planner.errors import InputError
 from ipp_planner.formats.export.products import write_products
 from ipp_planner.formats.export.routes import write_routes
 from ipp_planner.formats.export.tables import write_field_raster, write_field_table, write_table, write_text
@@ -41,6 +42,8 @@ def write_run(folder: Path | str, truth: Truth | None = None, products: Products
     `products` are asked for in addition to, or in place of, those that the run was.
     """
     folder = Path(folder)
+    if stored_summary(folder).get("kind") == "compare":
+        raise InputError(f"{folder} is a comparison, which keeps no journal. Run `ipp-planner compare` again.")
     if parts := _part_folders(folder):
         for part in parts.values():
             write_run(folder / part, products=products)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -21,6 +22,10 @@ logger = logging.getLogger(__name__)
 
 
 def write_table(path: Path, heading: str, rows: Sequence[Sequence[object]], geo: GeoFrame | None) -> Path:
+    return write_text(path, table_text(heading, rows, geo))
+
+
+def table_text(heading: str, rows: Sequence[Sequence[object]], geo: GeoFrame | None) -> str:
     """`heading` has the titles, with commas between. With `geo`, the columns `x` and `y` get `lat` and `lon` too."""
     titles = heading.split(",")
     lines: Iterable[Sequence[object]] = rows
@@ -31,11 +36,9 @@ def write_table(path: Path, heading: str, rows: Sequence[Sequence[object]], geo:
         titles += ["lat", "lon"]
     if "robot" in titles:
         lines = ([_as_text(cell) if isinstance(cell, str) else cell for cell in line] for line in lines)
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(titles)
-        writer.writerows(lines)
-    return path
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([titles, *lines])
+    return text.getvalue()
 
 
 def write_field_table(folder: Path, points: Floats, columns: Mapping[str, np.ndarray], geo: GeoFrame | None) -> Path:
@@ -61,7 +64,7 @@ def write_field_raster(
 
 def write_text(path: Path, text: str) -> Path:
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")
     return path
 
 

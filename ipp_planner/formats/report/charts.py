@@ -1,4 +1,4 @@
-"""The report's charts against distance: of the map's uncertainty, and of each vehicle's time and energy."""
+"""The report's charts: of the chance of crossing a spot, and against distance of uncertainty, time and energy."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from itertools import cycle
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.formats.report.numbers import round_steps
+from ipp_planner.formats.report.numbers import length, round_steps
 from ipp_planner.formats.report.plots import BLUE, ORANGE, Series, plot
 from ipp_planner.mission.results.field_map import FieldMap, learning_curve
 from ipp_planner.mission.results.spending import spending
+from ipp_planner.mission.results.summary import Summary
 from ipp_planner.world.motion.cost import DISTANCE, ENERGY, TIME
 
 COLOURS = BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", ORANGE
@@ -18,8 +19,20 @@ MOST_POINTS = 400
 MINUTES_FROM = 300.0  # seconds
 
 
-def charts(field_map: FieldMap) -> list[dict[str, object]]:
-    return [*_uncertainty(field_map), *_time_and_energy(field_map)]
+def charts(field_map: FieldMap, summary: Summary) -> list[dict[str, object]]:
+    crossing = [_crossing(field_map)] if summary.keys() & {"above", "best", "detect"} else []
+    return [*crossing, *_uncertainty(field_map), *_time_and_energy(field_map)]
+
+
+def _crossing(field_map: FieldMap) -> dict[str, object]:
+    gaps = field_map.gaps
+    across = round_steps(0, 1.05 * gaps.largest.diameter or 1.0, 7)
+    widths = np.linspace(0, across[-1], 101)
+    curve = _curve("", BLUE, widths, 100 * gaps.chance_of_crossing(widths))
+    note = f"In %, for a round spot placed at random. Every spot over {length(gaps.largest.diameter)} wide is crossed."
+    return plot(
+        "Chance of crossing a spot", note, "The spot's width, in metres", [curve], across, round_steps(0, 100, 5)
+    )
 
 
 def _uncertainty(field_map: FieldMap) -> list[dict[str, object]]:

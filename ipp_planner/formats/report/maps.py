@@ -5,8 +5,10 @@ from __future__ import annotations
 import base64
 import io
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,16 +17,17 @@ from numpy.typing import ArrayLike
 from PIL import Image
 from scipy import ndimage
 
-from ipp_planner.arrays import Floats
+from ipp_planner.arrays import Floats, Mask
 from ipp_planner.formats.report.numbers import colour_bands, labelled, length, round_steps
-from ipp_planner.mission.recording.vehicles import restored_ground
-from ipp_planner.mission.results.field_map import FieldMap
-from ipp_planner.mission.results.output_grid import round_up
+from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.results.mapped_region import MappedRegion
+from ipp_planner.mission.results.output_grid import OutputGrid, round_up
 from ipp_planner.mission.results.summary import Summary
 
 PIXELS, WIDE_PIXELS = 1000, 1300  # along a picture's longer side: the first is twice its width on the page
 WIDE = 2.0  # a map with more width to height than this gets a row of the page to itself
 PAPER, UNSURVEYED, OBSTACLE, WALL = "#ffffff", "#eef0f2", "#b9bfc7", "#14181f"
+HATCH = "#ffffff", "#59626e"
 UNREACHABLE = "#f6e3ee", "#c06a9c"  # hatched
 # Okabe and Ito's colours and these scales can be told apart with any common colour blindness.
 ROBOT_COLOURS = ("#ffffff", "#e69f00", "#56b4e9", "#cc79a7", "#f0e442", "#d55e00", "#009e73")
@@ -33,34 +36,53 @@ SCALES = {
     "uncertainty": ("YlOrBr", 0.05, 0.9),
     "error": ("RdBu_r", 0.05, 0.95),
     "slope": ("Greens", 0.03, 0.85),
+    "water": ("GnBu", 0.05, 0.8),
     "chance": ("PuOr_r", 0.15, 0.8),
 }
 MOST_DOTS, MOST_ROWS = 3000, 120
 
 
+class Label(NamedTuple):
+    """In page coordinates, turned clockwise by `degrees`."""
+
+    x: float
+    y: float
+    text: str
+    degrees: float = 0.0
+
+
 @dataclass(frozen=True)
 class Panel:
-    """`labels` stand at the edges between `colours`, from the first band's start to the last one's end."""
+    """`ticks` stand at the edges between `colours`, from the first band's start to the last one's end.
+
+    `lines`, `bold_lines` and `dashes` are SVG paths to draw over the picture. `badges` number places on it.
+    """
 
     title: str
     caption: str
     unit: str
     png: str
     colours: list[str]
-    labels: list[str]
-    shows_track: bool
+    ticks: list[str]
+    shows_track: bool = True
+    lines: str = ""
+    bold_lines: str = ""
+    dashes: str = ""
+    labels: Sequence[Label] = ()
+    badges: Sequence[Label] = ()
 
 
 class Atlas:
     """The maps share one view, north up and cropped to the survey area. Page coordinates run right and down."""
 
-    def __init__(self, field_map: FieldMap, summary: Summary) -> None:
-        self._map, self._summary = field_map, summary
-        lost = field_map.region.unreachable
+    def __init__(self, record: RunData, region: MappedRegion, raster: OutputGrid, best: Summary | None = None) -> None:
+        """`best` is the summary's extreme, to be marked."""
+        self._record, self._region, self._raster, self._best = record, region, raster, best
+        lost = region.unreachable
         left_out = lost.grid.to_world(np.argwhere(lost.region)[:, ::-1] + 0.5)
-        seen = np.concatenate([field_map.raster.points, left_out, *field_map.record.lines.values()])
+        seen = np.concatenate([raster.points, left_out, *record.lines.values()])
         low, high = seen.min(axis=0), seen.max(axis=0)
-        longer = float((high - low).max()) + field_map.raster.cell
+        longer = float((high - low).max()) + raster.cell
         size = np.maximum(high - low + 0.07 * longer, (0.75 * longer, 0.15 * longer))
         self.wide = bool(size[0] > WIDE * size[1])
         self.width = 1040 if self.wide else 500
@@ -71,11 +93,11 @@ class Atlas:
         columns, rows = (np.arange(round(side / self._pixel)) + 0.5 for side in size)
         pixels = self._top_left + np.stack(np.meshgrid(columns, -rows), axis=-1) * self._pixel
         self._backdrop = self._draw_backdrop(pixels)
-        self._mapped = field_map.region.contains(pixels) & (self._backdrop < 2)
-        unreachable = field_map.region.is_unreachable(pixels) & ~self._mapped & (self._backdrop < 2)
-        self.has_unreachable = bool(field_map.region.unreachable_area)
-        self._cells = ((pixels[self._mapped] - field_map.raster.origin) / field_map.raster.cell - 0.5).T[::-1]
-        self._nearest = tuple(ndimage.distance_transform_edt(~field_map.raster.mask, None, False, True))
+        self._mapped = region.contains(pixels) & (self._backdrop < 2)
+        unreachable = region.is_unreachable(pixels) & ~self._mapped & (self._backdrop < 2)
+        self.has_unreachable = bool(region.unreachable_area)
+        self._cells = ((pixels[self._mapped] - raster.origin) / raster.cell - 0.5).T[::-1]
+        self._nearest = tuple(ndimage.distance_transform_edt(~raster.mask, None, False, True))
         self.has_walls = bool((self._backdrop >= 2).any())
         self.has_unsurveyed = (
             np.count_nonzero((self._backdrop == 1) & ~self._mapped & ~unreachable) > 0.02 * self._mapped.sum()
@@ -83,87 +105,43 @@ class Atlas:
         stripes = np.indices(unreachable.shape).sum(axis=0) % 16 < 6
         self._backdrop[unreachable] = np.where(stripes, 5, 4)[unreachable]
 
-    def panels(self) -> list[Panel]:
-        return [*self._field_panels(), *self._slope_panels()]
-
-    def _slope_panels(self) -> list[Panel]:
-        header = self._map.record.header
-        if (elevation := restored_ground(header.ground).elevation) is None:
-            return []
-        slopes = elevation.slopes(self._map.raster.points)
-        limits = sorted({vehicle["max_slope"] for vehicle in header.vehicles.values() if vehicle["max_slope"]})
-        caption = "Darker ground is steeper." + (f" Ground of over {limits[0]:g}° is kept out of." if limits else "")
-        return [
-            self._panel(
-                "Slope", caption, "degrees", slopes, "slope", (0.0, max(float(np.quantile(slopes, 0.995)), 1.0))
-            )
-        ]
-
-    def _field_panels(self) -> list[Panel]:
-        field_map, header = self._map, self._map.record.header
-        unit, name, truth = header.field_unit, header.field_name, field_map.truth
-        if header.kind == "plan":
-            share = 100 * (field_map.std / field_map.model.kernel.std) ** 2
-            caption = "The share of the variance left. Darker places stay less well known."
-            panels = [self._panel("Uncertainty after the survey", caption, "%", share, "uncertainty", (0, 100))]
-            if len(field_map.binned):
-                panels += [
-                    self._panel(f"Estimated {name}", "From earlier readings alone.", unit, field_map.mean, "field")
-                ]
-            return panels
-        both = field_map.mean if truth is None else np.concatenate([field_map.mean, truth])
-        span = np.nanmin(both), np.nanmax(both)
-        caption = "One standard deviation. Darker places are less well known."
-        panels = [
-            self._panel(f"Estimated {name}", "The best estimate at each place.", unit, field_map.mean, "field", span),
-            self._panel("Uncertainty", caption, unit, field_map.std, "uncertainty", (0, field_map.std.max())),
-        ]
-        if above := self._summary.get("above"):
-            chance = 100 * field_map.prediction.chance_above(above["threshold"])
-            title, caption = "Chance of exceeding the threshold", "Orange is above it, purple below, pale undecided."
-            panels += [self._panel(title, caption, "%", chance, "chance", (0, 100), shows_track=False)]
-        if truth is not None:
-            error = field_map.mean - truth
-            reach = np.nanpercentile(np.abs(error), 99.5)
-            caption = "The simulated field, which the planner never saw."
-            panels += [self._panel(f"True {name}", caption, unit, truth, "field", span, shows_track=False)]
-            caption = "The estimate less the truth: red is too high, blue too low."
-            panels += [self._panel("Error", caption, unit, error, "error", (-reach, reach), shows_track=False)]
-        return panels
-
     def overlay(self) -> dict[str, object]:
         """All that is drawn over a picture, in page coordinates."""
-        record, best = self._map.record, self._summary.get("best")
+        record, best = self._record, self._best
         colours = cycle(ROBOT_COLOURS if len(record.lines) == 1 else ROBOT_COLOURS[1:])
         names = [name for name in dict.fromkeys([*record.header.budgets, *record.lines]) if name in record.lines]
         readings, driven = record.evidence
         # Readings along a drawn track need no marks of their own.
-        dots = self._on_page(readings.positions[driven < 0] if names else readings.positions)
+        dots = self.on_page(readings.positions[driven < 0] if names else readings.positions)
         dots = np.unique(np.round(dots / 1.5) * 1.5 if len(dots) > MOST_DOTS / 10 else dots, axis=0)
         bar = round_up(50 / self._scale, (1, 2, 5, 10))
         return {
             "tracks": [self._track(name, colour) for name, colour in zip(names, colours, strict=False)],
             "dots": "".join(f"M{x:g} {y:g}h0" for x, y in dots) if len(dots) <= 4 * MOST_DOTS else "",
             "dots_are_few": len(dots) <= MOST_DOTS / 5,
-            "sites": self._on_page([(site.x, site.y) for site in record.sites]).tolist(),
-            "must_visit": self._on_page(record.header.must_visit).tolist(),
-            "best": best and [*self._on_page([best["x"], best["y"]])[0], round(best["radius"] * self._scale, 1)],
+            "sites": self.on_page([(site.x, site.y) for site in record.sites]).tolist(),
+            "must_visit": self.on_page(record.header.must_visit).tolist(),
+            "best": best and [*self.on_page([best["x"], best["y"]])[0], round(best["radius"] * self._scale, 1)],
             "rows": self._rows(record.header.ground.get("rows", [])),
             "current": _current(*record.header.ground.get("current", (0.0, 0.0))),
             "bar": (round(bar * self._scale, 1), length(bar)),
             "ticks": [self._ticks(0, self.width), self._ticks(1, self.height)],
         }
 
-    def _on_page(self, points: ArrayLike) -> Floats:
+    def on_page(self, points: ArrayLike) -> Floats:
         return np.round((np.reshape(points, (-1, 2)) - self._top_left) * (self._scale, -self._scale), 1)
+
+    def path(self, lines: Iterable[ArrayLike]) -> str:
+        """Lines in the map's frame, as one SVG path."""
+        return "".join("M" + "L".join(f"{x:g} {y:g}" for x, y in self.on_page(line)) for line in lines)
 
     def _rows(self, rows: list[list[list[float]]]) -> str:
         """As one path. Of rows that would run together on the page, only every few are drawn."""
         drawn = rows[:: math.ceil(len(rows) / MOST_ROWS)] if rows else []
-        return "".join("M" + "L".join(f"{x:g} {y:g}" for x, y in self._on_page(row)) for row in drawn)
+        return self.path(drawn)
 
     def _track(self, name: str, colour: str) -> dict[str, object]:
-        line = self._on_page(self._map.record.lines[name])
+        line = self.on_page(self._record.lines[name])
         moved = np.r_[True, np.diff(np.round(line), axis=0).any(axis=1)]
         points = " ".join(f"{x:g},{y:g}" for x, y in [*line[moved], line[-1]])
         return {"name": name, "colour": colour, "points": points, "start": line[0].tolist()}
@@ -178,18 +156,18 @@ class Atlas:
     def _draw_backdrop(self, pixels: Floats) -> np.ndarray:
         """Indices of PAPER, UNSURVEYED, OBSTACLE and WALL, from the map that knows the most cells."""
         grid = max(
-            (survey_region.grid for survey_region in self._map.region.regions),
+            (survey_region.grid for survey_region in self._region.regions),
             key=lambda g: np.count_nonzero(g.cells >= 0),
         )
         # Walls are widened to a pixel, so that none of a large map falls between two.
         widened = ndimage.maximum_filter(grid.cells, math.ceil(self._pixel / grid.resolution))
         cells = replace(grid, cells=widened).at(pixels)
-        blocked = cells > self._map.record.header.free_up_to
+        blocked = cells > self._record.header.free_up_to
         bulky = ndimage.grey_opening(blocked, 17)
         rim = blocked & ~ndimage.minimum_filter(bulky, 7)
         return np.select([rim, blocked, cells >= 0], [3, 2, 1], 0).astype(np.uint8)
 
-    def _panel(
+    def panel(
         self,
         title: str,
         caption: str,
@@ -197,21 +175,29 @@ class Atlas:
         values: Floats,
         scale: str,
         span: tuple[float, float] | None = None,
-        shows_track: bool = True,
+        hatched: Mask | None = None,
     ) -> Panel:
-        edges, labels = colour_bands(*(span or (values.min(), values.max())))
+        """A picture of `values`, one for each cell, in the colours of `scale`. `hatched` cells get stripes instead."""
+        edges, ticks = colour_bands(*(span or (values.min(), values.max())))
         name, first, last = SCALES[scale]
         colours = [to_hex(colour) for colour in colormaps[name](np.linspace(first, last, len(edges) - 1))]
-        # Cells outside the area take their nearest neighbour's value, so that interpolation reaches right to the walls.
-        bands = self._map.raster.image((values - edges[0]) / (edges[1] - edges[0]))[self._nearest]
-        smooth = ndimage.map_coordinates(bands, self._cells, order=1, mode="nearest")
+        smooth = self._at_pixels((values - edges[0]) / (edges[1] - edges[0]))
         indices = self._backdrop.copy()
         indices[self._mapped] = np.nan_to_num(6 + smooth.clip(0, len(colours) - 1), nan=1)
+        if hatched is not None:
+            stripes = (np.indices(indices.shape).sum(axis=0) % 12 < 3)[self._mapped]
+            marked = self._at_pixels(hatched) > 0.5
+            indices[self._mapped] = np.where(marked, 6 + len(colours) + stripes, indices[self._mapped])
         picture, file = Image.fromarray(indices), io.BytesIO()
-        palette = (PAPER, UNSURVEYED, OBSTACLE, WALL, *UNREACHABLE, *colours)
+        palette = (PAPER, UNSURVEYED, OBSTACLE, WALL, *UNREACHABLE, *colours, *HATCH)
         picture.putpalette([round(255 * part) for colour in palette for part in to_rgb(colour)])
         picture.save(file, "PNG")
-        return Panel(title, caption, unit, base64.b64encode(file.getvalue()).decode(), colours, labels, shows_track)
+        return Panel(title, caption, unit, base64.b64encode(file.getvalue()).decode(), colours, ticks)
+
+    def _at_pixels(self, values: np.ndarray) -> Floats:
+        """Cells outside the area take their nearest neighbour's value, so that the colours reach right to the walls."""
+        image = self._raster.image(values)[self._nearest]
+        return ndimage.map_coordinates(image, self._cells, order=1, mode="nearest")
 
 
 def _current(x: float, y: float) -> tuple[float, float] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ipp_planner.belief.field_model import INTERVAL_95
+from ipp_planner.formats.report.answers import answers, details, missing_shore, subject
 from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.logs.one_field import describe
@@ -23,7 +24,19 @@ MUCH_OUT_OF_REACH = 0.05
 
 
 def headline(summary: Summary) -> str:
-    field, unit = summary["field"], summary["field"]["unit"]
+    """The job's answer, unless the map cannot give one; with no question asked, how good the map is."""
+    return _objection(summary) or next(iter(answers(summary)), "") or _quality(summary)
+
+
+def answer(summary: Summary) -> list[str]:
+    """The answers that the headline has no room for, and what qualifies them all."""
+    if summary["kind"] == "plan" or not summary["readings_used"]:
+        return []
+    return [*answers(summary)[0 if _objection(summary) else 1 :], *details(summary)]
+
+
+def _objection(summary: Summary) -> str:
+    """What stands in place of any answer, or nothing."""
     if summary["kind"] == "plan":
         return f"This plan should remove {percent(1 - summary['variance_left'])} of the field's variance."
     if not summary["readings_used"]:
@@ -31,30 +44,28 @@ def headline(summary: Summary) -> str:
     if split := summary.get("split"):
         return f"This map cannot be trusted yet: {split['finding']}."
     if "uncalibrated" in summary:
-        return f"There are too few samples of {_subject(summary)} itself for a map."
+        return f"There are too few samples of {subject(summary)} itself for a map."
     if "bias" in summary:
-        return f"This map of {_subject(summary)} disagrees with its own readings."
-    if best := summary.get("best"):
-        extreme = "highest" if summary["objective"] == "maximum" else "lowest"
-        return f"The {extreme} {field['name']} is about {amount(best['value'], unit, best['std'])}, at {place(best)}."
-    if above := summary.get("above"):
-        threshold = f"{above['threshold']:,.10g} {unit}".strip()
-        share = percent(above["area"] / summary["area"])
-        return f"About {area(above['area'])}, {share} of the area, is above {threshold}."
+        return f"This map of {subject(summary)} disagrees with its own readings."
+    return ""
+
+
+def _quality(summary: Summary) -> str:
+    field, unit = summary["field"], summary["field"]["unit"]
     if summary["readings_used"] < FEW_READINGS:
         return f"With {counted(summary['readings_used'], 'reading')}, this map is only a sketch."
     if _coverage(summary) < LEAST_COVERAGE:
-        return f"This map of {_subject(summary)} is less certain than its intervals say."
+        return f"This map of {subject(summary)} is less certain than its intervals say."
     if summary.get("extrapolated", 0) > MOSTLY_EXTRAPOLATED:
         return f"Much of this map is extrapolated: {percent(summary['extrapolated'])} of it lies beyond the readings."
     if "counts" in summary and field["highest"] - field["lowest"] < 2 * field["typical_std"]:
         rate = amount(field["average"], unit, field["typical_std"])
         return f"The rate is about {rate} everywhere, to ±{_margin(summary)}: the counts show no pattern."
-    return _grade(summary).format(name=_subject(summary), margin=_margin(summary))
+    return _grade(summary).format(name=subject(summary), margin=_margin(summary))
 
 
 def verdict(summary: Summary) -> list[str]:
-    """The sentences under the headline."""
+    """The sentences on the map itself."""
     field, unit = summary["field"], summary["field"]["unit"]
     if summary["kind"] == "plan":
         robots = summary["robots"].values()
@@ -65,19 +76,7 @@ def verdict(summary: Summary) -> list[str]:
         ]
     if not summary["readings_used"]:
         return ["The pictures show only what was assumed beforehand."]
-    sentences = []
-    if best := summary.get("best"):
-        sentences += [
-            f"The chance that the true {summary['objective']} lies within {length(best['radius'])} of that place is "
-            f"{percent(best['probability'])}. The {'highest' if summary['objective'] == 'maximum' else 'lowest'} "
-            f"single reading was {amount(best['reading'], unit, best['std'])}."
-        ]
-    if above := summary.get("above"):
-        sentences += [
-            f"{area(above['sure_area'])} is almost surely above it (a chance over 95%), and "
-            f"{area(above['possible_area'])} could be (over 5%). The map should put "
-            f"{percent(above['probability'])} of the area on the right side."
-        ]
+    sentences = [_quality(summary)] if answers(summary) and not _objection(summary) else []
     low, average, high = (number(field[key], 10 * field["typical_std"]) for key in ("lowest", "average", "highest"))
     sentences += [
         f"Over {area(summary['area'])}, the estimate runs from {low} to {f'{high} {unit}'.strip()} "
@@ -113,7 +112,7 @@ def cautions(summary: Summary) -> list[str]:
         notes.append(describe(facts)[0].upper() + describe(facts)[1:])
     if spikes := summary.get("spikes"):
         notes.append(f"The map has {describe_spikes(spikes)}")
-    notes += summary.get("notes", [])
+    notes += [*summary.get("notes", []), *missing_shore(summary)]
     if (coverage := _coverage(summary)) < LEAST_COVERAGE:
         notes.append(f"The margins are too narrow: they held for {percent(coverage)} of the checks, not 95%.")
     if summary.get("extrapolated", 0) > MUCH_EXTRAPOLATED:
@@ -165,24 +164,12 @@ def key_figures(summary: Summary) -> list[tuple[str, str]]:
     else:
         figures += [(f"{summary['readings_used']:,}", "readings used")]
     figures += [(percent(summary["variance_left"]), "of the field's variance left unexplained")]
+    if summary.keys() & {"above", "best"}:
+        figures += [(length(summary["largest_gap"]), "across the widest unread gap")]
     if check := summary.get("truth") or summary.get("cross_validation"):
         source = "against the truth" if "truth" in summary else "on held-out readings"
         figures += [(amount(check["rmse"], unit, check["rmse"]), f"typical error {source}")]
     return figures
-
-
-def _subject(summary: Summary) -> str:
-    """What is mapped, as it reads in a sentence."""
-    return "the field" if summary["field"]["name"] == "value" else summary["field"]["name"]
-
-
-def place(point: Summary) -> str:
-    if "lat" in point:
-        north, east = "NS"[point["lat"] < 0], "EW"[point["lon"] < 0]
-        return f"{abs(point['lat']):.6f}°\N{NO-BREAK SPACE}{north}, {abs(point['lon']):.6f}°\N{NO-BREAK SPACE}{east}"
-    return ", ".join(
-        f"{axis}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{amount(point[axis], 'm', point['radius'])}" for axis in "xy"
-    )
 
 
 def _grade(summary: Summary) -> str:

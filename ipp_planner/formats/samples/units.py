@@ -52,5 +52,12 @@ def unit_column(titles: Sequence[str], column: int) -> int | None:
     return min(found, key=lambda index: (not rests[index], index < column, abs(index - column)), default=None)
 
 
+def same_unit(one: str, other: str) -> bool:
+    """Whether two spellings are of one unit, as `m` and `metres` are. A first letter's case may be a prefix: mW, MW."""
+    lengths = [length_unit(unit) if unit.isalpha() else None for unit in (one, other)]
+    is_prefix = {one[:1], other[:1]} == {"m", "M"} and one[1:] == other[1:] and one[1:2].isupper()
+    return (_spelling(one) == _spelling(other) and not is_prefix) or (bool(lengths[0]) and lengths[0] == lengths[1])
+
+
 def _spelling(unit: str) -> str:
     return "".join(unit.casefold().replace("μ", "u").split())

@@ -20,7 +20,7 @@ _RESERVED = re.compile(
     r"(?i)(field|summary|report|journal|route|track|readings|contours|zones|hot_spots|stage_storage)\..*"
     r"|(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
 )
-_FILES_BY_KIND = {"estimate": (), "plan": ("route.csv",)}
+_FILES_BY_KIND = {"estimate": (), "compare": (), "plan": ("route.csv",)}
 
 
 def earlier_files(folder: Path, kind: str, overwrite: bool) -> list[Path]:
@@ -28,13 +28,13 @@ def earlier_files(folder: Path, kind: str, overwrite: bool) -> list[Path]:
     if blocker := next((path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()), None):
         raise InputError(f"{blocker} is a file, so {folder} cannot be a run's folder. Name another.", folder=folder)
     own = _FILES_BY_KIND.get(kind, ("track.csv", "readings.csv"))
-    names = dict.fromkeys([*_JOURNAL_FILES, *COMMON_FILES, *own, *_listed_files(folder)])
+    names = dict.fromkeys([*_JOURNAL_FILES, *COMMON_FILES, *own, *listed_files(folder)])
     found = [folder / name for name in names if (folder / name).exists()]
     listed = stored_summary(folder).get("quantities")
     parts = list(listed.values()) if isinstance(listed, dict) else []
     for part in folder.iterdir() if parts else ():
         if part.name in parts and part.is_dir() and not part.is_symlink():
-            found += [part / name for name in (*_listed_files(part), JOURNAL) if (part / name).is_file()]
+            found += [part / name for name in (*listed_files(part), JOURNAL) if (part / name).is_file()]
     if found and not overwrite:
         raise InputError(
             f"{folder} already holds a run's files ({found[0].name}). Name another folder, or pass --overwrite.",
@@ -77,7 +77,7 @@ def stored_summary(folder: Path) -> dict[str, Any]:
     return summary if isinstance(summary, dict) else {}
 
 
-def _listed_files(folder: Path) -> list[str]:
+def listed_files(folder: Path) -> list[str]:
     """What the earlier run's summary says it wrote, as far as that lies in the folder itself."""
     try:
         listed = set(stored_summary(folder)["files"])

@@ -8,22 +8,27 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.cross_validation import HeldOut, hold_out
 from ipp_planner.belief.field_model import FieldModel
 from ipp_planner.belief.fitting import fit_informed_model
+from ipp_planner.belief.joint_draws import joint_draws
 from ipp_planner.belief.kriging import Posterior, condition, predict
 from ipp_planner.belief.mean_check import Bias, checked_map
 from ipp_planner.belief.prediction import Prediction
 from ipp_planner.belief.recognition import recognised
+from ipp_planner.belief.shore import Shore
 from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.gaps import Gaps
 from ipp_planner.mission.results.mapped_region import MappedRegion
+from ipp_planner.mission.results.outline import cell_weights, shape_of
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
 from ipp_planner.mission.results.products import check_cell
+from ipp_planner.mission.results.totals import Totals, spread_nodes
 
 Truth = Callable[[Floats], Floats]
 
@@ -96,6 +101,24 @@ class FieldMap:
     @cached_property
     def gaps(self) -> Gaps:
         return Gaps.of(self.record, self.region)
+
+    def draws(self, points: Floats, prediction: Prediction) -> Floats:
+        """Rows that are each a whole field which the readings allow, at points whose `prediction` is given."""
+        area = self.record.header.fence[0]
+        to_edge = Shore(area.shape, 0.0).distances if area else None
+        return joint_draws(self.posterior, points, prediction, self.record.header.prior, to_edge)
+
+    @cached_property
+    def totals(self) -> Totals:
+        weights = cell_weights(self.region, self.raster)
+        nodes, node_weights = spread_nodes(self.raster, weights)
+        draws = self.draws(self.raster.points[nodes], self.prediction[nodes])
+        return Totals(self.mean, weights, nodes, node_weights, draws)
+
+    @cached_property
+    def shape(self) -> shapely.Geometry:
+        """The mapped ground."""
+        return shape_of(self.region)
 
     def quantity(self, name: str) -> FieldMap:
         """The map of another quantity that the run's sensors measured."""
