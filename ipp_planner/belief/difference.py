@@ -44,7 +44,7 @@ class Difference:
     ) -> None:
         """`rows` are those of `new.own` that lie on the old map, and `to_old` takes points to that map's frame."""
         self._old, self._new, self._to_old = old, new, to_old
-        binned = coarse_to_fine(new.own[rows])[np.arange(min(np.count_nonzero(rows), MOST_BINS))]
+        binned = coarse_to_fine(new.own[rows])[np.arange(min(int(rows.sum()), MOST_BINS))]
         self._positions = binned.positions
         before = old.predict(to_old(binned.positions))
         self._level, self._spread = float(before.mean.mean()), float(before.mean.std()) or 1.0

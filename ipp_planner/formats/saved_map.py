@@ -18,6 +18,7 @@ from ipp_planner.mission.results.change import MappedSurvey
 from ipp_planner.mission.results.outline import Lattice
 from ipp_planner.world.geo import GeoFrame
 
+COLUMNS = "x", "y", "mean", "std", "lat", "lon"
 MOST_GRID_CELLS = 20_000_000
 
 
@@ -61,7 +62,7 @@ def _read_columns(path: Path) -> dict[str, Floats]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             titles, *rows = filter(None, csv.reader(file))
-        wanted = {title: titles.index(title) for title in ("x", "y", "mean", "std", "lat", "lon") if title in titles}
+        wanted = {title: titles.index(title) for title in titles if title in COLUMNS}
         columns = {title: np.array([row[index] for row in rows], float) for title, index in wanted.items()}
     except (ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path} is not a table of numbers ({error}). {fix}", path=path) from None

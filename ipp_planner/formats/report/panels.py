@@ -69,7 +69,8 @@ def _slope(atlas: Atlas, field_map: FieldMap) -> list[Panel]:
     slopes = elevation.slopes(field_map.raster.points)
     limits = sorted({vehicle["max_slope"] for vehicle in header.vehicles.values() if vehicle["max_slope"]})
     caption = "Darker ground is steeper." + (f" Ground of over {limits[0]:g}° is kept out of." if limits else "")
-    return [atlas.panel("Slope", caption, "degrees", slopes, "slope", (0.0, max(np.quantile(slopes, 0.995), 1.0)))]
+    steepest = max(float(np.quantile(slopes, 0.995)), 1.0)
+    return [atlas.panel("Slope", caption, "degrees", slopes, "slope", (0.0, steepest))]
 
 
 def _exceedance(atlas: Atlas, field_map: FieldMap, summary: Summary) -> Panel:

@@ -19,7 +19,8 @@ from ipp_planner.mission.results.zones import divide_into_zones
 
 def answers_of(field_map: FieldMap, findings: dict[str, Any]) -> dict[str, Any]:
     """The `integral`, `notes`, and what else the run was asked for, but for the `findings` of its objective."""
-    header, notes = field_map.record.header, []
+    header = field_map.record.header
+    notes: list[str] = []
     answers: dict[str, Any] = {"integral": field_map.totals.integral(), "notes": notes}
     if header.cell and header.cell != field_map.output_cell:
         notes.append(f"Cells of {header.cell:g} m do not fit the area, so they are {field_map.output_cell:g} m.")

@@ -76,8 +76,8 @@ class _HighReadings:
     def __init__(self, field_map: FieldMap, threshold: float) -> None:
         self._map = field_map
         self._step = reading_step(field_map)
-        trusted = field_map.posterior.of_field(field_map.record.evidence[0])
-        trusted = np.column_stack([trusted.positions, trusted.values])[~trusted.is_censored]
+        own = field_map.posterior.of_field(field_map.record.evidence[0])
+        trusted = np.column_stack([own.positions, own.values])[~own.is_censored]
         every = np.vstack([trusted, _suspects(field_map)])
         high = every[every[:, 2] > threshold]
         self._positions, self._values = high[:, :2], high[:, 2]

@@ -21,7 +21,7 @@ def spread_nodes(raster: OutputGrid, weights: Floats) -> tuple[Ints, Floats]:
         order = np.random.RandomState(0).permutation(len(squares))
         _, firsts, which = np.unique(squares[order], return_index=True, return_inverse=True)
         if len(firsts) <= 1.5 * NODES:  # a narrow area cuts through many squares
-            return order[firsts], np.bincount(which, weights[order])
+            return order[firsts], np.bincount(which, weights[order]).astype(float)
         side *= 1.2
 
 

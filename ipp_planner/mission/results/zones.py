@@ -1,7 +1,7 @@
 """Management zones for variable-rate work: a few contiguous parts of the area, each as even as can be.
 
-The map is cut into bands of value, whose pieces are merged with their neighbours by Ward's criterion (the least rise
-in the variance within zones). A majority filter then removes what is too narrow to drive.
+The map is cut into bands of value, and a majority filter removes what is too narrow to drive. The pieces are then
+merged with their neighbours by Ward's criterion: the least rise in the variance within zones.
 """
 
 from __future__ import annotations
@@ -18,8 +18,6 @@ from ipp_planner.mission.results.output_grid import OutputGrid
 
 SMALLEST = 0.15  # of an equal share of the area: a smaller zone is not worth a rate of its own
 BLUR = 0.04  # of an equal share's root: the majority filter's deviation, which removes strips under about 3 of it wide
-FILTERINGS = 2
-ROOMY = 0.9  # of a zone that must be wider than that, for it not to count as a sliver
 MOST_BANDS = 12
 
 
@@ -34,27 +32,32 @@ def divide_into_zones(
     values = filled(np.pad(raster.image(mean - mean.mean()), RIM, constant_values=np.nan))
     blur = max(BLUR * math.sqrt(len(mean) / count), 1.5)
     smooth = ndimage.gaussian_filter(values, blur)
-    # A faint slope, so that level ground has bands too.
-    smooth += 1e-6 * (np.ptp(smooth) or 1.0) * np.linspace(0, 1, smooth.size).reshape(smooth.shape)
-    candidates = []
-    for bands in sorted({min(count + more, MOST_BANDS) for more in (0, 1, 3)} | {count if count > MOST_BANDS else 2}):
-        for edges in _band_edges(smooth[mask], bands):
-            labels = _merged(_pieces(np.digitize(smooth, edges), mask), values, count)
-            for _ in range(FILTERINGS):
-                labels = _merged(_pieces(np.argmax(_votes(labels, blur), axis=0), mask), values, count)
-            sizes, sums = np.bincount(labels[mask]), np.bincount(labels[mask], values[mask])
-            roomy = min(_roomy_share(labels, 1.5 * blur), ROOMY)
-            candidates.append((len(sizes), roomy, float(np.sum(sums**2 / sizes)), labels))
-    labels = max(candidates, key=lambda candidate: candidate[:3])[3]
+    bands = sorted({min(count + more, MOST_BANDS) for more in (0, 1, 2, 4)})
+    classes = [np.digitize(smooth, edges) for number in bands for edges in _band_edges(smooth[mask], number)]
+    candidates = [_merged(_pieces(_without_slivers(each, mask, blur), mask), values, count) for each in classes]
+
+    def merit(labels: Ints) -> tuple[int, bool, float]:
+        sizes, sums = np.bincount(labels[mask]), np.bincount(labels[mask], values[mask])
+        return len(sizes), sizes.min() >= SMALLEST * len(mean) / count, float(np.sum(sums**2 / sizes))
+
+    labels = max(candidates, key=merit)
+    if merit(labels)[:2] != (count, True):  # the map has too few features, so squares stand in for them
+        labels = max(labels, _merged(_squares(mask, count), values, count), key=merit)
     return _polygons(Lattice.over(raster), _votes(labels, 1.0), shape)
 
 
-def _roomy_share(labels: Ints, radius: float) -> float:
-    """The least share of any zone that a disc of `radius` cells can reach without leaving it."""
-    is_edge = ndimage.maximum_filter(labels, 3) != ndimage.minimum_filter(labels, 3)
-    centres = ndimage.distance_transform_edt(~is_edge) >= radius - 1
-    reached = ndimage.distance_transform_edt(~(centres & (labels >= 0))) <= radius + 0.5
-    return float(np.min(np.bincount(labels[labels >= 0], reached[labels >= 0]) / np.bincount(labels[labels >= 0])))
+def _without_slivers(classes: Ints, mask: np.ndarray, blur: float) -> Ints:
+    """After a majority filter. What is still too narrow for a disc of its size then goes to the nearest class."""
+    classes = np.argmax(_votes(np.where(mask, classes, -1), blur), axis=0)
+    is_edge = ndimage.maximum_filter(classes, 3) != ndimage.minimum_filter(classes, 3)
+    cores = mask & (ndimage.distance_transform_edt(~is_edge) >= blur)
+    return filled(np.where(cores, classes, np.nan)).astype(int) if cores.any() else classes
+
+
+def _squares(mask: np.ndarray, count: int) -> Ints:
+    """Pieces, about four for each zone."""
+    rows, columns = np.indices(mask.shape) // max(math.sqrt(mask.sum() / count / 4), 1)
+    return _pieces((rows * mask.shape[1] + columns).astype(int), mask)
 
 
 def _band_edges(values: Floats, bands: int) -> tuple[Floats, Floats]:
