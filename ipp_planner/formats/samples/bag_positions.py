@@ -17,13 +17,8 @@ from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.localization.alignment import Alignment
 from ipp_planner.world.localization.fixes import FIX_TOPICS, believable, fix_fault, fix_variance
 from ipp_planner.world.localization.frame_estimator import FrameEstimator
-from ipp_planner.world.localization.tf_buffer import (
-    BASE_FRAMES,
-    TRANSFORM_TIMEOUT,
-    Transform,
-    TransformTree,
-    frame_name,
-)
+from ipp_planner.world.localization.poses import PoseChain, PoseRank
+from ipp_planner.world.localization.tf_buffer import BASE_FRAMES, Transform, TransformTree, frame_name
 
 logger = logging.getLogger(__name__)
 
@@ -38,20 +33,17 @@ Messages = Callable[[Sequence[str]], Iterator[tuple[tuple[float, float], Any]]]
 
 @dataclass(frozen=True, eq=False)
 class PoseLog:
-    """The poses of `source` in `frame`. That is `geo`, or lies in it as each of `alignments` says from its stamp on.
+    """The poses of `chain` in `frame`. That is `geo`, or lies in it as each of `alignments` says from its stamp on.
 
-    `times` has each pose's stamp and time of recording. `body` is the name that `tf` has for `source`.
+    `times` has each pose's stamp and time of recording.
     """
 
     topic: str
-    tree: TransformTree
+    chain: PoseChain
     frame: str
-    source: str
-    body: str
     times: Floats
     geo: GeoFrame | None = None
     alignments: Mapping[float, Alignment] = field(default_factory=dict)
-    warned_of: set[str] = field(default_factory=set)
 
     @property
     def is_localised(self) -> bool:
@@ -69,20 +61,14 @@ class PoseLog:
 
     def places(self, frames: Sequence[str], stamps: Floats) -> Floats:
         """Where each sensor frame was at its stamp; NaN where a transform was missing or stale."""
-        tree, places = self.tree, np.full((len(stamps), 2), np.nan)
-        moving, unknown = tree.moving_frame(self.source) or self.source, set()
+        tree, source = self.chain.tree, self.chain.source
+        moving = tree.moving_frame(source) or source
+        places = np.full((len(stamps), 2), np.nan)
         for index, (frame, stamp) in enumerate(zip(frames, stamps.tolist(), strict=True)):
             unseen = stamp < tree.span(moving)[0] - 1e-6 or tree.age(moving, stamp) > 1e-6
-            if unseen or tree.stale_link(self.frame, self.source, stamp, TRANSFORM_TIMEOUT):
-                continue
-            is_robot = self.source == OWN_FRAME or (self.source != self.body and frame in tree.lineage(self.source))
-            mount = Transform() if is_robot else tree.mount(self.body, frame, stamp)
-            unknown |= set() if mount else {frame}
-            robot = tree.lookup(self.frame, self.source, stamp) or Transform()
-            places[index] = (robot @ (mount or Transform()))[:2]
-        for frame in sorted(unknown - self.warned_of)[:3]:
-            self.warned_of.add(frame)
-            logger.warning("No transform joins %s to %s, so it is taken to be at the robot.", frame, self.body)
+            # Fixes give no heading by which to turn a mount.
+            if not unseen and (place := self.chain.place(self.frame, "" if source == OWN_FRAME else frame, stamp)):
+                places[index] = place
         placed = places.copy()
         for since, alignment in self.alignments.items():
             placed[stamps >= since] = alignment.to_mission(places[stamps >= since])
@@ -113,20 +99,22 @@ class BagPositions:
         """With no topic `named`, fixes come before poses that nothing localises, if `gps` allows them."""
         if named:
             return self._named(named)
-        from_tf = self._from_tf()
-        if from_tf and from_tf.is_localised:
-            return from_tf
-        kind = next((kind for kind in POSES if self._topics(kind)), POSES[0])
-        logs = [log for log in map(self._from_poses, self._topics(kind)) if log]
-        localised = [log for log in logs if log.is_localised]
-        if not localised and self._topics(FIX) and (gps or not (logs or from_tf)):
-            return self._from_fixes(self._fix_topic())
-        if from_tf and not localised:
-            return from_tf
-        if not logs:
+        offers: dict[PoseRank, list[PoseLog]] = {}
+        if from_tf := self._from_tf():
+            offers[PoseRank.TF if from_tf.is_localised else PoseRank.RAW_TF] = [from_tf]
+        if PoseRank.TF not in offers:  # Reading the other topics takes time.
+            kind = next((kind for kind in POSES if self._topics(kind)), POSES[0])
+            for log in filter(None, map(self._from_poses, self._topics(kind))):
+                offers.setdefault(PoseRank.ODOMETRY if log.is_localised else PoseRank.RAW_ODOMETRY, []).append(log)
+        if self._topics(FIX) and (gps or not offers):
+            offers[PoseRank.FIXES] = []
+        rank = min(offers, default=PoseRank.NONE)
+        if rank == PoseRank.NONE:
             raise InputError("has no positions. Record tf, or a NavSatFix, Odometry or PoseStamped topic as well.")
-        topic = _only([log.topic for log in localised or logs])
-        return next(log for log in logs if log.topic == topic)
+        if rank == PoseRank.FIXES:
+            return self._from_fixes(self._fix_topic())
+        topic = _only([log.topic for log in offers[rank]])
+        return next(log for log in offers[rank] if log.topic == topic)
 
     def on_earth(self, poses: PoseLog) -> PoseLog:
         """The poses as the bag's fixes place them. Where the two do not fit, the fixes alone."""
@@ -200,7 +188,7 @@ class BagPositions:
             bodies = [frame for frame in bodies if frame.startswith(f"{robot}/")] or bodies
             if body := (base if base in bodies else bodies[0] if len(bodies) == 1 else None):
                 times = np.array(self._link_times[self._tree.moving_frame(body) or body])
-                return PoseLog(self._tf_topic, self._tree, self._top(body), body, body, times)
+                return PoseLog(self._tf_topic, PoseChain(self._tree, body, body), self._top(body), times)
         return None
 
     def _from_poses(self, topic: str) -> PoseLog | None:
@@ -214,7 +202,7 @@ class BagPositions:
         for stamp, _, transform, _ in sorted(rows):
             self._tree.add(rows[-1][3], source, stamp, transform)
         times = np.array([row[:2] for row in rows])
-        return PoseLog(topic, self._tree, self._top(source), source, frame_name(body), times)
+        return PoseLog(topic, PoseChain(self._tree, source, frame_name(body)), self._top(source), times)
 
     def _top(self, frame: str) -> str:
         """The map's frame if tf leads there, else as far as it leads."""
@@ -229,7 +217,7 @@ class BagPositions:
             logger.warning("Ignored %d wild fixes on %s.", (~kept).sum(), topic)
         for stamp, (x, y) in zip(fixes.times[kept, 0].tolist(), fixes.positions[kept].tolist(), strict=True):
             tree.add("earth", OWN_FRAME, stamp, Transform(x, y))
-        return PoseLog(topic, tree, "earth", OWN_FRAME, fixes.frame, fixes.times[kept], fixes.geo)
+        return PoseLog(topic, PoseChain(tree, OWN_FRAME, fixes.frame), "earth", fixes.times[kept], fixes.geo)
 
     def _fixes(self, topic: str) -> _FixLog | None:
         valid = [(times, fix) for times, fix in self._messages([topic]) if not fix_fault(fix)]

@@ -20,6 +20,7 @@ from ipp_planner.nodes.common.node_utils import now, parameter
 from ipp_planner.nodes.common.subscriptions import KEPT, Listener
 from ipp_planner.world.geo import GeoFrame
 from ipp_planner.world.localization.fixes import FIX_TOPICS, FixGate, fix_fault, fix_variance
+from ipp_planner.world.localization.poses import PoseChain, PoseRank
 from ipp_planner.world.localization.tf_buffer import (
     BASE_FRAMES,
     TRANSFORM_TIMEOUT,
@@ -86,8 +87,9 @@ class PoseSource:
         self.stale: tuple[str, str] | None = None
         self._node, self._on_pose, self._on_bad, self._geo, self._pass_fix = node, on_pose, on_bad, geo, on_fix
         self._base, self._timeout = base_frame(node), transform_timeout(node)
-        self._source: str | None = None  # the frame that gives the pose
-        self._body = self._odometry_body = self._base  # its name in tf
+        self._rank = PoseRank.NONE
+        self._chain: PoseChain | None = None
+        self._odometry_body = self._base  # the robot's name in tf, as odometry gives it
         self._located_at = self._fixed_at = -math.inf
         self._began_at, self._first_fix_at = time.monotonic(), math.inf
         self._fix_gate, self._fix_topic = FixGate(), ""
@@ -110,47 +112,30 @@ class PoseSource:
 
     def span(self) -> tuple[float, float] | None:
         """The first and last stamp of the robot's own motion."""
-        moving = self._source and self.tree.moving_frame(self._source)
+        moving = self._chain and self.tree.moving_frame(self._chain.source)
         return self.tree.span(moving) if moving else None
 
     def is_fresh(self, seconds: float) -> bool:
         return abs(now(self._node) - self._located_at) <= seconds
 
     def place(self, frame: str, stamp: float, offset: Point = (0.0, 0.0)) -> Point | None:
-        """Where a sensor's frame was at `stamp`. Any frame that is not mounted on the robot stands for the robot.
-
-        An `offset`, ahead of the robot and to its left, takes the place of the frame.
-        """
-        if self._source is None or self.tree.stale_link(self.map_frame, self._source, stamp, self._timeout):
-            return None
-        if (robot := self.tree.lookup(self.map_frame, self._source, stamp)) is None:
-            return None
-        if any(offset):
-            robot = robot @ Transform(*offset)
-        elif frame not in (self.map_frame, *self.tree.lineage(self._source)[1:] * (self._source != self._body)):
-            if mount := self.tree.mount(self._body, frame, stamp):
-                robot = robot @ mount
-            elif frame not in self._unknown_frames and len(self._unknown_frames) < 10 and self._knows_mounts():
-                self._unknown_frames.add(frame)
-                log.warning("No transform joins %s to %s, so it is taken to be at the robot.", frame, self._body)
-        return robot.x, robot.y
+        """Where a sensor's frame was in `map_frame` at `stamp`, as `PoseChain.place` gives it."""
+        knows_mounts = time.monotonic() - self._began_at > STATIC_PATIENCE
+        return self._chain.place(self.map_frame, frame, stamp, offset, warns=knows_mounts) if self._chain else None
 
     def lack(self) -> str:
         """What is missing while there is no pose, with the topics to look at."""
         odom, tf, chain = self._odometry.topic, self._tf.topic, self.tree.lineage(ODOMETRY)
         if self.stale:
             return f"the transform from '{self.stale[0]}' to '{self.stale[1]}' on {tf} is stale"
-        if self._source == FIX:
+        if self._rank == PoseRank.FIXES:
             return f"no position fix on {self.fix_topics}"
-        if self._source not in (None, ODOMETRY):
-            return f"no pose on {tf}: the transform from '{self.map_frame}' to '{self._body}' is stale"
+        if self._chain and self._rank == PoseRank.TF:
+            return f"no pose on {tf}: the transform from '{self.map_frame}' to '{self._chain.body}' is stale"
         no_fix = f", and no position fix on {self.fix_topics}" if self._fixes and not self._fix_topic else ""
         if len(chain) > 1 and self.tree.lookup(self.map_frame, ODOMETRY) is None:
             return f"{odom} is in frame '{chain[1]}', and {tf} has no transform from '{self.map_frame}' to it{no_fix}"
         return f"no pose on {odom}, nor from '{self.map_frame}' to '{self._base}' on {tf}{no_fix}"
-
-    def _knows_mounts(self) -> bool:
-        return time.monotonic() - self._began_at > STATIC_PATIENCE
 
     def _stamp(self, header: Header) -> float:
         return seconds(header.stamp) or now(self._node)
@@ -167,7 +152,7 @@ class PoseSource:
             self.tree.add(frame_name(link.header.frame_id), child, stamps[child], transform, static)
         body = self._tf_body()
         if body and (moved := stamps.get(self.tree.moving_frame(body) or "")) is not None:
-            self._announce(body, body, moved)
+            self._announce(PoseRank.TF, body, body, moved)
 
     def _tf_body(self) -> str | None:
         return self.tree.robot_frame(self.map_frame, (self._base, self._odometry_body, *BASE_FRAMES[1:]))
@@ -180,7 +165,7 @@ class PoseSource:
         elif self._tf_body() is None:
             stamp, frame = self._stamp(message.header), frame_name(message.header.frame_id) or self.map_frame
             self.tree.add(frame, ODOMETRY, stamp, pose)
-            self._announce(ODOMETRY, self._odometry_body, stamp)
+            self._announce(PoseRank.ODOMETRY, ODOMETRY, self._odometry_body, stamp)
 
     def _on_fix(self, topic: str, message: NavSatFix) -> None:
         assert self._geo is not None
@@ -193,7 +178,7 @@ class PoseSource:
             return None
         self._fix_topic, self._fixed_at = topic, now(self._node)
         fix = Fix(self._stamp(message.header), frame_name(message.header.frame_id), (x, y), fix_variance(message))
-        if self._source in (None, FIX):
+        if self._rank >= PoseRank.FIXES:
             return self._locate_by(fix)
         span = self.span()
         if span and abs(fix.stamp - span[1]) > FIX_CLOCK_ERROR and not span[0] <= fix.stamp <= span[1]:
@@ -219,19 +204,20 @@ class PoseSource:
         self._course = course
         self._first_fix_at = min(self._first_fix_at, time.monotonic())
         patience = FILTER_PATIENCE if self._tf.heard or self._odometry.heard else FIX_PATIENCE
-        if self._source or time.monotonic() - self._first_fix_at > patience:
+        if self._chain or time.monotonic() - self._first_fix_at > patience:
             self.tree.add(self.map_frame, FIX, fix.stamp, course._replace(x=x, y=y))
-            self._announce(FIX, fix.frame or self._base, fix.stamp)
+            self._announce(PoseRank.FIXES, FIX, fix.frame or self._base, fix.stamp)
 
-    def _announce(self, source: str, body: str, stamp: float) -> None:
+    def _announce(self, rank: PoseRank, source: str, body: str, stamp: float) -> None:
         pose = self.tree.lookup(self.map_frame, source)
         moving = self.tree.moving_frame(source)
         if pose is None or moving is None:
             return
-        if source != self._source:
+        if self._chain is None or source != self._chain.source:
             topic = {ODOMETRY: self._odometry.topic, FIX: self._node.resolve_topic_name(self._fix_topic or "fix")}
             log.info("The pose of %s in %s comes from %s.", body, self.map_frame, topic.get(source, self._tf.topic))
-        self._source, self._body = source, body
+        self._rank = rank
+        self._chain = PoseChain(self.tree, source, body, self._timeout, self._unknown_frames)
         self.stale = self.tree.stale_link(self.map_frame, source, stamp, self._timeout)
         if self.stale:
             return
