@@ -22,6 +22,7 @@ from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.journal import Journal
 from ipp_planner.mission.recording.run_data import RunData
+from ipp_planner.mission.replanning.sweep_allocation import shortfall
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map
 from ipp_planner.mission.results.forecasts import with_forecasts
 from ipp_planner.mission.results.products import contour_levels
@@ -45,6 +46,14 @@ def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[f
     """
     mission = _loaded(mission)
     planner = OfflinePlanner(mission)
+    if mission.explore:
+        log.warning("`explore` needs a robot that sees. This plan covers only the floor that the map shows already.")
+    if mission.detect:
+        sorties, detection = planner.sweep(replace(planner.effort(), progress=progress))
+        if too_little := shortfall(mission, detection.stored):
+            log.warning("%s", too_little)
+        entries = entries_of(sorties, {"detection": detection.stored})
+        return Result(*_mapped(_header(mission, "plan"), entries), entries)
     if mission.until:
         sorties = shortest_plan(planner, mission.until, progress or _ignore)
     else:

@@ -22,6 +22,8 @@ from ipp_planner.mission.preflight import offline_grid, offline_start, preflight
 from ipp_planner.mission.recording.entries import Entry, Progress, Route
 from ipp_planner.mission.replanning.allocation import ROUNDS, plan_in_turns
 from ipp_planner.mission.replanning.replan import ReplanRequest
+from ipp_planner.mission.replanning.sweep.sweep import Sweep
+from ipp_planner.mission.replanning.sweep_allocation import Detection, plan_detection
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples
 from ipp_planner.mission.tracked_route import TrackedRoute
 from ipp_planner.planning.problem.problem import Options
@@ -101,6 +103,20 @@ class OfflinePlanner:
 
         `sortie_share` shortens every sortie, and leaves their number as it is.
         """
+        requests = self._requests(effort, share, start_from, sortie_share)
+        return _checked(requests, plan_in_turns(requests, effort, ROUNDS if requests[0].earlier is None else 1))
+
+    def sweep(self, effort: Options) -> tuple[list[Sortie], Detection]:
+        """For `detect`, in as few sorties as hold it."""
+        requests = self._requests(effort, 1.0, (), 1.0)
+        detection = plan_detection(requests, effort, lambda model, width: Sweep.of(model.reachable_region, width))
+        sorties = _checked(requests, detection.routes)
+        firsts = {sortie.planning_model: sortie for sortie in reversed(sorties)}
+        return [each for each in sorties if each.route.length or each is firsts[each.planning_model]], detection
+
+    def _requests(
+        self, effort: Options, share: float, start_from: Sequence[Sortie], sortie_share: float
+    ) -> list[ReplanRequest]:
         models, budgets = list[PlanningModel](), list[Cost]()
         for model in self._models:
             count = max(math.ceil(share * model.robot.sorties - 1e-9), 1)
@@ -117,18 +133,22 @@ class OfflinePlanner:
             requests.append(
                 ReplanRequest(model, self._binned, at_home, budgets[index], effort, earlier, uses, stops, strict=True)
             )
-        sorties = [*map(Sortie, models, plan_in_turns(requests, effort, 1 if warm else ROUNDS))]
-        for sortie in sorties:
-            if sortie.share > 1 + 1e-9:  # only the shortest way can be, as when its turns cost more than was thought
-                raise InfeasibleError(
-                    f"{sortie.planning_model.robot.tightest_limit}, but the shortest way to the goal that the vehicle "
-                    f"can drive takes {sortie.share:.2f} times that. Raise it, or set goal: home."
-                )
-        return sorties
+        return requests
 
     def variance(self, sorties: Sequence[Sortie]) -> float:
         """The mean posterior variance that they leave."""
         return self.forecast.after(self.forecast.along(each.route, each.planning_model.robot) for each in sorties)
+
+
+def _checked(requests: Sequence[ReplanRequest], routes: Sequence[PlannedRoute]) -> list[Sortie]:
+    sorties = [Sortie(request.planning_model, route) for request, route in zip(requests, routes, strict=True)]
+    for sortie in sorties:
+        if sortie.share > 1 + 1e-9:  # only the shortest way can be, as when its turns cost more than was thought
+            raise InfeasibleError(
+                f"{sortie.planning_model.robot.tightest_limit}, but the shortest way to the goal that the vehicle "
+                f"can drive takes {sortie.share:.2f} times that. Raise it, or set goal: home."
+            )
+    return sorties
 
 
 def range_used(sorties: Sequence[Sortie]) -> float:
@@ -136,7 +156,8 @@ def range_used(sorties: Sequence[Sortie]) -> float:
     return sum(sortie.share * sortie.planning_model.robot.range for sortie in sorties)
 
 
-def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
+def entries_of(sorties: Sequence[Sortie], memory: dict[str, object] | None = None) -> list[Entry]:
+    """As a journal holds them. `memory` is what a live robot would have in its checkpoint."""
     entries: list[Entry] = []
     for model in dict.fromkeys(sortie.planning_model for sortie in sorties):
         robot, own = model.robot, [sortie for sortie in sorties if sortie.planning_model is model]
@@ -152,7 +173,7 @@ def entries_of(sorties: Sequence[Sortie]) -> list[Entry]:
         total = reduce(Cost.plus, (sortie.cost for sortie in own))
         time, energy = total.time if robot.speed else None, total.energy if robot.energy else None
         planned = replace(planned, time=time, energy=energy, has_budget=robot.has_budget)
-        entries.append(replace(planned, sorties=figures, sortie_limit=robot.sorties))
+        entries.append(replace(planned, sorties=figures, sortie_limit=robot.sorties, memory=memory or {}))
     return entries
 
 

@@ -32,6 +32,7 @@ from ipp_planner.nodes.common.mission_parameters import read_mission
 from ipp_planner.nodes.common.node_utils import Cadence, every, log_through, parameter, run
 from ipp_planner.nodes.common.sim_pacing import SimulationPacer
 from ipp_planner.nodes.common.subscriptions import LATCHED, Listener
+from ipp_planner.sim.laser import LaserMap
 from ipp_planner.sim.rover import SimulatedRover
 from ipp_planner.sim.sensors import DelayLine
 from ipp_planner.sim.truth import true_field
@@ -49,7 +50,9 @@ FRAME = "map"
 class RoverTopics:
     """One simulated robot, with the topics of a real one and its driver."""
 
-    def __init__(self, node: Node, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats]) -> None:
+    def __init__(
+        self, node: Node, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats], laser: LaserMap | None
+    ) -> None:
         self.name, self.status = robot.name, msg.Status(budget_left=float(robot.budget))
         self._hopeful_at = self._distance = 0.0
         self._body, self._delay_line = SimulatedRover(mission, robot, truth), DelayLine(robot)
@@ -57,8 +60,9 @@ class RoverTopics:
         self._odometry = node.create_publisher(Odometry, f"{prefix}/odom", 10)
         self._readings = node.create_publisher(msg.Reading, f"{prefix}/ipp/reading", 100)
         self._battery = node.create_publisher(BatteryState, f"{prefix}/battery_state", 10) if robot.energy else None
-        grid = grid_message(header(FRAME, 0.0), offline_grid(mission))
-        node.create_publisher(OccupancyGrid, f"{prefix}/map", LATCHED).publish(grid)
+        self._laser, self._grid = laser, laser.at(0.0) if laser else offline_grid(mission)
+        self._map = node.create_publisher(OccupancyGrid, f"{prefix}/map", LATCHED)
+        self._map.publish(grid_message(header(FRAME, 0.0), self._grid))
         self._start: Client = node.create_client(Trigger, f"{prefix}/ipp/start")
         self._request: Any = None
         self._is_docked = self._has_path = False
@@ -86,6 +90,11 @@ class RoverTopics:
             self._distance, self._hopeful_at = self._body.distance, clock
         for stamp, (sensor, value) in self._delay_line.due(clock, self._body.step(STEP) if drives else ()):
             self._readings.publish(msg.Reading(header=header("base_link", stamp), value=value, sensor=sensor))
+        if self._laser:
+            self._laser.scan(self.name, self._body.position)
+            if (grid := self._laser.at(clock)) is not self._grid:
+                self._grid = grid
+                self._map.publish(grid_message(header(FRAME, clock), grid))
 
     def report(self, clock: float) -> None:
         pose = PoseWithCovariance(pose=pose_message(*self._body.sensed_position(), self._body.yaw))
@@ -131,7 +140,8 @@ class SimulatorNode(Node):
         mission = read_mission(self)
         self._folder = parameter(self, "output", "", "The run's folder, whose report is to show the true field.")
         self._truth = true_field(mission)
-        self._rovers = [RoverTopics(self, mission, robot, self._truth) for robot in mission.robots]
+        laser = LaserMap.of(mission)
+        self._rovers = [RoverTopics(self, mission, robot, self._truth, laser) for robot in mission.robots]
         self._team = msg.Status(state="" if len(self._rovers) > 1 and self._folder else State.DONE.value)
         self.create_subscription(msg.Status, "/ipp/team/status", self._on_team_status, LATCHED)
         self._clock_topic = self.create_publisher(Clock, "/clock", 10)

@@ -18,8 +18,10 @@ from ipp_planner.mission.team.coordinator import Coordinator
 from ipp_planner.mission.team.member import Member
 from ipp_planner.mission.team.messages import Message
 from ipp_planner.mission.team.roster import HEARTBEAT
+from ipp_planner.sim.laser import LaserMap
 from ipp_planner.sim.radio import Radio, Station
 from ipp_planner.sim.rover import SimulatedRover
+from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 REPLAN_MOVES = 600
 CLOCK_START = 1e-9  # a survey takes a time of exactly zero for a clock that it has not heard yet, and counts nothing
@@ -36,9 +38,19 @@ def by_moves(mission: Mission) -> Mission:
 class SimulatedRobot:
     """A rover and its survey. The survey learns only what the rover senses."""
 
-    def __init__(self, mission: Mission, robot: Robot, truth: Callable[[Floats], Floats], in_team: bool) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        robot: Robot,
+        truth: Callable[[Floats], Floats],
+        in_team: bool,
+        laser: LaserMap | None = None,
+    ) -> None:
         self.rover = SimulatedRover(mission, robot, truth)
-        self.survey = Survey(replace(mission, simulation=type(mission.simulation)()), robot.name)
+        self._laser = laser or LaserMap.of(mission)
+        known = replace(mission, simulation=type(mission.simulation)(), map=None if self._laser else mission.map)
+        self.survey = Survey(known, robot.name)
+        self._map: OccupancyGrid | None = None
         self.member = Member(self.survey) if in_team else None
         self.restarts_itself = True  # as a simulated battery is charged at once
         self._sensors = {sensor.name: sensor for sensor in robot.sensors}
@@ -56,6 +68,11 @@ class SimulatedRobot:
                 survey.on_reading(time - seconds_left, place, sample.value, sample.sensor)
             if seconds_left:
                 self._obey()
+        if self._laser:
+            self._laser.scan(survey.robot.name, rover.position)
+            if (grid := self._laser.at(time)) is not self._map:
+                self._map = grid
+                survey.on_map(grid)
         if time >= self._gauged_at + GAUGE_PERIOD:
             self._gauged_at = time
             share, volts = rover.sensed_battery()
@@ -113,7 +130,8 @@ class Simulation:
 
     def __init__(self, mission: Mission, truth: Callable[[Floats], Floats], as_team: bool = False) -> None:
         in_team = as_team or len(mission.robots) > 1
-        self.robots = [SimulatedRobot(mission, robot, truth, in_team) for robot in mission.robots]
+        laser = LaserMap.of(mission)
+        self.robots = [SimulatedRobot(mission, robot, truth, in_team, laser) for robot in mission.robots]
         self.coordinator = Coordinator(mission) if in_team else None
         self.radio, self._base = Radio(mission), self.robots[0].rover.position
         stride = min(mission.reading_spacing, *(robot.range / STEPS_AT_LEAST for robot in mission.robots))

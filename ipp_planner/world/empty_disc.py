@@ -73,4 +73,4 @@ def widest_disc(outline: Floats, contains: Callable[[Floats], Mask], points: Flo
         kept[np.argpartition(-gain, min(REFINED_SQUARES, len(gain) - 1))[:REFINED_SQUARES]] = True
         half /= 2
         middles = (middles[kept & (gain > 0), None] + half * _QUARTERS).reshape(-1, 2)
-    return Disc(*centre.tolist(), 2 * float(radius))
+    return Disc(float(centre[0]), float(centre[1]), 2 * float(radius))

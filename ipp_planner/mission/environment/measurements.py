@@ -25,6 +25,7 @@ MOST_MOVABLE = 50_000  # of the latest readings
 class MeasurementStore:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
+        self.unscreened: list[Reading] = []  # only for `detect`, to which a spike may be the very spot that it seeks
         self._bins = MeasurementBins(mission.reading_spacing / 2)
         self._gates: dict[tuple[str, str], OutlierFilter[Reading]] = defaultdict(OutlierFilter)
         self._no_data: dict[tuple[str, str], NoDataFilter[Reading]] = defaultdict(
@@ -55,7 +56,10 @@ class MeasurementStore:
                     "its `counts`.",
                     *(reading.sensor, reading.value),
                 )
-        elif readout.is_plain(reading.value):
+            return
+        if self._mission.detect and readout.measures == self._mission.knowledge.guide:
+            self.unscreened.append(reading)
+        if readout.is_plain(reading.value):
             self._screen(reading)
         else:
             self._add_to_bins(reading)

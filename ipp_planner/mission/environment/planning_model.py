@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 NODES_PER_LENGTH_SCALE, FEWEST_NODES, MOST_NODES, NODE_LIMIT = 4.0, 900, 3000, 200_000
 TARGET_SPACING, FEWEST_TARGETS, MOST_TARGETS = 0.6, 150, 600  # the spacing is in length scales
+EXPLORING_LEG = 2.0  # metres: an exploring robot is bound to no more, as the next map may show a better way
 ALIKE = 0.2  # the log ratio of two length scales that call for much the same route
 
 
@@ -111,7 +112,7 @@ class PlanningModel:
     @property
     def longest_leg(self) -> float:
         """Between two waypoints, and so between two replans."""
-        return 4 * self.full_roadmap.spacing
+        return min(4 * self.full_roadmap.spacing, EXPLORING_LEG if self.mission.explore else math.inf)
 
     def in_area(self, points: Floats) -> Mask:
         """Which points lie in the part of the map that the robot can reach."""

@@ -77,6 +77,8 @@ class ReachableRegion:
     @property
     def reach(self) -> float:
         """How far from its goal, or from its start if it has none, the robot can get."""
+        if self.mission.detect:  # whose plan must say what the whole area would take
+            return math.inf
         return self.robot.range / (2 if self.goal == self.home else 1) + 2 * self.checker.preferred_clearance
 
     def for_teammate(self, robot: Robot, home: Point) -> ReachableRegion | None:

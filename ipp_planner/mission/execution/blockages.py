@@ -102,7 +102,9 @@ class Blockages:
         """At the end of the last route: a survey that has not surveyed is not done."""
         model = self._model_updater.planning_model
         spent = self._state.total_spent
-        if why in (ReturnReason.RECALLED, ReturnReason.ACCURACY) or spent >= LEAST_SHARE * self._robot.range:
+        is_over = why in (ReturnReason.RECALLED, ReturnReason.ACCURACY)
+        is_over |= why is ReturnReason.COVERED and not (model and model.avoided)
+        if is_over or spent >= LEAST_SHARE * self._robot.range:
             return False
         if model and model.avoided and not self._state.heading_home:
             self._wait("the navigator reaches none of the places that are left")

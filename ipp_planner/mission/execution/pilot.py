@@ -100,6 +100,7 @@ class Pilot:
             self._settle_home(position, is_ready=False)
         if moved or not state.under_way:
             self._counted_at = position
+        self.replanner.on_pose(self.poses.now, position)
         self.sampling.on_pose()
         self.stall_watch.on_pose(position)
 
@@ -169,7 +170,8 @@ class Pilot:
         return max(straight, route.travel_to(position, STRAYED, reach)) * self.budget.detour_ratio
 
     def _end_sortie(self) -> None:
-        state, why = self._state, self.return_reason
+        state = self._state
+        why = ReturnReason.COVERED if self.replanner.has_swept_all else self.return_reason
         last = state.sortie >= self._robot.sorties and (self.budget.spent > 0 or self._robot.sorties == 1)
         if last and self.blockages.forbids_end(why):
             return
@@ -177,7 +179,7 @@ class Pilot:
         state.overrun = self.budget.broken_limit() or state.overrun
         state.missed_goal_by = self.blockages.gap_to_goal()
         self.replanner.end_sortie()
-        if last or why is ReturnReason.ACCURACY:
+        if last or why in (ReturnReason.ACCURACY, ReturnReason.COVERED):
             state.machine.fire(Event.FINISH)
             return
         state.machine.fire(Event.DOCK)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,13 +14,16 @@ from ipp_planner.arrays import Floats, Point
 from ipp_planner.belief.binning import Binned
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.environment.measurements import MeasurementStore
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.execution.budget.budget import UNUSED, Budget
+from ipp_planner.mission.execution.lookout import Lookout
 from ipp_planner.mission.execution.route_manager import STRAYED, RouteManager
 from ipp_planner.mission.execution.sorties.accuracy_control import AccuracyControl
 from ipp_planner.mission.execution.sorties.schedule import SortieSchedule
 from ipp_planner.mission.execution.state import CUT_SHORT, ReturnReason, SurveyState
 from ipp_planner.mission.execution.state_machine import Event
+from ipp_planner.mission.execution.sweep_keeper import SweepKeeper
 from ipp_planner.mission.job import Job
 from ipp_planner.mission.preflight import preflight_check, tour_length, uses_left
 from ipp_planner.mission.recording.entries import Waypoint
@@ -63,6 +66,8 @@ class Replanner:
         self._state, self._budget, self._routes = state, budget, routes
         self.schedule = SortieSchedule(robot)
         self.accuracy = mission.until and AccuracyControl(mission.until)
+        self._sweep = SweepKeeper(robot, state.detection) if mission.detect else None
+        self._lookout = Lookout() if mission.explore else None
         self.team: TeamConstraints | None = None
         self.planning = False
         self.plans = 0
@@ -76,14 +81,22 @@ class Replanner:
         has_new_aim = mission.until != self._mission.until or robot.limits != self._robot.limits
         if has_new_aim:
             self.accuracy = mission.until and AccuracyControl(mission.until)
+        if self._sweep and robot.limits != self._robot.limits:
+            self._sweep = SweepKeeper(robot, self._state.detection)
         self._mission, self._robot = mission, robot
         self.schedule = SortieSchedule(robot)
-        self._afresh |= has_new_aim
+        self._afresh |= has_new_aim and not self._sweep
         self._fresh_starts = 0
         route = self._routes.route
         # No replan changes the last leg, which a robot keeps as it does every leg that it is driving.
         if route and not self._state.heading_home and route.waypoint_beyond(0.0) == len(route.points) - 1:
             self._routes.start_afresh()
+
+    def on_pose(self, now: float, position: Point) -> None:
+        if self._sweep and self._state.under_way:
+            self._sweep.on_pose(now, position)
+        if self._lookout and not self._state.resting:
+            self._lookout.on_pose(position)
 
     def waypoints_ahead(self) -> tuple[Waypoint, ...]:
         """Of this sortie and the later ones."""
@@ -92,8 +105,15 @@ class Replanner:
 
     def end_sortie(self) -> None:
         following = self.schedule.take_next()
-        self._routes.start_afresh(following.points if following else None)
+        self._routes.start_afresh(following.points if following and following.length else None)
+        if self._sweep:
+            self._sweep.end_sortie()
         self._fresh_starts = 0
+
+    @property
+    def has_swept_all(self) -> bool:
+        """At the end of a route: whether `detect` has nothing left for this robot to do."""
+        return bool(self._sweep and self._sweep.leaves_nothing and self._state.return_reason not in CUT_SHORT)
 
     @property
     def is_accurate_enough(self) -> bool:
@@ -102,6 +122,8 @@ class Replanner:
             ReturnReason.ACCURACY,
             *CUT_SHORT,
         ):
+            return False
+        if self._memory.viewpoint is not None:  # it is accurate only where the map has floor so far
             return False
         return bool(self._fresh_starts) or not self._unvisited()
 
@@ -114,8 +136,10 @@ class Replanner:
 
     def restart_if_unspent(self) -> bool:
         """At a route's end: a plan that a busy processor cut short, or that missed `until`, does not end the sortie."""
-        allowed = TOP_UPS if self.accuracy else FRESH_STARTS
-        if self._state.heading_home or self._fresh_starts >= allowed or self._budget.is_spent:
+        allowed, is_spent = TOP_UPS if self.accuracy or self._sweep else FRESH_STARTS, self._budget.is_spent
+        if self._sweep:  # it ends with a check of the last readings, unless it has left work to a later sortie
+            is_spent = self._sweep.is_idle or (is_spent and not self._sweep.leaves_nothing)
+        if self._state.heading_home or self._fresh_starts >= allowed or is_spent:
             return False
         self._fresh_starts += 1
         self._routes.start_afresh()
@@ -131,7 +155,7 @@ class Replanner:
             return self._state.under_way or self.team is None or self.team.may_begin
         return routes.replan_due
 
-    def next_job(self, position: Point, course: float, readings: Callable[[], Binned], moving: bool) -> Job[Any] | None:
+    def next_job(self, position: Point, course: float, readings: MeasurementStore, moving: bool) -> Job[Any] | None:
         """Hand out what is most urgent: a check of the accuracy, a replan, or a replan of a later sortie."""
         model, route = self._routes.usable_model, self._routes.route
         state, accuracy = self._state, self.accuracy
@@ -141,11 +165,11 @@ class Replanner:
         if accuracy and (route or state.under_way) and accuracy.is_due(model, spent, route is not None):
             own = [route.rest().as_route(model.motion), *self.schedule.later[: len(later)]] if route else []
             teammates = self.team.teammate_routes if self.team else ()
-            return accuracy.job(model, readings(), spent, own, teammates, self._on_new_aim)
+            return accuracy.job(model, readings.snapshot(), spent, own, teammates, self._on_new_aim)
         if self.wants_plan() and not (accuracy and accuracy.busy and route is None):
-            return self._plan_job(model, position, course, readings(), moving)
-        if route and not state.heading_home and self.schedule.is_stale(spent, len(later)):
-            request = self._request(model, readings(), model.motion.route(position), self._routes.ahead, None)
+            return self._plan_job(model, position, course, readings, moving)
+        if route and not (state.heading_home or self._sweep) and self.schedule.is_stale(spent, len(later)):
+            request = self._request(model, readings.snapshot(), model.motion.route(position), self._routes.ahead, None)
             return self.schedule.refresh_job(request, route.rest().as_route(model.motion), later, spent)
         return None
 
@@ -174,6 +198,9 @@ class Replanner:
     ) -> ReplanRequest:
         x, y = committed.points[0].tolist()
         allowance = self._budget.allowance(self._budget.shift((x, y), model.goal or (x, y)))
+        teammates = self.team.teammate_routes if self.team else ()
+        others = [route.points for route in teammates]
+        explored = self._lookout.explored(model.reachable_region, allowance, others) if self._lookout else None
         wanted, limit = self._wanted(model), model.tariff.metres(allowance)
         if wanted < limit:  # the accuracy alone may call for less than the must-visit points do
             wanted = max(wanted, tour_length(model, committed, self._unvisited()))
@@ -187,14 +214,15 @@ class Replanner:
             earlier,
             uses_left(self._robot, self._state.uses),
             self._unvisited(),
-            self.team.teammate_routes if self.team else (),
+            teammates,
             strict=not self._state.under_way and self.team is None and self._robot.sorties == 1,
-            return_reserve=self._budget.return_reserve if wanted > 0.8 * limit else 0.0,
+            return_reserve=self._budget.return_reserve if wanted > 0.8 * limit or explored else 0.0,
             heading=heading,
+            explored=explored,
         )
 
     def _plan_job(
-        self, model: PlanningModel, position: Point, course: float, binned: Binned, moving: bool
+        self, model: PlanningModel, position: Point, course: float, readings: MeasurementStore, moving: bool
     ) -> Job[list[Route]] | None:
         """Keep the leg being driven, and enough beyond it that the answer comes before the robot gets there."""
         routes, state = self._routes, self._state
@@ -210,17 +238,25 @@ class Replanner:
             routes.planned_course = course
             way_out, course = routes.way_out(position, course)
             kept, committed, earlier = False, model.motion.route(way_out), routes.ahead if route else routes.earlier
-        request = self._request(model, binned, committed, None if afresh else earlier, course)
+        request = self._request(model, readings.snapshot(), committed, None if afresh else earlier, course)
         later = self._later_allowances(model)
         first, sortie, alone = not state.under_way, state.sortie, self.team is None
         together = later and not kept and (first or not self.schedule.later)
         planned = [*request.teammate_routes, *self.schedule.as_teammates(model, len(later))]
         began_at = route.along_track if route else 0.0
         uses, driven = dict(state.uses), state.spending.distance
+        sweep = self._sweep
+        sweeping = sweep and sweep.job(
+            self.schedule.requests(request, later), readings.unscreened, state.total_spent, kept
+        )
 
         def work() -> list[Route]:
-            if first:
-                preflight_check(model, position, request.must_visit if alone and sortie == 1 else ())
+            if first:  # an exploring robot has yet to see whether it can reach its stops
+                preflight_check(
+                    model, position, request.must_visit if alone and sortie == 1 and not request.explored else ()
+                )
+            if sweeping:
+                return sweeping()
             if together:
                 return self.schedule.plan_together(request, later)
             return [replan(replace(request, teammate_routes=planned), self._memory)]
@@ -236,6 +272,9 @@ class Replanner:
             if isinstance(outcome, Exception):
                 self._on_failed_plan(outcome, position, has_route=kept and routes.route is route)
                 return
+            state.detection = dict(sweep.detection) if sweep else {}
+            if not outcome:  # the route that is being driven still serves
+                return
             fresh = TrackedRoute.of(outcome[0], model.longest_leg, keep=len(committed.points) - 1)
             self.schedule.later = outcome[1:] or self.schedule.later[: len(later)]
             unused = request.allowance.minus(outcome[0].cost).minus(request.sensor_costs(outcome[0]))
@@ -247,6 +286,8 @@ class Replanner:
             if routes.route is not fresh:
                 self._afresh |= afresh
                 self._memory.discard()
+                if sweep:
+                    sweep.discard()
 
         self.planning = True
         return Job(work, accept)
@@ -280,7 +321,7 @@ class Replanner:
         if mission.replan_moves is not None:
             # A point that has yet to learn its field will soon replan; a vehicle's later replans only bend this route.
             guessing = mission.field.length_scale is None and not (
-                mission.prior_readings or self._budget.motion.arc_radius
+                mission.prior_readings or self._budget.motion.arc_radius or mission.detect
             )
             effort = effort ** (1 if guessing else 2) if parked else FIRST_PLAN_EFFORT if afresh else 1
             return Options(iterations=effort * mission.replan_moves, seed=seed)

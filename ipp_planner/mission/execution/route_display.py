@@ -13,7 +13,7 @@ class RouteDisplay:
     """They change only with the route, a replan or the leave to drive, and `revision` counts the changes."""
 
     def __init__(self, mission: Mission, robot: Robot) -> None:
-        self._holds_line = bool(robot.turn_radius or robot.turn_rate or mission.rows)
+        self._holds_line = bool(robot.turn_radius or robot.turn_rate or mission.rows or mission.detect)
         self._is_car = robot.turn_radius is not None
         self._arrival_distance = mission.arrival_distance
         self.path: tuple[Waypoint, ...] = ()

@@ -19,6 +19,7 @@ class ReturnReason(StrEnum):
     BATTERY = "battery"
     TIME_LIMIT = "time limit"
     ACCURACY = "accuracy"
+    COVERED = "covered"
     RECALLED = "operator"
     PLANNER_FAULT = "planner fault"
 
@@ -33,6 +34,7 @@ _TEXTS = {
     ReturnReason.BATTERY: "battery at its reserve",
     ReturnReason.TIME_LIMIT: "time limit reached",
     ReturnReason.ACCURACY: "accuracy reached",
+    ReturnReason.COVERED: "area swept",
     ReturnReason.RECALLED: "recalled by the operator",
     ReturnReason.PLANNER_FAULT: "planner fault, see the log",
 }
@@ -81,6 +83,7 @@ class SurveyState:
     missed_goal_by: float = 0.0  # metres, if the last sortie ended beside a blocked goal
     last_command: list[int] = field(default_factory=list)
     robot_frame: dict[str, Any] = field(default_factory=dict)  # how the robot's own frame lies on Earth, if it has one
+    detection: dict[str, float] = field(default_factory=dict)  # for `detect`: the width that the routes are for
 
     @property
     def phase(self) -> Phase:
@@ -142,6 +145,7 @@ class SurveyState:
             "spending": dict(vars(self.spending)),
             "past_sorties": list(self.past_sorties),
             "measured": measured,
+            "detection": dict(self.detection),
             "awaited": dict(self.awaited),
             **{name: getattr(self, name) for name in ("past_time", "past_energy", "recalled_at", "overrun")},
             **{name: getattr(self, name) for name in ("home", "dock", "position", "yaw", "time", "robot_frame")},
@@ -181,6 +185,7 @@ class SurveyState:
             past_time=stored.get("past_time", 0.0),
             past_energy=stored.get("past_energy", 0.0),
             measured=dict(stored.get("measured", {})),
+            detection=dict(stored.get("detection", {})),
             recalled_at=stored.get("recalled_at"),
             overrun=stored.get("overrun", ""),
             awaited={name: (x, y) for name, (x, y) in stored.get("awaited", {}).items()},

@@ -13,6 +13,7 @@ from ipp_planner.mission.execution.pilot import Pilot
 from ipp_planner.mission.execution.state import CUT_SHORT, SurveyState
 from ipp_planner.mission.execution.state_machine import OF_THE_PROCESS, Condition, Permission, Phase
 from ipp_planner.mission.recording.entry_buffer import EntryBuffer
+from ipp_planner.mission.replanning.sweep_allocation import shortfall
 from ipp_planner.mission.states import State
 
 UNKNOWN_DRAIN = "its charge is not known: its drain had not been measured yet"
@@ -61,6 +62,8 @@ class Status:
                 f"The battery reports only a voltage, so its charge is not known. Set robots.{self.robot.name}."
                 "battery_volts to its voltages when empty and when full."
             )
+        if too_little := shortfall(self.mission, self.state.detection):
+            notes.append(too_little)
         if not self.state.under_way:
             return tuple(notes)
         if battery.is_silent and battery.was_heard:

@@ -77,7 +77,7 @@ class Survey:
         check = ChangeCheck(robot, self.state, self.model_updater, pilot)
         self.changes.check = lambda changed, then: check.job(self.mission, changed, then)
         self.changes.on_change = self._amend
-        if (grid := mission_grid(mission)) is not None:
+        if not mission.explore and (grid := mission_grid(mission)) is not None:
             self.model_updater.on_map(grid)
         self._decide()
 
@@ -265,7 +265,7 @@ class Survey:
             start = self.route_manager.way_out(start, course)[0][-1]
         job = self.model_updater.next_job(self.now, state.home, start)
         if job is None and not self.pilot.sampling.sensor:
-            return self.replanner.next_job(state.position, course, self.measurements.snapshot, bool(self.decision.path))
+            return self.replanner.next_job(state.position, course, self.measurements, bool(self.decision.path))
         return job
 
     def finish(self, job: Job[Any]) -> None:

@@ -70,6 +70,16 @@ class Ends:
         """With the committed stretch before it, and the tail after."""
         return np.vstack([self.committed[:-1], driven, self.tail])
 
+    def without_tail(self, earlier: Floats) -> Floats:
+        has_tail = len(self.tail) and len(earlier) > 1 and (earlier[-1] == self.tail[-1]).all()
+        return earlier[:-1] if has_tail else earlier
+
+    def rejoined(self, earlier: Floats) -> Floats | None:
+        """An earlier route without its tail, as a safe polyline between these ends. None if there is no way."""
+        if self.heading is not None and len(earlier) > 1:  # its first point is beside the vehicle, or behind it
+            earlier = earlier[1:]
+        return legs.repaired(self.model, np.vstack([self.start, earlier, *([] if self.end is None else [self.end])]))
+
     def cost(self, driven: Floats) -> Cost:
         return self.model.motion.cost(self.whole(driven))
 

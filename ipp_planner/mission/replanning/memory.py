@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ipp_planner.arrays import Floats
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.world.motion.route import Route
@@ -17,6 +18,7 @@ LATE, LATE_IN_A_ROW = 1.1, 2  # of the time limit
 
 class ReplanMemory:
     def __init__(self) -> None:
+        self.viewpoint: Floats | None = None  # of the frontier that the last route leads to, if it does
         self._searched: ReplanRequest | None = None
         self._route: Route | None = None
         self._spare, self._pause, self._waited, self._late = 0.0, FIRST_PAUSE, 0, 0

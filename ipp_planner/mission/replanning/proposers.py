@@ -110,17 +110,14 @@ class Search:
 def earlier_route(search: Search) -> Floats | None:
     """Made safe and affordable. Left out where the search of the roadmap will start from it."""
     site, earlier = search.site, search.site.request.earlier
-    roadmap, ends, planner = site.model.roadmap, site.ends, site.model.mission.planner
+    roadmap, planner = site.model.roadmap, site.model.mission.planner
     if earlier is None or not (planner.improves_warm_start or planner.keeps_route):
         return None
-    if len(ends.tail) and len(earlier) > 1 and (earlier[-1] == ends.tail[-1]).all():
-        earlier = earlier[:-1]
+    earlier = site.ends.without_tail(earlier)
     on_nodes = np.mean((roadmap.positions[roadmap.nearest(earlier)] == earlier).all(axis=1))
     if on_nodes > 0.7 and not (search.leaves_roadmap or planner.keeps_route):
         return None
-    if ends.heading is not None and len(earlier) > 1:  # its first point is beside the vehicle, or behind it
-        earlier = earlier[1:]
-    points = legs.repaired(site.model, np.vstack([ends.start, earlier, *([] if ends.end is None else [ends.end])]))
+    points = site.ends.rejoined(earlier)
     if planner.keeps_route:
         return site.fitted(points, lambda line, length: legs.cut_short(site.model, line, length))
     return site.fitted(points)

@@ -19,18 +19,21 @@ from ipp_planner.mission.replanning.coverage.lanes import best_lanes
 from ipp_planner.mission.replanning.coverage.site import Site
 from ipp_planner.mission.replanning.coverage.window import Window
 from ipp_planner.mission.replanning.ends import Ends
+from ipp_planner.mission.replanning.exploration import best_viewpoints
 from ipp_planner.mission.replanning.improver.improve import improved
 from ipp_planner.mission.replanning.memory import ReplanMemory
 from ipp_planner.mission.replanning.proposers import PROPOSERS, Search
 from ipp_planner.mission.replanning.request import ReplanRequest
 from ipp_planner.mission.replanning.sensor_schedule import choose_sites, worthwhile_uses
+from ipp_planner.mission.replanning.sweep.search import best_sweep
+from ipp_planner.mission.replanning.sweep.sweep import Sweep
 from ipp_planner.mission.replanning.teammates import TeammateRoute
 from ipp_planner.mission.replanning.whole_route import WholeRoute
 from ipp_planner.planning.runtime.deadline import Clock
 from ipp_planner.world.motion.cost import Cost
 from ipp_planner.world.motion.route import Route
 from ipp_planner.world.motion.steering import Patience
-from ipp_planner.world.polyline import length_of
+from ipp_planner.world.polyline import length_of, subdivided
 
 __all__ = ["ReplanRequest", "TeammateRoute", "replan"]
 
@@ -41,12 +44,21 @@ HEAT_SHARE = 0.4  # of the improver's effort, which all the starting routes shar
 def replan(request: ReplanRequest, memory: ReplanMemory | None = None) -> Route:
     """With the `memory` of a robot's earlier replans, it searches only when that is likely to pay."""
     clock, planner = Clock(None), request.planning_model.mission.planner
+    if request.explored:
+        whole = replace(request, allowance=request.explored.allowance)
+        if (exploring := _Replan(whole, memory or ReplanMemory()).to_a_frontier()) is not None:
+            return exploring
     if memory and (planner.improves_warm_start or planner.keeps_route) and (kept := memory.kept(request)):
         return kept
     route = _Replan(request, memory or ReplanMemory()).route()
     if memory:
         memory.remember(request, route, clock.elapsed)
     return route
+
+
+def swept_route(request: ReplanRequest, sweep: Sweep, share: float = 1.0) -> tuple[Route, float]:
+    """A short route that does this `share` of a sweep, and the typical metres of it that are left undone."""
+    return _Replan(request, ReplanMemory()).swept(sweep, share)
 
 
 def _best_of(search: Search) -> Floats | None:
@@ -87,8 +99,7 @@ class _Replan:
 
     def route(self) -> Route:
         counts = self._sensor_uses()
-        uses = self._model.robot.uses_cost(sensor.name for sensor, count in counts.items() for _ in range(count))
-        search = self._search(self._allowance.minus(uses))
+        search = self._search(self._allowance.minus(self._cost_of(counts)))
         points = _best_of(search)
         if points is None:
             counts, search = {}, self._search(self._allowance)
@@ -96,6 +107,58 @@ class _Replan:
         driven = search.site.driven(self._far_end_first(search.site, points))
         self._check_room_to_turn(driven)
         return self._with_sensor_sites(driven, counts)
+
+    def to_a_frontier(self) -> Route | None:
+        """There, by the stops, and to the goal; None if no frontier is worth it. The next map will change the rest."""
+        model, memory, start = self._model, self._memory, self._ends.start
+        travel = self._travel(self._allowance) - 2 * model.roadmap.spacing  # for getting onto the roadmap and off it
+        last, memory.viewpoint = memory.viewpoint, None
+        for viewpoint in best_viewpoints(self._request, self._whole.start, travel, last):
+            there = legs.way_between(model, start, viewpoint)
+            onward = WholeRoute(self._request, viewpoint, travel).tour(self._stops)
+            if there is None or onward is None:
+                continue
+            site = self._site(self._allowance, viewpoint[None])
+            points = site.drivable(legs.through(model, np.vstack([there, onward[1:]]), site.stops))
+            if points is None or (share := site.cost(points).share_of(site.allowance)) > 1:
+                continue
+            memory.viewpoint = viewpoint
+            spare = (1 - share) * site.budget - self._request.spare_needed(points)
+            due = {sensor: round(share * left) for sensor, left in self._uses_left.items()}  # the rest are for later
+            return self._with_sensor_sites(site.driven(points), self._affordable_uses(due, spare / 2))
+        return None
+
+    def _site(self, allowance: Cost, *more_stops: Floats) -> Site:
+        roadmap = self._model.roadmap
+        stops = np.vstack([roadmap.positions[self._stops], *more_stops])
+        return Site(self._request, self._ends, stops, allowance, np.ones(roadmap.graph.size, bool))
+
+    def swept(self, sweep: Sweep, share: float) -> tuple[Route, float]:
+        """The sweep comes before any sensor's use that the user does not insist on."""
+        model, insisted = self._model, {sensor: left for sensor, left in self._uses_left.items() if sensor.use_all}
+        counts = self._affordable_uses(insisted, self._travel(self._allowance) - self._whole.least_travel(self._stops))
+        allowance = self._allowance.minus(self._cost_of(counts))
+        points, undone = best_sweep(self._site(allowance), sweep, share)
+        if points is None:
+            search = self._search(self._allowance)
+            shortest = self._shortest(search)
+            return self._with_sensor_sites(search.site.driven(shortest), {}), undone
+        driven = subdivided(points, 0.6 * model.longest_leg)
+        spare = model.tariff.metres(allowance.minus(self._ends.cost(driven))) - self._request.spare_needed(driven)
+        optional = {sensor: left for sensor, left in self._uses_left.items() if sensor not in insisted}
+        return self._with_sensor_sites(driven, counts | self._affordable_uses(optional, spare / 2)), undone
+
+    def _affordable_uses(self, left: dict[Sensor, int], metres: float) -> dict[Sensor, int]:
+        counts = {}
+        for sensor, most in left.items():
+            price = self._model.use_price(sensor)
+            if count := min(most, int(max(metres, 0) / price)) if price else most:
+                counts[sensor] = count
+                metres -= count * price
+        return counts
+
+    def _cost_of(self, counts: dict[Sensor, int]) -> Cost:
+        return self._model.robot.uses_cost(sensor.name for sensor, count in counts.items() for _ in range(count))
 
     def _check_room_to_turn(self, driven: Floats) -> None:
         """A car that has all its range before it, and finds no round trip, must not pass that off as a survey."""

@@ -25,6 +25,19 @@ CELLS_PER_SIDE = 1.27  # that a line crosses for each cell's side of its length,
 
 
 @dataclass(frozen=True, eq=False)
+class Explored:
+    """Where an exploring robot has been: the map shows what was in view of the first `mapped` points of its `track`.
+
+    `allowance` is all that the limits leave, whatever accuracy is asked for. `teammates` are the others' routes.
+    """
+
+    track: Floats
+    mapped: int
+    allowance: Cost
+    teammates: Sequence[Floats] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class ReplanRequest:
     """`committed` is the stretch that the robot is committed to, or only its position; `earlier` the last plan's rest.
 
@@ -32,6 +45,7 @@ class ReplanRequest:
     `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
     With a `sector`, only the area at those roadmap nodes earns a reward.
     `heading` is the robot's yaw in radians, if a route must set out that way.
+    With `explored`, the map's frontiers are worth going to.
     """
 
     planning_model: PlanningModel
@@ -47,6 +61,7 @@ class ReplanRequest:
     return_reserve: float = 0.0
     sector: Mask | None = None
     heading: float | None = None
+    explored: Explored | None = None
 
     @property
     def budget(self) -> float:

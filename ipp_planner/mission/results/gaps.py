@@ -40,7 +40,8 @@ class Gaps:
         routes = [
             part.waypoints for name, route in record.routes.items() if name in streaming for part in route.sorties
         ]
-        lines = [np.array([(point.x, point.y) for point in line]) for line in (*tracks, *routes)]
+        lines = [np.array([(point.x, point.y) for point in track]) for track in tracks]
+        lines += [np.array([(waypoint.x, waypoint.y) for waypoint in route]) for route in routes]
         samples = np.array([(site.x, site.y) for site in record.sites]).reshape(-1, 2)
         return cls(region, np.vstack([points_on(lines), samples]))
 

@@ -76,6 +76,11 @@ class MappedRegion:
     def is_unreachable(self, points: Floats) -> Mask:
         return _at(self._grid, self.unreachable.region, points)
 
+    @property
+    def floor(self) -> tuple[OccupancyGrid, Mask]:
+        """The map that knows the most, and the cells of it that some robot can reach."""
+        return self._grid, self._mapped
+
     def is_wanted(self, points: Floats) -> Mask:
         """Which points lie in the survey area, whether or not a robot can reach them."""
         inside = np.ones(len(points), bool) if self._is_all_polygon else _at(self._grid, self._whole, points)

@@ -19,10 +19,12 @@ from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.answers import answers_of
+from ipp_planner.mission.results.detection import detection_summary
 from ipp_planner.mission.results.field_map import FieldMap, Truth, build_field_map, root_mean_square
 from ipp_planner.mission.results.findings import MapQueries
 from ipp_planner.mission.results.knowledge_summary import knowledge_summary
 from ipp_planner.mission.results.model_summary import checks, full_model, single_kernel
+from ipp_planner.mission.results.open_frontiers import frontier_summary
 from ipp_planner.mission.results.spikes import listed_spikes
 from ipp_planner.mission.results.unused_sensors import unused_sensor_notes
 from ipp_planner.mission.states import BUSIEST_FIRST, State
@@ -83,6 +85,7 @@ def summary_of(field_map: FieldMap) -> Summary:
     findings = _findings(field_map) if field_map.is_surveyed else {}
     answers = answers_of(field_map, findings)
     summary |= checks(field_map) | _spikes(record) | _changes(record) | knowledge_summary(field_map)
+    summary |= detection_summary(field_map) | frontier_summary(field_map)
     if notes := unused_sensor_notes(header, robots) + answers.pop("notes"):
         summary["notes"] = [*summary.get("notes", ()), *notes]
     for note in summary.get("notes", ()):

@@ -229,6 +229,10 @@ class Member:
         )
         ended = survey.decision.state in (State.DONE, State.FAILED)
         corners = [] if ended else [(waypoint.x, waypoint.y) for waypoint in replanner.waypoints_ahead()]
+        # A sweep's teammates leave out exactly what this route covers, so they need its every corner.
+        thinning = (
+            1 if survey.mission.detect else len(corners) // (ROUTE_POINTS * (1 + len(replanner.schedule.later))) + 1
+        )
         has_listened = self._wall() - self._began_at > LISTEN_FIRST
         return Report(
             self._sender(),
@@ -237,7 +241,7 @@ class Member:
             survey.robot.budget * max(survey.robot.sorties, len(survey.state.sorties)),
             sum(distance for distance, _ in survey.state.sorties),
             sum(spent for _, spent in survey.state.sorties),
-            tuple(corners[:: len(corners) // (ROUTE_POINTS * (1 + len(replanner.schedule.later))) + 1]),
+            tuple(corners[::thinning]),
             *(planning_model.stream if planning_model else (1.0, 1.0)),
             visited=tuple(survey.state.visited),
             claimed=() if ended else self._claims(),

@@ -7,8 +7,8 @@ import numpy as np
 from ipp_planner.arrays import Floats, Ints
 
 
-def piece_order(gaps: Floats) -> Ints:
-    """Nearest piece first, then 2-opt.
+def piece_order(gaps: Floats, kicks: int = 0) -> Ints:
+    """Nearest piece first, then 2-opt; and so many times, two stretches are swapped and 2-opt is run again.
 
     `gaps` is the travel between ends: piece i has the ends 2i and 2i + 1, and the start and the goal come last.
     The result lists all the ends as they are reached, from the start to the goal.
@@ -22,6 +22,13 @@ def piece_order(gaps: Floats) -> Ints:
     order = np.array([*tour, start + 1])
     while _reverse_stretches(order, gaps):
         pass
+    random = np.random.default_rng(0)
+    for _ in range(kicks if start > 4 else 0):
+        head, first, second, tail = np.split(order, 1 + 2 * np.sort(random.choice(start // 2 + 1, 3, replace=False)))
+        kicked = np.concatenate([head, second, first[:: random.choice((-1, 1))], tail])
+        while _reverse_stretches(kicked, gaps):
+            pass
+        order = min(kicked, order, key=lambda tour: gaps[tour[::2], tour[1::2]].sum())
     return order
 
 

@@ -52,7 +52,11 @@ class SortieSchedule:
             iterations=effort.iterations and effort.iterations * routes,
             time_limit=effort.time_limit and effort.time_limit * min(routes, 3),
         )
-        return plan_in_turns([request, *(self._request(request, *later) for later in enumerate(allowances))], effort)
+        return plan_in_turns(self.requests(request, allowances), effort)
+
+    def requests(self, current: ReplanRequest, allowances: Sequence[Cost]) -> list[ReplanRequest]:
+        """For this sortie and the later ones."""
+        return [current, *(self._request(current, *later) for later in enumerate(allowances))]
 
     def is_stale(self, spent: float, count: int) -> bool:
         behind = len(self.later) < count or spent >= self._refreshed_at + REFRESH_EVERY * self._robot.range
@@ -91,6 +95,7 @@ class SortieSchedule:
             committed=model.motion.route(model.home),
             allowance=allowance,
             heading=None,
+            explored=None,
             earlier=later[index].points if index < len(later) else None,
             uses_left=uses_left(self._robot, {}),
             must_visit=(),
