@@ -57,9 +57,17 @@ class Comparison:
 
 @one_blas_thread()
 def compare(old: Result | Path | str, new: Result | Path | str) -> Comparison:
-    """The change from `old` to `new`, each a result or a run's folder, on the ground that both mapped.
+    """The change between two surveys, new less old, on the ground that both mapped.
 
-    Raises an InputError if they do not overlap, or differ in unit.
+    Args:
+        old: A result, or the folder of a run.
+        new: The same. The change is given in its frame and its unit.
+
+    Returns:
+        An object with a `summary`, `predict` and `save`, as a `Result` has.
+
+    Raises:
+        InputError: If they do not overlap, or differ in unit.
     """
     before, after = _survey(old, "the old survey"), _survey(new, "the new survey")
     if before.unit and after.unit and not same_unit(before.unit, after.unit):

@@ -56,20 +56,31 @@ def estimate(
     cell: float | None = None,
     zones: int | None = None,
 ) -> Result:
-    """Map the field from `values` read at `positions`, rows of x and y in metres, in the order taken.
+    """Map a field from readings, by Gaussian process regression (kriging) with a model that is fitted to them.
 
-    `area` is the corners or the file of the area to map; by default, that around the readings. Readings with different
-    `sensors` names get a noise level each. `crs` names the system of the positions and corners, east first.
-    Readings outside `valid`, a pair, or among `no_data` are dropped. `keep_all` keeps what only looks wrong: inferred
-    no-data values, spikes and stray positions. With `times`, in seconds, a sensor's lag is detected, and `delay`
-    corrects it. `offset` is where the sensor sits: the metres ahead of the logged position, and to its left.
-
-    `covariates` is a list, or a dict by name, of files, pairs of a file and its column, arrays with rows of x, y and
-    value, or functions of rows of x and y. The field is `boundary_value` on the edge of `area`. `counts` says whether
-    the values are Poisson counts, which are otherwise recognised. A value at or under `floor` means only "that low".
-
-    `threshold` asks for the chance of exceeding it and the hot spots; `contours` for lines at that step, with the areas
-    and volumes by level; `zones` for that many contiguous zones. `cell` is the metres across a cell of the saved map.
+    Args:
+        positions: Rows of x and y, in the order taken; in metres, or in `crs` with east first.
+        values: A reading for each.
+        area: The corners or the file of the area to map; by default, that around the readings.
+        sensors: A name for each reading. Each sensor gets a noise level of its own.
+        name: Of the quantity, for the report.
+        unit: Of the values, for the report.
+        crs: The coordinate system of the positions and corners, such as 4326.
+        valid: The lowest and the highest value to believe. Others are dropped and counted.
+        no_data: One value or several that stand for no reading.
+        keep_all: Keep what only looks wrong: inferred no-data values, spikes and stray positions.
+        times: In seconds. With them, a sensor's lag is detected.
+        delay: The seconds by which a reading lags its position. It needs `times`.
+        offset: Where the sensor sits: the metres ahead of the logged position, and to its left.
+        covariates: What may explain the field, as a list or a dict by name. Each is a file, a file and its column, an
+            array with rows of x, y and value, or a function of rows of x and y.
+        boundary_value: The field's value on the edge of `area`, such as a depth of 0 at the shore.
+        counts: Whether the values are Poisson counts. By default, that is inferred.
+        floor: A value at or under it says only that the field is that low.
+        threshold: Asks for the chance of exceeding it, and for the hot spots.
+        contours: Asks for contours at this step, in the field's unit, with the areas and volumes by level.
+        cell: The metres across a cell of the saved map.
+        zones: Asks for so many contiguous zones.
     """
     products = checked_products(threshold=threshold, contours=contours, cell=cell, zones=zones)
     try:

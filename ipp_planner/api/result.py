@@ -46,11 +46,24 @@ class Result:
         return {name: Result(each, summary_of(each)) for name, each in maps.items()}
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        """The field's mean and standard deviation at rows of x and y. A plan's `std` counts the readings it expects."""
+        """The field's mean and standard deviation, in its own unit and without the sensor's noise.
+
+        Args:
+            points: Rows of x and y, in metres in the map's frame.
+
+        Returns:
+            Two arrays. A plan's standard deviation counts the readings that it expects.
+        """
         return self._map.predict(as_points("points", points))
 
     def save(self, folder: Path | str, *, overwrite: bool = False, at: ArrayLike | None = None) -> Path:
-        """Write the folder that the command would, and give the report's path. `at` are the points for field.csv."""
+        """Write the folder that the command would, and give the path of its report.
+
+        Args:
+            folder: Where to write.
+            overwrite: Whether an earlier run there may be replaced.
+            at: Rows of x and y, in metres, for field.csv in place of its grid.
+        """
         from ipp_planner.formats.run_folder import write_field_map  # matplotlib takes a while to load
 
         folder, header = Path(folder), self._map.record.header

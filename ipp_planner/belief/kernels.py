@@ -72,16 +72,26 @@ CORRELATIONS: Registry[Correlation] = Registry(
 
 
 def register_kernel(name: str, correlation: Correlation) -> None:
-    """Let `Kernel`, problem files and a mission's `field.kernel` use `name`.
+    """Add a kernel that `Kernel`, problem files and a mission's `field.kernel` can name.
 
-    `correlation` maps an array of distances, in length scales, to correlations: 1 at 0, and falling towards 0.
+    Args:
+        name: What they call it.
+        correlation: Maps an array of distances, in length scales, to correlations. It is 1 at 0, and must be positive
+            definite in the plane.
     """
     CORRELATIONS.register(name, correlation)
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """`std**2 * correlation(distance / length_scale)`. A longer `length_scale` means a smoother field."""
+    """The covariance `std**2 * correlation(distance / length_scale)`, scaled as scikit-learn's Matern and RBF are.
+
+    Args:
+        type: `squared_exponential`, `matern12`, `matern32`, `matern52`, or a name given to `register_kernel`.
+        length_scale: In the unit of the positions. A longer one means a smoother field. The practical range of
+            `matern32`, at which the correlation has fallen to 5%, is 2.7 times it.
+        std: The field's standard deviation, in its own unit. Its square is the variogram's sill.
+    """
 
     type: str
     length_scale: float

@@ -26,7 +26,14 @@ KEYS = "format", "graph", "agents", "objective", "kernel", "noise_std", "targets
 
 
 def load_problem(path: str | Path) -> Problem:
-    """Read a problem file, or raise an `IppError` that names the file, the key and the fix."""
+    """Read a problem from a JSON file, whose keys mean what `make_problem`'s arguments do.
+
+    Args:
+        path: The file.
+
+    Raises:
+        IppError: Which names the file, the key and the fix.
+    """
     root = Value(read_json(Path(path)), Path(path))
     root.mapping("a JSON object with a graph, agents and a model")
     version = root.child("format")

@@ -40,10 +40,19 @@ POLISH_SHARE, SELECTION_SHARE = 0.2, 0.05
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
-    """A walk for each agent, with the `objective` and the belief that their readings leave.
+    """What `solve` found.
 
-    `optimal` is true only with proof. Where there is a `lower_bound`, `delta` is the excess over it for each target,
-    and `gap` the relative one: `objective / lower_bound - 1` for A, and `exp(delta) - 1` for D.
+    Attributes:
+        paths: A list of nodes for each agent.
+        precise_nodes: Where the precise sensor is used.
+        objective: The value that these readings leave. Lower is better.
+        seconds: Of solving, without compiling and the bound.
+        optimal: True only with proof.
+        lower_bound: A value that no routes lie below, with `bound` or from a method that has one; else None.
+        gap: `objective / lower_bound - 1` for A, and `exp(delta) - 1` for D. None with no bound, or one of 0.
+        delta: `(objective - lower_bound)` for each target.
+        mean: The belief's mean at the targets. It moves only with `read`.
+        covariance: The belief's covariance at the targets.
     """
 
     paths: list[list[Hashable]]
@@ -74,11 +83,30 @@ def solve(
     read: Callable[[Hashable], float] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Solution:
-    """Plan the routes. `time_limit` bounds `Solution.seconds`, which leaves out compiling and the bound.
+    """Find a walk for each agent, within its budget, whose readings leave the lowest objective.
 
-    `method` is a name, or a function `(problem, options)` that gives a list of node indices for each agent.
-    With `iterations` and no time limit, a seed reproduces the result. `read(node)` gives the reading at a node, and is
-    asked once for each, as the walk gets there. `progress` gets the share of the work that is done.
+    The problem and the method `aspo` are those of Ott, Kochenderfer and Boyd, "Approximate Sequential Optimization
+    for Informative Path Planning". The default, `aspo-refine`, anneals whole routes.
+
+    Args:
+        problem: From `make_problem` or `load_problem`.
+        method: A name, or a function `(problem, options)` that gives a list of node indices for each agent.
+        time_limit: Seconds of solving, without compiling and the bound. By default it is 3 for `aspo-refine` and 120
+            for the integer programs, and the other methods run to their end.
+        iterations: A limit by count. With it and no time limit, a seed reproduces the result.
+        seed: Of the method's random choices.
+        horizon: Steps between two replans of `aspo`, or of `aspo-refine` under an adaptive objective.
+        polish: Apply the paper's swaps to the routes.
+        visit_once: Hold an integer program to the paper's paths, which pass no node twice.
+        bound: Add a lower bound, and the gap to it.
+        bound_time_limit: The most seconds to work on that bound.
+        read: Gives the reading at a node. It is asked once for each, as the walk gets there. An adaptive objective
+            needs it.
+        progress: Is given the share of the work that is done, from 0 to 1.
+
+    Raises:
+        InfeasibleError: If a goal or a must-visit node is out of reach.
+        UnsupportedError: If the method cannot serve the objective or an option.
     """
     options = Options(
         iterations=None if iterations is None else validation.count("iterations", iterations, 1),
@@ -123,13 +151,28 @@ def solve(
 
 @one_blas_thread()
 def lower_bound(problem: Problem, *, time_limit: float = BOUND_SECONDS, cuts: bool = True) -> float:
-    """A value that no feasible routes lie below. Without `cuts` it is that of the paper's relaxation."""
+    """A value of the objective that no feasible routes lie below, from the paper's convex relaxation.
+
+    Args:
+        problem: With the objective A, B, D or mutual information.
+        time_limit: In seconds. The bound is valid however early it is stopped.
+        cuts: Tighten the relaxation with connectivity cuts. Without them it is the paper's.
+    """
     share_stops(problem)
     return _reported(problem, relaxed_bound(_program(problem), validation.number("time_limit", time_limit), cuts=cuts))
 
 
 def evaluate(problem: Problem, paths: Sequence[Sequence[Hashable]], precise_nodes: Sequence[Hashable] = ()) -> float:
-    """The objective of any routes, a list of nodes for each agent. Raises if they are not feasible."""
+    """The objective that any routes leave. An adaptive objective is judged on the prior mean.
+
+    Args:
+        problem: From `make_problem` or `load_problem`.
+        paths: A list of nodes for each agent.
+        precise_nodes: The nodes of the routes at which the precise sensor is used.
+
+    Raises:
+        InfeasibleError: If a route leaves the edges, misses an end or a must-visit node, or exceeds its budget.
+    """
     plan = _feasible_plan(problem, paths, precise_nodes)
     return problem.value(plan.paths, plan.precise_nodes)
 
@@ -138,7 +181,16 @@ def evaluate(problem: Problem, paths: Sequence[Sequence[Hashable]], precise_node
 def select_sensors(
     problem: Problem, paths: Sequence[Sequence[Hashable]], noise_stds: Sequence[float]
 ) -> list[Hashable]:
-    """For each of these extra sensors, the node of the routes at which to use it once. No two share a node."""
+    """Where along given routes to use some extra sensors, once each, as in the paper's multimodal sensing.
+
+    Args:
+        problem: From `make_problem` or `load_problem`.
+        paths: A feasible list of nodes for each agent.
+        noise_stds: For each sensor, the standard deviation of its reading, in the field's unit.
+
+    Returns:
+        A node for each sensor. No two are the same.
+    """
     routes = _feasible_plan(problem, paths, ()).paths
     variances = [validation.number(f"noise_stds[{index}]", std) ** 2 for index, std in enumerate(noise_stds)]
     nodes = np.unique(np.concatenate(routes))

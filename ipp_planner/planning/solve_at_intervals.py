@@ -45,10 +45,21 @@ def solve_at_intervals(
     field_kernel: Kernel | None = None,
     field_mean: float | None = None,
 ) -> Solution:
-    """Walk one route, call `read(position)` after each `interval` of travel, and replan every `horizon` readings.
+    """Walk one route with a sensor that reads at even distances and not at nodes, and replan on the way.
 
-    Each replan has `iterations`. An adaptive objective takes its weights from a Gaussian process with `field_kernel`
-    and `field_mean`, for a field that is unlike the problem's own model. That model's variance is still minimised.
+    This is the setting of the paper's Table 1, from CAtNIPP (Cao et al., 2022).
+
+    Args:
+        problem: For one agent, with a kernel, up to 3,000 nodes, and the objective A or an adaptive one.
+        read: Gives the reading at a position.
+        interval: The travel between two readings, in the unit of the edges' costs.
+        method: The name of the method that replans.
+        iterations: The effort of one replan.
+        horizon: The readings between two replans.
+        seed: Of the method's random choices.
+        field_kernel: With `field_mean`, the model from which an adaptive objective takes its weights, for a field that
+            is unlike the problem's own model. The variance that is minimised is still the problem's.
+        field_mean: In the field's unit.
     """
     interval, iterations = validation.number("interval", interval), validation.count("iterations", iterations, 1)
     horizon, seed = validation.count("horizon", horizon, 1), validation.count("seed", seed) % 2**31

@@ -28,7 +28,13 @@ MAX_EDGES = 20_000  # more would hide the shading
 
 
 def plot(problem: Problem, solution: Solution, path: str | Path | None = None) -> Figure:
-    """Draw the solution, and save the figure if a `path` is given."""
+    """Draw a solution's routes over the variance that they leave.
+
+    Args:
+        problem: One whose nodes have positions.
+        solution: What `solve` gave for it.
+        path: Where to save the figure, in the format that the name's ending says; by default nowhere.
+    """
     positions = plottable(problem, path)
     node = node_finder(problem.graph.size, problem.labels)
     routes = [[node("solution.paths", label) for label in route] for route in solution.paths]

@@ -47,10 +47,15 @@ logger = logging.getLogger(__name__)
 def load_mission(
     source: Path | str | Mapping[str, Any], overrides: Mapping[str, object] | None = None, *, with_map: bool = True
 ) -> Mission:
-    """Read a mission file, or a dict of the same keys whose paths are relative to the current folder.
+    """Read and check a mission, for `plan` or `simulate`.
 
-    `overrides` replace the file's values by dotted key, as in {"robots.rover.budget": 80}.
-    Unless `with_map`, the map and the simulation's truth are not read, and their files need not exist.
+    Args:
+        source: A mission file, or a dict of the same keys whose paths are relative to the current folder.
+        overrides: Values that replace the file's, by dotted key, as in `{"robots.rover.budget": 80}`.
+        with_map: If false, the map and the simulation's truth are not read, and their files need not exist.
+
+    Raises:
+        InputError: Which names the file, the key and the fix.
     """
     document = mission_document(source, overrides or {})
     top = read_section(document, keys.TOP)

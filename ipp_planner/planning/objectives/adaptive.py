@@ -92,7 +92,11 @@ def _shortfalls(mean: Floats, maximize: bool) -> Floats:
 
 @dataclass(frozen=True)
 class ExpectedImprovement(Acquisition):
-    """By how much the targets are expected to lie below the lowest mean, or with `maximize` above the highest."""
+    """The targets' summed expected improvement on the lowest mean, one of the paper's adaptive objectives.
+
+    Args:
+        maximize: Look for the highest value, and not the lowest.
+    """
 
     name = "expected_improvement"
     maximize: bool = False
@@ -103,7 +107,12 @@ class ExpectedImprovement(Acquisition):
 
 @dataclass(frozen=True)
 class ConfidenceBound(Acquisition):
-    """How far `mean - width * std` reaches below the lowest mean; mirrored with `maximize`. Wider explores more."""
+    """How far the targets' `mean - width * std` reach below the lowest mean, summed: the paper's confidence bound.
+
+    Args:
+        maximize: Look for the highest value, and not the lowest.
+        width: In standard deviations. A wider one explores more.
+    """
 
     name = "confidence_bound"
     maximize: bool = False
@@ -118,7 +127,12 @@ class ConfidenceBound(Acquisition):
 
 @dataclass(frozen=True)
 class RegionVariance(Acquisition):
-    """The summed variance of the targets where `mean + width * std` reaches `threshold`."""
+    """The summed variance of the targets where `mean + width * std` reaches a threshold, as in the paper's Table 1.
+
+    Args:
+        threshold: In the field's unit.
+        width: In standard deviations. A wider one counts more targets.
+    """
 
     name = "region_variance"
     threshold: float

@@ -41,7 +41,11 @@ class Extremum(WeightedVariance):
 
 @dataclass(frozen=True)
 class Exceedance(WeightedVariance):
-    """Map best where the field probably exceeds `threshold`."""
+    """The targets' summed variance, each weighted by the chance that the field there exceeds a threshold.
+
+    Args:
+        threshold: In the field's unit.
+    """
 
     name = "above"
     needs_threshold = True

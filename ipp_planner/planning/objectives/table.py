@@ -38,7 +38,12 @@ OBJECTIVES: Registry[Objective] = Registry(
 
 
 def register_objective(name: str, objective: WeightedVariance) -> None:
-    """Let `make_problem` and a mission's `objective` name it."""
+    """Add an objective that `make_problem` and a mission's `objective` can name.
+
+    Args:
+        name: What they call it.
+        objective: An instance of your subclass of `WeightedVariance`.
+    """
     OBJECTIVES.register(name, objective)
 
 

@@ -80,7 +80,12 @@ METHODS = tuple(name for name in PLANNERS.built_in if not PLANNERS[name].needs_r
 
 
 def register_planner(name: str, planner: PlannerFunction) -> None:
-    """Let `solve` and a mission's `method` name this function, which gives a list of node indices for each agent."""
+    """Add a planner that `solve` and a mission's `method` can name. Its routes are checked like any others.
+
+    Args:
+        name: What they call it.
+        planner: A function `(problem, options)` that gives a list of node indices for each agent.
+    """
     PLANNERS.register(name, planner)
 
 

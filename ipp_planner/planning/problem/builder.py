@@ -44,12 +44,30 @@ def make_problem(
     must_visit: Sequence[Hashable] = (),
     precise_sensor: tuple[float, int] | None = None,
 ) -> Problem:
-    """State a problem, or raise an `IppError` that names what is wrong with it.
+    """State the paper's problem: walks on a graph, on which each distinct node is read once.
 
-    `graph` is a networkx graph, or rows `[i, j]` or `[i, j, cost]`, which are two-way unless `directed`. Each agent is
-    `(start, goal, budget)`; with a goal of None it may end anywhere. The model is either a `kernel` with `targets`, or
-    the paper's general one: node `i` reads `vectors[i] @ x` plus noise, and `x` has the `prior_covariance`.
-    `precise_sensor` is `(noise_std, uses)`.
+    The model is either a `kernel` with `targets`, or the paper's general one, of `vectors` and a `prior_covariance`.
+
+    Args:
+        graph: A networkx graph, directed or not, with costs in `weight`. Or rows `[i, j]` or `[i, j, cost]`. A missing
+            cost is the distance, or 1 where there are no positions.
+        agents: Each is `(start, goal, budget)`, with the budget in the unit of the costs. With a goal of None, the
+            walk ends anywhere.
+        noise_std: Of one reading, in the field's unit.
+        objective: A name, such as "A", "B", "D" or "mutual_information", or an objective such as `Exceedance`.
+        kernel: The field's prior covariance.
+        targets: The points to predict, in the unit of the positions.
+        vectors: A row for each node. Node `i` reads `vectors[i] @ x` plus noise.
+        prior_covariance: Of that `x`.
+        prior_mean: A number, or one for each target; 0 by default.
+        positions: A row for each node. For a networkx graph it may be a dict, and by default is each node's `pos`, or
+            its name if that is a point.
+        directed: Whether rows of edges are one-way.
+        must_visit: Nodes that some route must pass.
+        precise_sensor: `(noise_std, uses)`, for extra readings at distinct nodes of the routes.
+
+    Raises:
+        IppError: Which names what is wrong, and the fix.
     """
     given = [part is not None for part in (kernel, targets, vectors, prior_covariance)]
     if given not in ([True, True, False, False], [False, False, True, True]):

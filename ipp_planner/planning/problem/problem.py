@@ -40,10 +40,21 @@ class PreciseSensor:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Find a walk for each agent so that their readings leave the lowest objective.
+    """The task of finding a walk for each agent, so that their readings leave the lowest objective.
 
-    `turn_cost` is the travel that turning right round is worth, when routes are compared; it never
-    counts against the budget. `kernel` and `targets` say where the belief came from, if from a kernel.
+    Make one with `make_problem` or `load_problem`. Nodes are indices from 0, whatever the caller's graph calls them.
+
+    Attributes:
+        graph: Has `size`, `positions`, `neighbours`, `cost_of`, `shortest_path`, `distances_from` and `distances_to`.
+        agents: Each has a `start`, a `goal`, which is None for anywhere, and a `budget`.
+        belief: The prior at the targets.
+        sites: What is read at each node or along each edge.
+        objective: What is to be made low.
+        must_visit: Nodes that some route must pass.
+        turn_cost: The travel that turning right round is worth when routes are compared. No budget counts it.
+        kernel: With `targets`, where the belief came from, if from a kernel.
+        precise: The sensor with a limited number of uses, if there is one.
+        labels: The caller's name for each node, if it has other names than the indices.
     """
 
     graph: Graph
@@ -63,6 +74,7 @@ class Problem:
         return int(node) if self.labels is None else self.labels[node]
 
     def belief_after(self, paths: Sequence[Sequence[int]], precise_nodes: Sequence[int] = ()) -> Gaussian:
+        """The belief at the targets after these walks of node indices, and the precise sensor's uses."""
         information = self.sites.information(self.sites.read_by(self.graph, paths))
         if self.precise and len(precise_nodes):
             vectors = self.sites.vectors[self.sites.of_node[list(precise_nodes)]]
@@ -70,6 +82,7 @@ class Problem:
         return self.belief.informed(information)
 
     def value(self, paths: Sequence[Sequence[int]], precise_nodes: Sequence[int] = ()) -> float:
+        """The objective after these walks of node indices, and the precise sensor's uses. Lower is better."""
         return self.objective.value(self.belief_after(paths, precise_nodes))
 
 
