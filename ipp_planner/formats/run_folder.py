@@ -126,7 +126,9 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
     if record.header.kind == "plan":
         routes = list(record.routes.values())
         table = _write_route_table(folder / "route.csv", record, geo)
-        return [table, *write_routes(folder, routes, geo, *record.header.fence, record.header.hold_times)]
+        header = record.header
+        vehicles = {name: {**header.vehicles.get(name, {}), "radius": radius} for name, radius in header.radii.items()}
+        return [table, *write_routes(folder, routes, geo, *header.fence, header.hold_times, vehicles)]
     track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
         (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.left_out))

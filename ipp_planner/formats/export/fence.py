@@ -10,12 +10,14 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.export.fence_simplification import CIRCLE_BYTES, Zone, simplified, stored_bytes
+from ipp_planner.formats.export.waypoints import CLEARANCE, SLACK
 from ipp_planner.world.area import Area, Circle, geometry_library
 
 logger = logging.getLogger(__name__)
 
-# ArduPilot's StorageManager gives a Pixhawk's fence 560 bytes in Copter ("70 points") and 672 in Rover ("84").
-COPTER_BYTES, ROVER_BYTES = 560, 672
+# What ArduPilot's StorageManager gives a fence, by the points that are said to fit: in Rover with 8 kB of storage, in
+# Copter with 16 kB, and in Rover with 16 kB, as on a Pixhawk.
+STORAGE_BYTES = {52: 416, 70: 560, 84: 672}
 OVERHEAD_BYTES = 5  # the header and the end mark
 WIDEST_MARGIN = 5.0  # metres
 SEAM = 0.002  # metres, to close the hairline between a circle and the hole that it made
@@ -29,25 +31,38 @@ class Fence:
     circles: list[Circle]
 
 
-def fence_around(route: Floats, area: Area | None, keep_out: Area | None, name: str) -> Fence:
+def allowed_piece(route: Floats, area: Area | None, keep_out: Area | None) -> Any:
     """The piece of the area that the route is in. Other pieces are left out, as all inclusions hold at once."""
+    track = _track(route)
+    forbidden = keep_out.shape if keep_out else geometry_library().Polygon()
+    pieces = geometry_library().get_parts((area.shape if area else _everywhere(track, forbidden)).difference(forbidden))
+    return min(pieces, key=lambda part: (part.distance(track), -part.intersection(track).length))
+
+
+def fence_around(route: Floats, area: Area | None, keep_out: Area | None, name: str) -> Fence:
+    """The `allowed_piece`, in as many points as ArduPilot stores."""
     if not (area or keep_out):
         return Fence([], [])
-    shapely = geometry_library()
-    track = shapely.LineString(route) if len(route) > 1 else shapely.Point(route[0])
-    forbidden = keep_out.shape if keep_out else shapely.Polygon()
-    everywhere = shapely.union(track.envelope, forbidden.envelope).envelope.buffer(1000, join_style="mitre")
-    pieces = shapely.get_parts((area.shape if area else everywhere).difference(forbidden))
-    piece = min(pieces, key=lambda part: (part.distance(track), -part.intersection(track).length))
+    track, piece = _track(route), allowed_piece(route, area, keep_out)
+    is_open = not area and keep_out and piece.exterior.equals(_everywhere(track, keep_out.shape).exterior)
     circles = [
         c for c in dict.fromkeys(c for zone in (area, keep_out) if zone for c in zone.circles) if _bounds(c, piece)
     ]
-    zones = _polygons(piece, circles, has_outline=bool(area) or not piece.exterior.equals(everywhere.exterior))
+    zones = _polygons(piece, circles, has_outline=not is_open)
     fixed = OVERHEAD_BYTES + CIRCLE_BYTES * len(circles)
-    if fixed + stored_bytes(zones) > COPTER_BYTES:
+    if fixed + stored_bytes(zones) > min(STORAGE_BYTES.values()):
         zones = _fitted(zones, fixed, piece, track, name)
     rings = [(zone[0], zone[1][::-1] if zone[0] else zone[1]) for zone in zones if not isinstance(zone, Circle)]
     return Fence(rings, circles + [zone for zone in zones if isinstance(zone, Circle)])  # clockwise, for QGroundControl
+
+
+def _track(route: Floats) -> Any:
+    shapely = geometry_library()
+    return shapely.LineString(route) if len(route) > 1 else shapely.Point(route[0])
+
+
+def _everywhere(track: Any, forbidden: Any) -> Any:
+    return track.envelope.union(forbidden.envelope).envelope.buffer(1000, join_style="mitre")
 
 
 def _bounds(circle: Circle, piece: Any) -> bool:
@@ -74,22 +89,26 @@ def _polygons(piece: Any, circles: list[Circle], has_outline: bool) -> list[Zone
 
 
 def _fitted(zones: list[Zone], fixed: int, piece: Any, track: Any, name: str) -> list[Zone]:
-    """Keep most of the route's distance from the boundary if that fits, and else less of it."""
+    """The fewest points that leave the route clear of the fence's margin; or else, that fit at all."""
     shapely = geometry_library()
     along = shapely.points(shapely.get_coordinates(track))
     clearances = shapely.distance(along[:: len(along) // 200 + 1], piece.boundary)
     margin = min(max(float(np.quantile(clearances, 0.1)), 0.1), WIDEST_MARGIN)
-    for limit, share in ((COPTER_BYTES, 0.9), (COPTER_BYTES, 0.5), (ROVER_BYTES, 0.5), (ROVER_BYTES, 0.25)):
-        if (fewer := simplified(zones, track.buffer(share * margin, quad_segs=4), limit - fixed)) is None:
+    safe, most = CLEARANCE - 2 * SLACK, max(STORAGE_BYTES)
+    gaps = sorted({max(0.9 * margin, safe), safe}, reverse=True) if margin > safe else [0.9 * margin]
+    tries = [(points, gap) for points in STORAGE_BYTES for gap in gaps] + [(most, gaps[-1] / 2), (most, gaps[-1] / 4)]
+    for points, gap in tries:
+        if (fewer := simplified(zones, track.buffer(gap, quad_segs=4), STORAGE_BYTES[points] - fixed)) is None:
             continue
         if _points(fewer) < _points(zones):
+            advice = "" if gap >= safe else " Set AVOID_ENABLE 0, or its fence avoidance may halt the vehicle."
             logger.warning(
                 "%s: the fence is simplified inwards from %d points to %d, to fit ArduPilot. "
-                "Its new edges stay %.2g m from the route.",
-                *(name, _points(zones), _points(fewer), share * margin),
+                "Its new edges stay %.2g m from the route.%s",
+                *(name, _points(zones), _points(fewer), gap, advice),
             )
-        if limit > COPTER_BYTES:
-            logger.warning("%s: the fence fits the 84 points of ArduPilot Rover, but not the 70 of Copter.", name)
+        if points > min(STORAGE_BYTES):
+            logger.warning("%s: the fence fits the 84 points of a Pixhawk, but not the 52 of a small board.", name)
         return fewer
     logger.warning(
         "%s: the fence has %d points, and cannot be simplified around this route to the 84 that ArduPilot stores on a "

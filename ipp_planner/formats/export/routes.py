@@ -12,16 +12,19 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 import yaml
 
-from ipp_planner.arrays import Floats
 from ipp_planner.formats.export.autopilot import (
     DEGREE_DECIMALS,
+    MissionItem,
     fence_items,
     lat_lon,
     mission_items,
     mission_planner_file,
     qgroundcontrol_plan,
+    warn_of_circle,
 )
-from ipp_planner.formats.export.fence import Fence, fence_around
+from ipp_planner.formats.export.fence import allowed_piece, fence_around
+from ipp_planner.formats.export.waypoints import SLACK, clear_of_margin, fewest_waypoints, points_of
+from ipp_planner.formats.maps.autopilot_files import NAV_WAYPOINT
 from ipp_planner.mission.recording.entries import Route
 from ipp_planner.mission.recording.folder import replacing
 from ipp_planner.world.area import Area
@@ -35,10 +38,12 @@ def write_routes(
     area: Area | None = None,
     keep_out: Area | None = None,
     hold_times: Mapping[str, Mapping[str, float]] | None = None,
+    vehicles: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> list[Path]:
     """Write every export that applies, and return their paths. Each sortie is a mission of its own.
 
     `area` and `keep_out` become each robot's fence. `hold_times` has seconds by robot and sensor.
+    `vehicles` has each robot's `speed`, `turn_rate`, `turn_radius` and `radius`, where they are known.
     """
     routes = [route for route in routes if route.waypoints]
     sorties = {f"route-{name}": sortie for route in routes for name, sortie in _named_sorties(route).items()}
@@ -47,16 +52,12 @@ def write_routes(
         texts["route.geojson"] = json.dumps(_geojson(routes, geo)) + "\n"
         texts["route.gpx"] = _gpx(routes, geo)
         for route in routes:
-            fence = fence_around(_points(route), area, keep_out, route.robot)
-            texts |= _autopilot_files(route, fence, geo, (hold_times or {}).get(route.robot, {}))
+            holds, vehicle = ((known or {}).get(route.robot, {}) for known in (hold_times, vehicles))
+            texts |= _autopilot_files(route, geo, area, keep_out, holds, vehicle)
     for name, text in texts.items():
         with replacing(folder / name) as draft:
             draft.write_text(text, encoding="utf-8")
     return [folder / name for name in texts]
-
-
-def _points(route: Route) -> Floats:
-    return np.array([(waypoint.x, waypoint.y) for waypoint in route.waypoints], float)
 
 
 def _named_sorties(route: Route) -> dict[str, Route]:
@@ -64,20 +65,38 @@ def _named_sorties(route: Route) -> dict[str, Route]:
     return {f"{route.robot}-{n}" if len(sorties) > 1 else route.robot: part for n, part in enumerate(sorties, 1)}
 
 
-def _autopilot_files(route: Route, fence: Fence, geo: GeoFrame, hold_times: Mapping[str, float]) -> dict[str, str]:
-    missions = {name: mission_items(part, geo, hold_times, name) for name, part in _named_sorties(route).items()}
+def _autopilot_files(
+    route: Route,
+    geo: GeoFrame,
+    area: Area | None,
+    keep_out: Area | None,
+    hold_times: Mapping[str, float],
+    vehicle: Mapping[str, Any],
+) -> dict[str, str]:
+    """A vehicle that drives on arcs rounds its corners by itself, and so needs few of an arc's chords."""
+    piece = allowed_piece(points_of(route.waypoints), area, keep_out) if area or keep_out else None
+    has_arcs = vehicle.get("turn_radius") or vehicle.get("turn_rate")
+    tolerance = min(SLACK, vehicle.get("radius", math.inf) / 2) if has_arcs else 0.0
+    missions = {}
+    for name, sortie in _named_sorties(route).items():
+        waypoints = sortie.waypoints if piece is None else clear_of_margin(sortie.waypoints, piece, name)
+        missions[name] = fewest_waypoints(waypoints, tolerance, vehicle.get("turn_radius") or 0.0)
+    fence = fence_around(np.vstack([*map(points_of, missions.values())]), area, keep_out, route.robot)
+    home = MissionItem(NAV_WAYPOINT, 0, *lat_lon(points_of(route.waypoints[:1]), geo)[0])
     texts = {}
-    for name, items in missions.items():
-        texts[f"route-{name}.plan"] = qgroundcontrol_plan(items, fence, geo)
-        texts[f"route-{name}.waypoints"] = mission_planner_file(items, home=items[0])
+    for name, waypoints in missions.items():
+        items = mission_items(waypoints, geo, hold_times, vehicle.get("speed"), name)
+        texts[f"route-{name}.plan"] = qgroundcontrol_plan(items, home, fence, geo)
+        texts[f"route-{name}.waypoints"] = mission_planner_file(items, home)
     if zones := fence_items(fence, geo):
-        texts[f"fence-{route.robot}.waypoints"] = mission_planner_file(zones, home=next(iter(missions.values()))[0])
+        texts[f"fence-{route.robot}.waypoints"] = mission_planner_file(zones)
+        warn_of_circle(route.waypoints, route.robot)
     return texts
 
 
 def _nav2_waypoints(route: Route) -> str:
     """As Nav2's RViz panel saves them: the orientation is w, x, y, z. Each faces along the leg that leaves it."""
-    points, waypoints, yaw = _points(route), {}, 0.0
+    points, waypoints, yaw = points_of(route.waypoints), {}, 0.0
     legs = np.diff(points, axis=0, append=points[-1:])
     for index, (point, (east, north)) in enumerate(zip(points.round(4).tolist(), legs, strict=True)):
         yaw = math.atan2(north, east) if east or north else yaw
@@ -92,7 +111,7 @@ def _geojson(routes: Sequence[Route], geo: GeoFrame) -> dict[str, Any]:
 
     features = []
     for route in (sortie for whole in routes for sortie in whole.sorties):
-        line = [place[::-1] for place in lat_lon(_points(route), geo)]
+        line = [place[::-1] for place in lat_lon(points_of(route.waypoints), geo)]
         sortie = route.waypoints[0].sortie
         features.append(feature("LineString", line if len(line) > 1 else line * 2, robot=route.robot, sortie=sortie))
         for waypoint, place in zip(route.waypoints, line, strict=True):
@@ -106,7 +125,7 @@ def _gpx(routes: Sequence[Route], geo: GeoFrame) -> str:
     for name, route in (named for whole in routes for named in _named_sorties(whole).items()):
         element = SubElement(root, "rte")
         SubElement(element, "name").text = name
-        for waypoint, (lat, lon) in zip(route.waypoints, lat_lon(_points(route), geo), strict=True):
+        for waypoint, (lat, lon) in zip(route.waypoints, lat_lon(points_of(route.waypoints), geo), strict=True):
             point = SubElement(element, "rtept", lat=f"{lat:.{DEGREE_DECIMALS}f}", lon=f"{lon:.{DEGREE_DECIMALS}f}")
             if waypoint.sensor:
                 SubElement(point, "name").text = waypoint.sensor

@@ -3,6 +3,8 @@
 import json
 import queue
 import socket
+import time
+from contextlib import suppress
 
 import numpy as np
 import pyproj
@@ -67,7 +69,7 @@ def test_a_fence_is_simplified_inwards_until_it_fits_around_a_route_along_the_sh
     fence = exported(tmp_path, route.coords, lake)
     assert stored_bytes(fence) <= 560
     assert lake.buffer(0.002).contains(allowed(fence))
-    assert allowed(fence).contains(route.buffer(1.5))
+    assert allowed(fence).contains(route.buffer(2.65))
     assert allowed(fence).area > 0.9 * lake.area
     assert "simplified inwards" in caplog.text
 
@@ -106,8 +108,8 @@ def test_only_corners_and_sites_become_waypoints_and_too_many_are_warned_of(tmp_
         (0, 0),
     ]
     assert not caplog.text
-    write_routes(tmp_path, [route_along([(n, n % 2) for n in range(772)])], GEO)
-    assert "773 waypoints" in caplog.text
+    write_routes(tmp_path, [route_along([(n, n % 2) for n in range(309)])], GEO)
+    assert "310 waypoints" in caplog.text
 
 
 @pytest.fixture(scope="module")
@@ -143,6 +145,19 @@ def test_each_sortie_is_a_mission_of_its_own_within_one_fence(tmp_path):
     assert np.column_stack(METRES(rows[:, 9], rows[:, 8])).round(2).tolist() == [[0, 0], [0, 0], [2, 5], [0, 0]]
 
 
+def upload(client, items, received):
+    """MAVSDK gives a transfer up after half a second without an answer, which a busy processor can cause."""
+    from mavsdk.plugins.mission_raw import MissionRawError
+
+    deadline = time.monotonic() + 90
+    while True:
+        with suppress(MissionRawError, queue.Empty):
+            client.upload_mission(items)
+            return received.get(timeout=5).mission_items
+        assert time.monotonic() < deadline, "the mission was never uploaded"
+        time.sleep(0.2)
+
+
 def test_mavsdk_imports_both_files_and_uploads_the_mission(planned):
     mavsdk = pytest.importorskip("mavsdk")
     from mavsdk.plugins.mission_raw import MissionRaw
@@ -157,13 +172,12 @@ def test_mavsdk_imports_both_files_and_uploads_the_mission(planned):
         station.add_any_connection(f"udpin://127.0.0.1:{port}")
         vehicle.add_any_connection(f"udpout://127.0.0.1:{port}")
         server, received = MissionRawServer(vehicle.server_component()), queue.Queue()
-        server.subscribe_incoming_mission(lambda result, mission, _: received.put(mission))
-        client = MissionRaw(station.first_autopilot(20.0))
+        server.subscribe_incoming_mission(lambda result, mission, _: result.name == "SUCCESS" and received.put(mission))
+        client = MissionRaw(station.first_autopilot(90.0))
         plan = client.import_qgroundcontrol_mission(str(planned / "route-boat.plan"))
         rows = client.import_mission_planner_mission(str(planned / "route-boat.waypoints")).mission_items
         zones = client.import_mission_planner_mission(str(planned / "fence-boat.waypoints")).mission_items
-        client.upload_mission(plan.mission_items)
-        uploaded = received.get(timeout=20).mission_items
+        uploaded = upload(client, plan.mission_items, received)
 
     def essentials(items):
         return np.array([(item.command, item.param1, item.x, item.y) for item in items])
@@ -173,7 +187,7 @@ def test_mavsdk_imports_both_files_and_uploads_the_mission(planned):
     assert essentials(uploaded) == pytest.approx(expected, abs=0.6, rel=0)
     assert essentials(rows[1:]) == pytest.approx(expected, abs=1.1, rel=0)
     assert (
-        essentials(zones[1:]).tolist()
+        essentials(zones).tolist()
         == essentials(plan.geofence_items).tolist()
         == [[5003, 40, 48e7, 11e7], [5004, 5, 48e7, 11e7]]
     )

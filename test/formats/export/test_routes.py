@@ -81,7 +81,7 @@ def test_keep_outs_alone_make_only_exclusion_zones(tmp_path):
 @needs_shared
 def test_a_plan_for_a_real_lake_stays_inside_its_fence(tmp_path):
     lake = SHARED / "data/missions/lake.plan"
-    boat = {"start": {"lat": 35.3038, "lon": -80.7312}, "budget": 300}
+    boat = {"start": {"lat": 35.3038, "lon": -80.7312}, "budget": 300, "radius": 3}
     (tmp_path / "m.yaml").write_text(yaml.safe_dump({"area": str(lake), "plan_time": 0.5, "robots": {"boat": boat}}))
     assert main(["plan", str(tmp_path / "m.yaml"), "-o", str(tmp_path / "run")]) == 0
     given, made = (json.loads(path.read_text()) for path in (lake, tmp_path / "run/route-boat.plan"))
