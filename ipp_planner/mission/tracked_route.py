@@ -86,12 +86,16 @@ class TrackedRoute:
         ahead = (index for index in self.waypoints[self.reached :] if self.along[index] >= self.along_track + distance)
         return next(ahead, len(self.points) - 1)
 
-    def follow(self, position: Point, moved: float, arrival: float) -> None:
-        """Match `position` to the stretch just ahead: a round trip passes its own end, and runs back along itself."""
+    def follow(self, position: Point, moved: float, arrival: float, passing: float = math.inf) -> None:
+        """Match `position` to the stretch just ahead: a round trip passes its own end, and runs back along itself.
+
+        A waypoint is reached within `arrival` metres; any but the last, within `passing` if that is less.
+        """
+        passing = min(passing, arrival)
         limit = min([self.length, *(self.along[index] for index in self.sensors)])
         # `moved` may lag, as the odometer waits for a step that stands out from the noise.
         astray = max(self.cross_track, math.dist(position, self._on_route) - moved)
-        horizon = min(self.along_track + 2 * arrival + 1.5 * moved + 3 * astray, max(limit, self.along_track))
+        horizon = min(self.along_track + 2 * passing + 1.5 * moved + 3 * astray, max(limit, self.along_track))
         leg = max(int(np.searchsorted(self.along, self.along_track, "right")) - 1, 0)
         best = (math.inf, self.along_track, math.dist(position, self.points[leg]))
         while leg < len(self.points) - 1 and self.along[leg] <= horizon:
@@ -107,7 +111,7 @@ class TrackedRoute:
         _, self.along_track, self.cross_track = best
         while not self.finished and (index := self.waypoints[self.reached]) not in self.sensors:
             passed = self.along[index] <= self.along_track and index < len(self.points) - 1
-            if not (passed or self._is_at(index, position, arrival)):
+            if not (passed or self._is_at(index, position, arrival if index == len(self.points) - 1 else passing)):
                 break
             # Among waypoints that all lie within reach, a replan must not bring back those that have been left out.
             self.along_track = max(self.along_track, float(self.along[self.waypoints[self.reached - 1]]))

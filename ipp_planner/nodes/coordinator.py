@@ -8,6 +8,7 @@ from functools import partial
 from rclpy.node import Node
 
 from ipp_planner.errors import IppError
+from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.mission.execution.decision import Decision, State
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.mission.team.coordinator import Coordinator
@@ -28,7 +29,7 @@ class LiveTeam:
     def __init__(self, node: Node, wake: Callable[[], None]) -> None:
         self._node = node
         frame = parameter(node, "map_frame", "", "The team's map frame. If empty, `map`, or else that of most robots.")
-        folder, mission = output_folder(node), read_mission(node, with_map=False)
+        folder, mission = output_folder(node), read_mission(node, with_map=False, load=load_provisional_mission)
         self.recorder = Recorder(folder, mission, "team", [robot.name for robot in mission.robots])
         past = self.recorder.past()
         self.coordinator = Coordinator(mission, frame, past, time.monotonic)
@@ -71,7 +72,9 @@ class CoordinatorNode(Node):
         self._status, self._pace = StatusOutput(self, f"{PREFIX}/status"), PaceSender(self)
         self._team: LiveTeam | None = None
         self._failure = ""
-        self._changes = ChangeServices(self, PREFIX, partial(mission_reader, self, with_map=False))
+        self._changes = ChangeServices(
+            self, PREFIX, partial(mission_reader, self, with_map=False, load=load_provisional_mission)
+        )
         try:
             self._team = LiveTeam(self, self.create_guard_condition(self._step).trigger)
             self._changes.attach(self._team.coordinator.changes, self._team.recorder)

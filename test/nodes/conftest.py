@@ -32,3 +32,20 @@ def ros(tmp_path, monkeypatch, compiled_planner):
         network = Network(tmp_path)
         yield network
         network.close()
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """Makes vehicles, and closes them afterwards. See `ardupilot_rig.Rig`."""
+    from ardupilot_rig import Rig
+
+    made = []
+
+    def make(*arguments, **options):
+        made.append(Rig(tmp_path, *arguments, **options))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.close()
+        print("--- the autopilot said:", *each.station.texts[-12:], sep="\n")

@@ -21,6 +21,7 @@ from ipp_planner.world.motion.model import MotionModel
 STRAYED = 1.5  # metres of cross-track error
 TURNED = 0.3  # radians
 MOST_COURSES_DROPPED = 3
+ON_AN_ARC = 0.5  # metres: a waypoint that counted from further off would take the next chords with it
 
 
 class RouteManager:
@@ -44,6 +45,10 @@ class RouteManager:
         self._model: PlanningModel | None = None
         self._blocked_on: PlanningModel | None = None
         self._error_at: Point = (0.0, 0.0)
+
+    @property
+    def _passing(self) -> float:
+        return ON_AN_ARC if self._motion.arc_radius else math.inf
 
     @property
     def ahead(self) -> Floats:
@@ -99,7 +104,7 @@ class RouteManager:
         if (route := self.route) is None:
             return None
         before, reached = self.cost_to_go(), route.reached
-        route.follow(position, moved, self._arrival_distance)
+        route.follow(position, moved, self._arrival_distance, self._passing)
         # The chords of an arc are waypoints too, and come faster than replans are worth.
         is_at_waypoint = route.reached > reached and route.along_track >= 2 * self._motion.arc_radius
         self.replan_due |= is_at_waypoint or route.cross_track > STRAYED
@@ -117,7 +122,7 @@ class RouteManager:
         if self._motion.vehicle.speed:
             self._to_go = self._motion.route(route.points).to_go
             self._leg_costs = self._motion.legs(route.points[:-1], route.points[1:])
-        route.follow(position, 0.0, self._arrival_distance)
+        route.follow(position, 0.0, self._arrival_distance, self._passing)
 
     def cancel_route(self) -> None:
         if self.route:

@@ -36,6 +36,7 @@ class Event(Enum):
     DOCK = auto()
     FINISH = auto()
     ADD_SORTIE = auto()
+    WITHDRAW = auto()  # the leave to move, as the driver has no control
 
 
 class Condition(Enum):
@@ -61,6 +62,8 @@ class Condition(Enum):
     NOT_STARTED = auto()
     DRIVER_FAULT = auto()
     LAST_LEG = auto()
+    NO_CONTROL = auto()
+    AUTOPILOT_CHECK = auto()
 
 
 UNDER_WAY = Phase.SURVEYING, Phase.RETURNING
@@ -71,6 +74,7 @@ UNFINISHED = *AT_START, *UNDER_WAY
 TRANSITIONS: tuple[tuple[Event, tuple[Phase, ...], Phase | None, Permission | None], ...] = (
     (Event.START, UNFINISHED, None, Permission.GIVEN),
     (Event.PAUSE, UNFINISHED, None, Permission.PAUSED),
+    (Event.WITHDRAW, UNFINISHED, None, Permission.AWAITED),
     (Event.RECALL, (Phase.IDLE, Phase.CALLED_OFF), Phase.CALLED_OFF, Permission.GIVEN),
     (Event.RECALL, UNDER_WAY, Phase.RETURNING, Permission.GIVEN),
     (Event.RECALL, (Phase.DOCKED,), None, Permission.AWAITED),
@@ -91,9 +95,11 @@ PUBLISHED: tuple[tuple[Condition | None, tuple[Phase, ...], State], ...] = (
     (Condition.REFUSED, AT_START, State.FAILED),
     (Condition.GIVEN_UP, UNFINISHED, State.FAILED),
     (Condition.INACTIVE, UNFINISHED, State.PAUSED),
+    (Condition.NO_CONTROL, UNDER_WAY, State.PAUSED),
     (Condition.PAUSED, UNFINISHED, State.PAUSED),
     (Condition.SAVING, (Phase.DOCKED,), State.RETURNING),
     (Condition.CHARGING, (Phase.DOCKED,), State.DOCKED),
+    (Condition.AUTOPILOT_CHECK, AT_START, State.WAITING),
     (Condition.NO_INPUT, UNFINISHED, State.WAITING),
     (Condition.OUTSIDE_GEOFENCE, UNDER_WAY, State.WAITING),
     (Condition.STUCK, UNFINISHED, State.WAITING),
@@ -104,6 +110,7 @@ PUBLISHED: tuple[tuple[Condition | None, tuple[Phase, ...], State], ...] = (
     (Condition.NO_FIRST_ROUTE, AT_START, State.WAITING),
     (Condition.NO_SENSOR, (Phase.IDLE, Phase.DOCKED), State.WAITING),
     (Condition.NOT_STARTED, UNFINISHED, State.WAITING),
+    (Condition.NO_CONTROL, AT_START, State.WAITING),
     (Condition.DRIVER_FAULT, UNFINISHED, State.WAITING),
     (Condition.LAST_LEG, (Phase.SURVEYING,), State.RETURNING),
     (None, (Phase.RETURNING, Phase.CALLED_OFF), State.RETURNING),

@@ -49,6 +49,7 @@ class Member:
         self._wall = wall or (lambda: survey.now)
         self._began_at, self._modelled_at = self._wall(), math.inf
         self._heartbeat, self._reported_state = Heartbeat(self._wall), survey.decision.state
+        self.start = survey.start  # what the team's order to start does
         self.roster = Roster(survey.mission.fingerprint, frame)
         self._exchange = ChangeExchange(survey.changes, self.roster, self._wall)
         self._store = ReadingStore(past)
@@ -177,7 +178,7 @@ class Member:
         if addressed and directive.command_number and command != survey.state.last_command:
             survey.state.last_command = command  # Repeated after a restart, it would undo the operator's later orders.
             orders = {
-                messages.START: survey.start,
+                messages.START: self.start,
                 messages.PAUSE: survey.pause,
                 messages.RETURN_HOME: survey.return_home,
             }

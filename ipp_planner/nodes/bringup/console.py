@@ -30,7 +30,7 @@ class Console:
         self._executor.add_node(self._node)
         self._clients = {name: self._node.create_client(Trigger, f"{prefix}/{name}") for name in {*SERVICES.values()}}
         self._typed = b""
-        self._is_open = sys.stdin is not None
+        self._is_open = bool(sys.stdin)
 
     def greet(self) -> None:
         if self._is_open and os.isatty(INPUT):

@@ -14,6 +14,7 @@ from launch_ros.actions import Node
 
 from ipp_planner.errors import InputError
 from ipp_planner.examples import NAMES, mission_path
+from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confinement_note, confining_variables
@@ -80,7 +81,7 @@ class Launch:
         self._arguments: dict[str, str] = context.launch_configurations
         self._simulated = simulated
         self.file = (mission_path if simulated else Path)(self["mission"]).expanduser()
-        self.mission: Mission = load_mission(self.file, with_map=with_map)
+        self.mission: Mission = (load_mission if simulated else load_provisional_mission)(self.file, with_map=with_map)
         self.output = Path(self["output"] or new_output()).expanduser().resolve()
         if simulated:
             prepare_simulation(self.mission, self.output)

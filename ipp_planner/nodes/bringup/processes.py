@@ -16,7 +16,7 @@ from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.preflight import offline_grid, offline_start
 from ipp_planner.mission.recording.folder import earlier_files
 from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confining_variables
-from ipp_planner.nodes.drivers.registry import driver_module
+from ipp_planner.nodes.drivers.registry import DRIVERS, driver_module
 
 PROGRAMS = "ipp_planner.nodes."
 PRIVATE_DOMAINS = range(60, 102)  # Above 101, the ports of DDS collide with Linux's ephemeral ones.
@@ -74,15 +74,30 @@ def prepare_simulation(mission: Mission, output: Path, overwrite: bool = False) 
 
 
 def mission_processes(
-    mission: Mission, file: Path, output: Path, namespace: str = "", *, simulated: bool = False, **parameters: object
+    mission: Mission,
+    file: Path,
+    output: Path,
+    namespace: str = "",
+    *,
+    simulated: bool = False,
+    autopilot: object = False,
+    **parameters: object,
 ) -> list[Process]:
-    """A planner for each robot, a coordinator for a team, and if `simulated`, one simulator for all."""
+    """A planner for each robot, a coordinator for a team, and if `simulated`, one simulator for all.
+
+    Only with `autopilot` does the planner of a robot that has a `mavlink` key wait for mavlink_driver.
+    """
     shared = {"mission": str(file.resolve()), "output": str(output.resolve()), **parameters}
     processes = [
         Process(
             "planner",
             robot_namespace(mission, robot, namespace),
-            {**shared, "robot": robot.name, "output": str(robot_output(mission, robot, output.resolve()))},
+            {
+                **shared,
+                **({"autopilot": bool(autopilot)} if robot.mavlink else {}),
+                "robot": robot.name,
+                "output": str(robot_output(mission, robot, output.resolve())),
+            },
         )
         for robot in mission.robots
     ]
@@ -105,17 +120,33 @@ def robot_processes(
     **parameters: object,
 ) -> list[Process]:
     """The planners and drivers of the named real robots, and if asked, their team's coordinator."""
-    spaces = [robot_namespace(mission, mission.robot(name), namespace) for name in names]
+    spaces = {robot_namespace(mission, mission.robot(name), namespace): name for name in names}
+    autopilot = driver == "none" or driver_module(driver) == DRIVERS["mavlink"]
     processes = [
         process
-        for process in mission_processes(mission, file, output, namespace, simulated=False, **parameters)
+        for process in mission_processes(
+            mission, file, output, namespace, simulated=False, autopilot=autopilot, **parameters
+        )
         if (process.namespace in spaces if process.node == "planner" else coordinator)
     ]
     if not processes:
         raise InputError("There is nothing to start. Name some robots, or for a team set coordinator:=true.")
     if driver == "none":
         return processes
-    return processes + [Process(driver_module(driver), space) for space in spaces]
+    if not autopilot:
+        return processes + [Process(driver_module(driver), space) for space in spaces]
+    for name in spaces.values():
+        if not mission.robot(name).mavlink:
+            raise no_connection(file, name)
+    shared = {"mission": str(file.resolve()), **{key: parameters[key] for key in parameters.keys() & {"budget"}}}
+    return processes + [Process(DRIVERS["mavlink"], space, {**shared, "robot": name}) for space, name in spaces.items()]
+
+
+def no_connection(file: Path | str, robot: str) -> InputError:
+    return InputError(
+        f"{file}: robots.{robot}.mavlink is missing. Add the connection to its autopilot, such as "
+        "udpin:127.0.0.1:14551 or /dev/ttyACM0,115200."
+    )
 
 
 @contextmanager

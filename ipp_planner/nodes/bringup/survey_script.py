@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from ipp_planner.errors import IppError
-from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.nodes.bringup.console import Console
 from ipp_planner.nodes.bringup.processes import Process, new_output, robot_namespace, robot_processes
 from ipp_planner.nodes.demo import end_all, end_with_us
@@ -22,7 +22,7 @@ def main() -> int:
     arguments = _parser().parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        mission = load_mission(arguments.mission)
+        mission = load_provisional_mission(arguments.mission)
         robots = [mission.robot(arguments.robot)] if arguments.robot else mission.robots
         processes = robot_processes(
             mission,

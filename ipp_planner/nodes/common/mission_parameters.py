@@ -11,7 +11,7 @@ from rclpy.node import Node
 
 from ipp_planner.errors import InputError
 from ipp_planner.formats.mission import schema as keys
-from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.formats.mission.loader import load_mission, mission_document
 from ipp_planner.formats.parsing.documents import read_yaml
 from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.bringup.processes import new_output
@@ -19,6 +19,7 @@ from ipp_planner.nodes.common.node_utils import parameter
 
 log = logging.getLogger(__name__)
 
+Loader = Callable[..., Mission]  # takes the arguments of `load_mission`
 SHORT_KEYS = {
     name: key.description for name, key in keys.ROBOT.items() if name not in ("sensors", "energy", "namespace")
 }
@@ -34,9 +35,9 @@ def mission_file(node: Node) -> str:
     return parameter(node, "mission", "", "The mission file.")
 
 
-def read_mission(node: Node, robot: str = "", with_map: bool = True) -> Mission:
+def read_mission(node: Node, robot: str = "", with_map: bool = True, load: Loader = load_mission) -> Mission:
     """Read it, and declare a parameter for each of its scalar keys."""
-    mission = mission_reader(node, robot, with_map)()
+    mission = mission_reader(node, robot, with_map, load)()
     known = keys.scalar_keys(mission) | SHORT_KEYS
     for name, description in known.items():
         if not node.has_parameter(name):
@@ -45,9 +46,11 @@ def read_mission(node: Node, robot: str = "", with_map: bool = True) -> Mission:
     return mission
 
 
-def mission_reader(node: Node, robot: str = "", with_map: bool = True) -> Callable[[], Mission]:
+def mission_reader(
+    node: Node, robot: str = "", with_map: bool = True, load: Loader = load_mission
+) -> Callable[[], Mission]:
     """A function that reads the mission file under the node's parameters, on any thread."""
-    return partial(load_mission, _mission_path(node), overrides(node, robot), with_map=with_map)
+    return partial(load, _mission_path(node), overrides(node, robot), with_map=with_map)
 
 
 def overrides(node: Node, robot: str = "") -> dict[str, object]:
@@ -58,6 +61,13 @@ def overrides(node: Node, robot: str = "") -> dict[str, object]:
         if robot in ("", name):
             found |= {f"robots.{name}.{key}": given[key] for key in given.keys() & SHORT_KEYS}
     return found
+
+
+def stated_keys(node: Node, robot: str = "") -> list[dict[str, object]]:
+    """The keys that the file and the parameters give `robot`; or with none named, each robot."""
+    robots = mission_document(_mission_path(node), overrides(node, robot)).raw.get("robots")
+    named = robots.items() if isinstance(robots, dict) else ()
+    return [stated for name, stated in named if robot in ("", name) and isinstance(stated, dict)]
 
 
 def warn_of_unknown_parameters(node: Node) -> None:

@@ -13,7 +13,13 @@ def _module_name(name: str, offered: object) -> str:
 
 
 DRIVERS = Registry(
-    "driver", {"nav2": "ipp_planner.nodes.nav2_driver", "follower": "ipp_planner.nodes.follower"}, _module_name
+    "driver",
+    {
+        "nav2": "ipp_planner.nodes.nav2_driver",
+        "follower": "ipp_planner.nodes.follower",
+        "mavlink": "ipp_planner.nodes.mavlink_driver",
+    },
+    _module_name,
 )
 
 

@@ -24,7 +24,12 @@ CREEP = 0.1  # m within the window
 
 
 class DriverInput:
-    def __init__(self, node: Node, survey: Survey, pose_source: PoseSource, robot_frame: RobotFrame) -> None:
+    """A robot that `may_drift` is not expected to stand still: it keeps station, or its pilot drives it."""
+
+    def __init__(
+        self, node: Node, survey: Survey, pose_source: PoseSource, robot_frame: RobotFrame, may_drift: bool = False
+    ) -> None:
+        self._may_drift = may_drift
         self._survey, self._pose_source, self._robot_frame = survey, pose_source, robot_frame
         self._fault = self._warning = self._costmap_problem = ""
         self._heard_at = math.inf
@@ -52,7 +57,7 @@ class DriverInput:
         survey.set_condition(Condition.DRIVER_FAULT, self._fault and DRIVER_FAULT + self._fault)
         # Before it sets out, and at its dock, a robot may be moved freely.
         is_free = survey.decision.path or survey.off_route or survey.state.phase in (Phase.IDLE, Phase.DOCKED)
-        self._stopped_at = math.inf if is_free else min(self._stopped_at, survey.now)
+        self._stopped_at = math.inf if is_free or self._may_drift else min(self._stopped_at, survey.now)
         if survey.now - self._stopped_at < BRAKING_TIME:
             self._travel.clear()
         elif not self._travel or survey.now > self._travel[-1][0]:

@@ -20,6 +20,7 @@ from ipp_planner.nodes.common.conversions import read_grid
 from ipp_planner.nodes.common.node_utils import Cadence, now, parameter
 from ipp_planner.nodes.common.pose_source import Fix, Located, PoseSource
 from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
+from ipp_planner.nodes.survey.autopilot_input import AutopilotInput
 from ipp_planner.nodes.survey.driver_input import DriverInput
 from ipp_planner.nodes.survey.sensor_input import SensorInput
 from ipp_planner.world.localization.alignment import Alignment
@@ -38,7 +39,10 @@ def map_frame(node: Node) -> str:
 class Inputs:
     """`on_news` is called when an input may have changed what the robot is to do."""
 
-    def __init__(self, node: Node, survey: Survey, on_news: Callable[[], None]) -> None:
+    def __init__(
+        self, node: Node, survey: Survey, on_news: Callable[[], None], autopilot: AutopilotInput | None = None
+    ) -> None:
+        self._autopilot = autopilot
         self._node, self._survey, self._on_news = node, survey, on_news
         self.known_frame = map_frame(node)
         self._map_problem = ""
@@ -55,7 +59,7 @@ class Inputs:
         self._map = Listener(node, OccupancyGrid, "map", self._on_map, LATEST)
         Listener(node, BatteryState, "battery_state", self._on_battery)
         Listener(node, PointStamped, "ipp/unreachable", self._on_unreachable, LOSSLESS)
-        self._driver = DriverInput(node, survey, self.pose_source, self.robot_frame)
+        self._driver = DriverInput(node, survey, self.pose_source, self.robot_frame, may_drift=autopilot is not None)
 
     @property
     def alignment(self) -> Alignment:
@@ -88,7 +92,7 @@ class Inputs:
         self._driver.catch_up()
         if self._topic_search.fire():
             self.readings.find_topics()
-        lack = self.readings.lack
+        lack = self.readings.lack or (self._autopilot.sensor_lack if self._autopilot else "")
         self._survey.set_condition(Condition.NO_SENSOR, lack and f"{lack} To survey without it, call ipp/start.")
 
     def realign(self) -> None:

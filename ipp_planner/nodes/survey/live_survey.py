@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rclpy.node import Node
@@ -20,6 +21,7 @@ from ipp_planner.mission.precompile import precompile
 from ipp_planner.mission.team.member import Member
 from ipp_planner.nodes.common.mission_parameters import overrides
 from ipp_planner.nodes.common.node_utils import now, shorten_collections
+from ipp_planner.nodes.survey.autopilot_input import AutopilotInput
 from ipp_planner.nodes.survey.inputs import Inputs
 from ipp_planner.nodes.survey.jobs import Jobs
 from ipp_planner.nodes.survey.recorder import SAVING, Recorder
@@ -46,13 +48,14 @@ class LiveSurvey:
         *,
         autostart: bool,
         in_team: bool,
+        autopilot: AutopilotInput | None = None,
     ) -> None:
         self._node = node
         self.recorder = Recorder(folder, mission, "live", [robot])
         try:
             past = self.recorder.past()
             self.survey = Survey(mission, robot, autostart=autostart, past=past, overridden=overrides(node, robot))
-            self._inputs = Inputs(node, self.survey, wake)
+            self._inputs = Inputs(node, self.survey, wake, autopilot)
         except BaseException:
             self.recorder.close()
             raise
@@ -60,6 +63,8 @@ class LiveSurvey:
         if from_page := ", ".join(self.survey.changes.in_force.from_page):
             log.info("These changes from the operator's page hold until they are removed there: %s", from_page)
         self._member = Member(self.survey, past=past, wall=time.monotonic) if in_team else None
+        if self._member and autopilot:
+            self._member.start = partial(autopilot.start, self.survey)
         self.team_link = self._member and TeamLink(node, self._member, wake)
         self._jobs = Jobs(self.survey, wake)
         self._pictures, self._mask = Pictures(node, "ipp", self.survey), KeepOutMask(node, self.survey.changes)

@@ -1,0 +1,1 @@
+"""The parts of `mavlink_driver`. They know no ROS."""
