@@ -29,6 +29,8 @@ BENCHMARKS = [
     "covariate_scale",
     "proxies",
     "shores",
+    "volumes",
+    "exceedance",
     "counts",
     "mixed_logs",
     "large_logs",

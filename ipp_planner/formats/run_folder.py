@@ -44,6 +44,8 @@ def write_run(folder: Path | str, truth: Truth | None = None, products: Products
     folder = Path(folder)
     if stored_summary(folder).get("kind") == "compare":
         raise InputError(f"{folder} is a comparison, which keeps no journal. Run `ipp-planner compare` again.")
+    if stored_summary(folder).get("kind") == "estimate" and not [*folder.glob(JOURNAL), *folder.glob(f"*/{JOURNAL}")]:
+        raise InputError(f"{folder} holds no {JOURNAL}, as an earlier release's estimate kept none. Run it again.")
     if parts := _part_folders(folder):
         for part in parts.values():
             write_run(folder / part, products=products)
