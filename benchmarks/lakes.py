@@ -53,7 +53,9 @@ class Lake:
 def lake(kind: str, terrain: Floats, random: np.random.RandomState) -> Lake:
     """A `flooded` hollow of the terrain; or the terrain's relief on a `bowl`, or on a floor within steep banks."""
     terrain = terrain[tuple(ndimage.distance_transform_edt(~np.isfinite(terrain), None, False, True))]
-    while True:
+    if kind == "flooded" and min(terrain.shape) < 70:  # a small slope has no hollow until it is mirrored
+        terrain = np.pad(terrain, 35, mode="reflect")
+    for _ in range(500):
         cells = min(70, *terrain.shape)
         row, column = (random.randint(size - cells + 1) for size in terrain.shape)
         window = terrain[row : row + cells, column : column + cells]
@@ -62,6 +64,7 @@ def lake(kind: str, terrain: Floats, random: np.random.RandomState) -> Lake:
         window = (window - window.mean()) / window.std()
         if found := _flooded(window, random) if kind == "flooded" else _shaped(kind, window, random):
             return found
+    raise ValueError("The terrain has no hollow to flood.")
 
 
 def sediment(lake: Lake, random: np.random.RandomState) -> Field:

@@ -113,7 +113,7 @@ def _threshold(summary: Summary) -> str:
         return f"Nothing above {level(summary)} was found, but a spot {missed}."
     if (above["isolated_spots"] and above["area"] < summary["area"] / 5) or not above["area"]:
         verb = "is" if len(spots) == 1 else "are"
-        return f"{counted(len(spots), 'hot spot')} {verb} above {level(summary)}, and another {missed}."
+        return f"{counted(len(spots), 'hot spot')} {verb} above {level(summary)}, and others {missed}."
     share = percent(above["area"] / summary["area"])
     return f"About {area(above['area'])}, {share} of the area, is above {level(summary)}."
 

@@ -35,7 +35,7 @@ def test_ground_between_the_passes_is_not_called_clear(tmp_path):
     assert unread.tolist() == [1, 0, 0]
     assert chances[1] < 0.001 < 0.005 < chances[0] < 0.5 < chances[2]
     assert result.summary["above"]["possible_area"] > 800
-    assert headline(result.summary).startswith("2 hot spots are above 60, and another up to 8")
+    assert headline(result.summary).startswith("2 hot spots are above 60, and others up to 8")
     assert "Chance of crossing a spot" in page
     with rasterio.open(tmp_path / "field.tif") as raster:
         assert raster.descriptions == ("mean", "std", "p_above", "unread")
