@@ -172,7 +172,7 @@ class Change:
                     "integral has no interval. Run `estimate` on its readings again to get one."
                 )
             elif survey.field_map.bias or "split" in survey.field_map.record.header.account:
-                notes.append(f"The map of {survey.title} failed its own checks, so the change is in doubt. See its report.")
+                notes.append(f"The map of {survey.title} failed its own checks, so the change is in doubt.")
             if (share := self.shape.area / survey.shape.area) < MOSTLY_SHARED:
                 notes.append(f"Only {share:.0%} of {survey.title} was mapped both times. The rest is left out.")
         if old.field_map and new.field_map and self._cokriged is None:
