@@ -12,6 +12,7 @@ from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.nodes.bringup.confinement import confinement_note
+from ipp_planner.nodes.bringup.dashboard_process import add_dashboard_flags, flagged_dashboard, slowed_for_watching
 from ipp_planner.nodes.bringup.processes import (
     Process,
     mission_processes,
@@ -32,14 +33,16 @@ def main() -> int:
     parser.add_argument("mission", nargs="?", type=mission_path, default=NAMES[0], help=examples)
     parser.add_argument("-o", "--output", type=Path, default=new_output(), help="default: a new folder under ./runs")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in that folder")
+    add_dashboard_flags(parser)
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         mission = load_mission(arguments.mission)
         prepare_simulation(mission, arguments.output, arguments.overwrite)
-        code = supervise(
-            mission_processes(mission, arguments.mission, arguments.output, simulated=True, use_sim_time=True)
-        )
+        processes = mission_processes(mission, arguments.mission, arguments.output, simulated=True, use_sim_time=True)
+        if dashboard := flagged_dashboard(processes, arguments):
+            processes = [*dashboard, *slowed_for_watching(processes)]
+        code = supervise(processes)
     except (IppError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -67,7 +70,7 @@ def supervise(processes: list[Process]) -> int:
             )
         finally:
             end_all(children)
-    if first.ends_run and code in (0, 2):
+    if code == 2 or (first.ends_run and code == 0):
         return code
     print(f"error: The {first.node} ended early, with exit code {code}.", file=sys.stderr)
     return 1

@@ -18,6 +18,7 @@ from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.config import Mission
 from ipp_planner.nodes.bringup.confinement import REACH_OTHER_MACHINES, confinement_note, confining_variables
+from ipp_planner.nodes.bringup.dashboard_process import dashboard_process, slowed_for_watching
 from ipp_planner.nodes.bringup.processes import (
     PROGRAMS,
     Process,
@@ -50,6 +51,8 @@ def common_arguments(*, simulated: bool, simulated_time: bool = True) -> list[Ac
         _switch("use_sim_time", simulated and simulated_time, "Take the time from /clock."),
         DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file for the nodes."),
         _switch("rviz", False, "Also start RViz."),
+        _switch("dashboard", False, "Also serve the operator's page, and print its address."),
+        DeclareLaunchArgument("dashboard_host", default_value="", description="0.0.0.0 lets a phone reach that page."),
     ]
 
 
@@ -121,6 +124,8 @@ class Launch:
         files = [Path(self["params_file"]).expanduser()] if self["params_file"] else []
         if files and not files[0].is_file():
             raise InputError(f"params_file is {files[0]}, which does not exist. Check the path.")
+        if self.wants("dashboard"):
+            processes = [*slowed_for_watching(processes), dashboard_process(processes, self["dashboard_host"] or None)]
         clock = {"use_sim_time": self.wants("use_sim_time")}
         nodes = [
             Node(

@@ -11,6 +11,7 @@ from pathlib import Path
 from ipp_planner.errors import IppError
 from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.nodes.bringup.console import Console
+from ipp_planner.nodes.bringup.dashboard_process import add_dashboard_flags, flagged_dashboard
 from ipp_planner.nodes.bringup.processes import Process, new_output, robot_namespace, robot_processes
 from ipp_planner.nodes.demo import end_all, end_with_us
 from ipp_planner.nodes.drivers.registry import DRIVERS
@@ -33,6 +34,7 @@ def main() -> int:
             driver=arguments.driver,
             autostart=arguments.driver == "none",
         )
+        processes += flagged_dashboard(processes, arguments)
         services = "/ipp/team" if len(robots) > 1 else f"{robot_namespace(mission, robots[0])}/ipp"
         return _supervise(processes, Console(services))
     except (IppError, OSError) as error:
@@ -53,6 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     folder = "the run's folder, in which an unfinished run is resumed; default: a new one under ./runs"
     parser.add_argument("-o", "--output", type=Path, default=new_output(), help=folder)
     parser.add_argument("--robot", metavar="NAME", help="of a team, only this one; default: all, and the coordinator")
+    add_dashboard_flags(parser)
     return parser
 
 

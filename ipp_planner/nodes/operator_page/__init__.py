@@ -1,0 +1,1 @@
+"""The operator's page: what the dashboard node hears, draws and serves."""
