@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.belief.prediction import Prediction
 from ipp_planner.mission.results.field_map import FieldMap
-from ipp_planner.mission.results.hot_spots import STD_PER_MAD, HotSpot, hot_spots, reading_step
+from ipp_planner.mission.results.hot_spots import STD_PER_MAD, HotSpot, hot_spots, kriged_chance, reading_step
 from ipp_planner.world.geo import GeoFrame
 
 SURE = 0.95
@@ -54,7 +54,7 @@ def exceedance_at(
 
     A place is unread if it is not likely above, and a spot of `spot_width` could cover it without having been crossed.
     """
-    chance, radius = prediction.chance_above(above["threshold"]), above["spot_width"] / 2
+    chance, radius = kriged_chance(field_map, prediction, above["threshold"]), above["spot_width"] / 2
     raster, largest = field_map.raster, field_map.gaps.largest
     if largest.diameter <= 2 * radius:
         return chance, np.zeros(len(points), bool)
@@ -81,7 +81,7 @@ def _isolated(field_map: FieldMap, spots: list[HotSpot]) -> list[HotSpot]:
 
 def _spot_width(field_map: FieldMap, spots: list[HotSpot], isolated: list[HotSpot]) -> float:
     """The width of spot for which gaps are marked: the one to `detect`, or else that of the spots which were found."""
-    if asked := getattr(field_map.record.header, "detect_width", None):
+    if asked := field_map.record.header.detect_width:
         return float(asked)
     if isolated:
         width = float(np.quantile([spot.width for spot in isolated], 0.25))

@@ -10,13 +10,16 @@ from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.belief.knowledge import NOT_A_COUNT
+from ipp_planner.belief.prediction import Prediction
 from ipp_planner.mission.results.field_map import FieldMap
 
 STANDS_OUT = 4.5  # times the noise above the map: chance alone gives that once in 300,000 readings
+DEGREES = 6  # of freedom, which gave the best Brier score on the tuning terrains
 NOISE_CHECKS = 400
 STD_PER_MAD = 1.4826
 NEIGHBOUR_STEPS = 1.6  # readings this many of their usual steps apart are of one spot
@@ -41,12 +44,23 @@ class HotSpot:
     seen_in: str
 
 
+def kriged_chance(field_map: FieldMap, prediction: Prediction, threshold: float) -> Floats:
+    """The chance that the field exceeds `threshold` at each point of one of the map's predictions.
+
+    Where the roughness varies it is itself uncertain, so errors follow Student's t, with the same 95% interval.
+    """
+    chances = prediction.chance_above(threshold)
+    if field_map.model.roughness is None:
+        return chances
+    return stdtr(DEGREES, ndtri(chances) * stdtrit(DEGREES, 0.975) / INTERVAL_95)
+
+
 def hot_spots(field_map: FieldMap, threshold: float) -> list[HotSpot]:
     """Every patch that is likelier above `threshold` than not, and every reading above it that noise cannot explain.
 
     The highest comes first.
     """
-    raster, chances = field_map.raster, field_map.prediction.chance_above(threshold)
+    raster, chances = field_map.raster, kriged_chance(field_map, field_map.prediction, threshold)
     labels, count = ndimage.label(raster.image(chances) > 0.5, np.ones((3, 3)))
     patches = labels[raster.mask] - 1
     readings = _HighReadings(field_map, threshold)
@@ -87,7 +101,7 @@ class _HighReadings:
         # Not the fitted noise: a few sharp spots inflate that, and would hide in it.
         misses = np.abs(checks[:, 2] - mapped.mean[at_checks])
         noises = np.full(len(high), max(STD_PER_MAD * np.median(misses) if len(checks) else 0.0, 1e-150))
-        expected, chances = mapped.mean[at_high], mapped[at_high].chance_above(threshold)
+        expected, chances = mapped.mean[at_high], kriged_chance(field_map, mapped[at_high], threshold)
         spreads = noises
         if field_map.model.process.likelihood.counted:  # roots of counts have a deviation of a half, at any rate
             noises = np.sqrt(np.maximum(self._values, 1))

@@ -90,13 +90,14 @@ def _merged(pieces: Ints, values: Floats, count: int) -> Ints:
     touching = (touching | touching.T)[:-1, :-1]
     np.fill_diagonal(touching, False)
     owners, least = np.arange(len(sizes)), SMALLEST * sizes.sum() / count
+    tie = 1e-6 * values[mask].var() + 1e-20  # on level ground the smallest merge first, which keeps the zones even
     while len(alive := np.unique(owners)) > count:
         smallest = alive[np.argmin(sizes[alive])]
         rows = np.array([smallest]) if sizes[smallest] < least else alive
         allowed = touching[np.ix_(rows, alive)]
         allowed = allowed if allowed.any() else rows[:, None] != alive
-        differences = (sums / sizes)[rows, None] - (sums / sizes)[alive]
-        costs = np.where(allowed, differences**2 / (1 / sizes[rows, None] + 1 / sizes[alive]), np.inf)
+        squares = ((sums / sizes)[rows, None] - (sums / sizes)[alive]) ** 2 + tie
+        costs = np.where(allowed, squares / (1 / sizes[rows, None] + 1 / sizes[alive]), np.inf)
         row, column = np.unravel_index(np.argmin(costs), costs.shape)
         gone, kept = rows[row], alive[column]
         owners[owners == gone] = kept
