@@ -1,3 +1,4 @@
+import inspect
 import re
 import runpy
 import subprocess
@@ -22,6 +23,13 @@ def test_every_public_name_exists_and_is_documented():
     page = (ROOT / "docs/library.md").read_text()
     assert all(getattr(ipp, name).__name__ == name and re.search(rf"`{name}\b", page) for name in ipp.__all__)
     assert not hasattr(ipp, "plan_routes")
+
+
+def test_every_public_function_documents_each_of_its_arguments():
+    functions = [getattr(ipp, name) for name in ipp.__all__ if name.islower()]
+    for function in (*functions, ipp.Result.predict, ipp.Result.save):
+        documented = re.findall(r"^    (\w+): ", inspect.getdoc(function), re.MULTILINE)
+        assert set(inspect.signature(function).parameters) - {"self", *documented} == set(), function.__name__
 
 
 def test_the_example_solves_and_plots(tmp_path, monkeypatch):

@@ -40,9 +40,15 @@ LEAST_USED = 0.85  # of a robot's budget: a plan that uses less says so
 
 @one_blas_thread()
 def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[float], None] | None = None) -> Result:
-    """Routes for every robot and sortie, within the mission's `plan_time`. `progress` gets the share that is done.
+    """Plan routes ahead of time for every robot and sortie, within the mission's `plan_time`.
 
-    With `forecast`, some quick plans follow, for the accuracy at half and double the budget.
+    Args:
+        mission: From `load_mission`, or a mission file, or a dict of its keys.
+        forecast: Also give the accuracy at half and double the budget, which takes about a quarter longer.
+        progress: Is given the share of the work that is done, from 0 to 1.
+
+    Raises:
+        InfeasibleError: If a robot cannot start, or cannot reach its goal or a must-visit point within its limits.
     """
     mission = _loaded(mission)
     planner = OfflinePlanner(mission)
@@ -74,10 +80,15 @@ def simulate(
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """Run the live loop against simulated rovers. The same seeds give the same run, unless it is `timed`.
+    """Run the live loop against simulated rovers, with no ROS. The same seeds give the same run, unless it is timed.
 
-    `truth` maps rows of x and y to values, in place of the mission's. `timed` gives each replan its `replan_time`, as
-    on a robot. With `output`, the journal is written there as the run goes, and the other files at its end.
+    Args:
+        mission: From `load_mission`, or a mission file, or a dict of its keys.
+        truth: Maps rows of x and y, in metres, to the field's values, in place of the mission's `simulation.truth`.
+        timed: Give each replan its `replan_time`, as on a robot, and not a count of moves.
+        output: A folder for the run. Its journal is written as the run goes, and the other files at its end.
+        overwrite: Whether an earlier run there may be replaced.
+        progress: Is given the share of the budget that is spent, from 0 to 1.
     """
     mission, entries = _loaded(mission), []
     if output is not None:

@@ -9,10 +9,13 @@ from dataclasses import dataclass, replace
 from ipp_planner.errors import InfeasibleError, InputError
 from ipp_planner.mission.config import Until
 from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, range_used
+from ipp_planner.mission.replanning.ideal_lanes import route_length_for
 from ipp_planner.mission.replanning.variance_forecast import USUAL_EXPONENT, distance_for, exponent_between
+from ipp_planner.planning.runtime.deadline import Clock
 
-TRIALS = (0.05, 0.05, 0.1, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1)  # shares of the effort
-AIM, ACCEPTED = 0.975, 0.99  # of the target variance: the map's own cells may give a little more than the samples
+TRIALS = (0.15, 0.3, 0.15, 0.1, 0.1, 0.1, 0.1)  # shares of the effort
+AIM, ACCEPTED = 0.985, 0.995  # of the target variance: the map's own cells may give a little more than the samples
+LATE_AIM = 0.9  # once the time is up, as for a fleet, the next trial has to be enough
 WARM_WITHIN = 1.15  # a plan for a budget that differs by more is a poor start
 LEAST_SHARE = 1e-4
 
@@ -36,11 +39,15 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
             "until.std is in the field's unit, and nothing says how far the field varies. Give field.std and "
             "field.length_scale, or prior_readings, or use until.variance_left."
         )
-    target, trials, done = until.variance(planner.forecast.model), list[_Attempt](), 0.0
-    share, too_small, exponent = 1.0, 0.0, USUAL_EXPONENT
+    target = until.variance(planner.forecast.model)
+    clock = Clock(planner.effort().time_limit)
+    trials: list[_Attempt] = []
+    share = _first_share(planner, target)
+    exponent = USUAL_EXPONENT
+    too_small = done = 0.0
     for index, part in enumerate(TRIALS):
         last = trials[-1] if trials else None
-        warm = last.sorties if last and index > 3 and abs(math.log(share / last.share)) < math.log(WARM_WITHIN) else ()
+        warm = last.sorties if last and index > 1 and abs(math.log(share / last.share)) < math.log(WARM_WITHIN) else ()
         if last and last.share == 1 and last.variance > 1.3 * target:  # out of reach, so all effort goes to one plan
             part = 1 - done
         effort = planner.effort(part)
@@ -48,17 +55,28 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
         try:
             sorties = planner.plan(effort, share, warm)
         except InfeasibleError:  # the must-visit points need more
-            if last is None:
+            if share == 1:
                 raise
-            too_small, share = share, math.sqrt(share * min(trial.share for trial in trials))
+            too_small = share
+            share = math.sqrt(share * min(trial.share for trial in trials)) if trials else 1.0
         else:
             trials.append(trial := _Attempt(share, sorties, planner.variance(sorties)))
             if last and abs(math.log(share / last.share)) > 0.08:
                 exponent = exponent_between(last.point, trial.point)
-            wanted = max(distance_for(AIM * target, trial.point, exponent), share / 10, LEAST_SHARE)
+            aim = LATE_AIM if clock.expired else AIM
+            wanted = max(distance_for(aim * target, trial.point, exponent), share / 10, LEAST_SHARE)
             share = min(wanted if wanted > too_small else math.sqrt(too_small * share), 1.0)
-        if (done := done + part) > 1 - 1e-9:
+        done += part
+        is_settled = any(trial.variance <= ACCEPTED * target or trial.share == 1 for trial in trials)
+        if done > 1 - 1e-9 or (clock.expired and is_settled):
             break
     if reaching := [trial for trial in trials if trial.variance <= ACCEPTED * target]:
         return min(reaching, key=lambda trial: range_used(trial.sorties)).sorties
     return min(trials, key=lambda trial: trial.variance).sorties
+
+
+def _first_share(planner: OfflinePlanner, target: float) -> float:
+    """The share of the budget that ideal lanes suggest for this variance."""
+    robots = planner.mission.robots
+    total = sum(robot.total_range for robot in robots)
+    return min(route_length_for(planner.forecast, robots[0], target, total) / total, 1.0)

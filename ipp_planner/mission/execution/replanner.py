@@ -162,7 +162,11 @@ class Replanner:
         if model is None or self.planning:
             return None
         spent, later = state.total_spent, self._later_allowances(model)
-        if accuracy and (route or state.under_way) and accuracy.is_due(model, spent, route is not None):
+        if (
+            accuracy
+            and (route or state.under_way or accuracy.aim is None)
+            and accuracy.is_due(model, spent, route is not None)
+        ):
             own = [route.rest().as_route(model.motion), *self.schedule.later[: len(later)]] if route else []
             teammates = self.team.teammate_routes if self.team else ()
             return accuracy.job(model, readings.snapshot(), spent, own, teammates, self._on_new_aim)
@@ -218,6 +222,7 @@ class Replanner:
             strict=not self._state.under_way and self.team is None and self._robot.sorties == 1,
             return_reserve=self._budget.return_reserve if wanted > 0.8 * limit or explored else 0.0,
             heading=heading,
+            is_live=True,
             explored=explored,
         )
 

@@ -91,11 +91,12 @@ class Search:
             return True
         if self.is_entropy or model.robot.streaming_sensor is None:
             return False
-        if not request.return_reserve:
+        if not request.is_live:
             seconds, moves = request.options.time_limit or 0, request.options.iterations or 0
             return seconds >= AMPLE_SECONDS or moves >= AMPLE_MOVES
         alone = len(model.mission.robots) == model.robot.sorties == 1
-        return alone and model.mission.field.length_scale is None and not model.mission.criterion.adaptive
+        is_open = model.mission.field.length_scale is None or model.mission.until is not None  # in its field or length
+        return alone and is_open and not model.mission.criterion.adaptive
 
     @cached_property
     def is_misfit(self) -> bool:
@@ -130,7 +131,7 @@ def lanes(search: Search) -> Floats | None:
         return None if search.starts else best_lanes(site, search.clock, MOST_LAYOUTS, needed=True, plain=True)
     if not planner.improves_warm_start or (search.is_entropy and not search.leaves_roadmap):  # judged by variance
         return None
-    will_learn = request.return_reserve and request.earlier is None and site.model.mission.field.length_scale is None
+    will_learn = request.is_live and request.earlier is None and site.model.mission.field.length_scale is None
     if will_learn and not search.leaves_roadmap:  # a search of the roadmap cannot bend lanes towards rough ground
         return None
     needed = search.memory.is_outgrown(request) or (not search.starts and (search.is_large or request.earlier is None))
@@ -173,7 +174,7 @@ def _is_worth_searching(search: Search) -> bool:
         return False
     if search.is_large:
         return request.earlier is None and search.passes < MOST_PASSES
-    if not search.leaves_roadmap or search.is_misfit or not request.return_reserve:
+    if not search.leaves_roadmap or search.is_misfit or not request.is_live:
         return True
     # Under way, the improver follows the readings well enough, but finds no way to whole new places.
     has_moved = model.mission.criterion.adaptive or request.teammate_routes or search.memory.has_new_map(request)

@@ -62,10 +62,15 @@ def swept_route(request: ReplanRequest, sweep: Sweep, share: float = 1.0) -> tup
 
 
 def _best_of(search: Search) -> Floats | None:
+    # A car's manoeuvres are searched for past the deadline only while there is no route at all.
+    with search.site.patience.until(lambda: bool(search.starts) and search.clock.expired):
+        return _proposed_and_improved(search)
+
+
+def _proposed_and_improved(search: Search) -> Floats | None:
     for propose in PROPOSERS:
         if (points := propose(search)) is not None:
             search.starts.append(points)
-            search.site.patience.is_over = lambda: search.clock.expired
     site, starts = search.site, search.starts
     if not starts:
         return None

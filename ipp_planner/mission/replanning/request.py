@@ -45,6 +45,7 @@ class ReplanRequest:
     `return_reserve` is the share of the way home that the robot must have to spare, wherever it is.
     With a `sector`, only the area at those roadmap nodes earns a reward.
     `heading` is the robot's yaw in radians, if a route must set out that way.
+    It `is_live` if a robot will replan the route as it drives, and was not asked for by `plan`.
     With `explored`, the map's frontiers are worth going to.
     """
 
@@ -61,6 +62,7 @@ class ReplanRequest:
     return_reserve: float = 0.0
     sector: Mask | None = None
     heading: float | None = None
+    is_live: bool = False
     explored: Explored | None = None
 
     @property

@@ -45,7 +45,7 @@ def with_forecasts(field_map: FieldMap, summary: Summary) -> Summary:
 def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
     """By a quick plan for every robot that reads along its way, from where it first set out; for a fleet, by lanes."""
     # The compiled planner takes a while to load.
-    from ipp_planner.mission.budget_curve import variance_after_lanes
+    from ipp_planner.mission.budget_curve import kept_by_lanes
     from ipp_planner.mission.environment.fleet import FLEET
     from ipp_planner.mission.offline_plan import OfflinePlanner
 
@@ -76,7 +76,7 @@ def _next_sortie(field_map: FieldMap, summary: Summary) -> Summary | None:
         planner.forecast_points = POINTS
         if len(robots) > FLEET:
             distance = sum(robot.range for robot in robots)
-            kept = variance_after_lanes(planner, distance) / variance_after_lanes(planner, 0.0)
+            kept = kept_by_lanes(planner, distance)
         else:
             sorties = planner.plan(planner.effort())
             distance = sum(sortie.cost.distance for sortie in sorties)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,10 +24,22 @@ FIRST_REACH, FIRST_STEPS, MOST_STEPS, MOST_POSES = 5.0, 20, 400, 40  # the reach
 
 @dataclass
 class Patience:
-    """Counts the steps of the searches for manoeuvres, which give up once `is_over` says so."""
+    """Counts the steps of the searches for manoeuvres, which give up once any of its conditions holds."""
 
-    is_over: Callable[[], bool] = lambda: False
     steps: int = 0
+    conditions: list[Callable[[], bool]] = field(default_factory=list)
+
+    def is_over(self) -> bool:
+        return any(condition() for condition in self.conditions)
+
+    @contextmanager
+    def until(self, condition: Callable[[], bool]) -> Iterator[None]:
+        """Within this block, searches also give up once the condition holds."""
+        self.conditions.append(condition)
+        try:
+            yield
+        finally:
+            self.conditions.pop()
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,30 +17,38 @@ from ipp_planner.mission.config import Until
 from ipp_planner.mission.environment.measurements import fit_model
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.job import Job
-from ipp_planner.mission.replanning.replan import TeammateRoute
+from ipp_planner.mission.replanning.ideal_lanes import route_length_for
+from ipp_planner.mission.replanning.teammates import TeammateRoute
 from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples, distance_for
 from ipp_planner.world.motion.route import Route
 
 log = logging.getLogger(__name__)
 
-POINTS = 800
+POINTS = 1500
 FIRST_AIM = 4.5  # times the root of the area: a loop that shows the whole of it
 REFIT_GROWTH = 1.2  # of the readings: a model that is out of date shows the need for more travel too late
+NEARLY, REFIT_GROWTH_NEARLY = 1.6, 1.07  # within so many times the target, a stale model decides where the survey ends
 CHECK_EVERY = 0.05  # of the aim
-AIM_BELOW = 0.96  # of the target variance, so that it is met before the route ends, not just after
-MOST_CHANGE, LEAST_CHANGE = 1.5, 1.03  # of the aim, at one check
-LEAST_TOP_UP = 0.2  # of the aim: what a robot that has come back short of the accuracy sets out with
+AIM_BELOW = 0.99  # of the target variance, so that it is met before the route ends, not just after
+MOST_CHANGE = 1.5  # by which the aim may grow at one check
+LEAST_KEPT = 0.75  # of the travel ahead, at one check: much of it may be only the way to the last uncertain ground
+LEAST_CHANGE, LEAST_CHANGE_LEARNED = 1.006, 1.03
+LEAST_TOP_UP = 0.05  # of the aim: what a robot that has come back short of the accuracy sets out with
 # A learned model knows nothing of where it has not been: all but this share of the area must lie near a reading.
 UNSEEN_SHARE, NEAR = 0.05, 0.22  # the latter is in roots of the area
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """The variance now, and at the end of the planned routes, each over the target."""
+    """The variance now, and at the end of the planned routes, each over the target.
+
+    Before the first route, `needed` is about the travel of the whole team that a known model calls for.
+    """
 
     now: float
     planned: float
     trusted: bool
+    needed: float | None = None
 
 
 class AccuracyControl:
@@ -83,16 +91,20 @@ class AccuracyControl:
                 self.aim = model.robot.total_budget
                 return
             self.met = outcome.trusted and outcome.now <= 1
+            is_known = model.mission.field.is_complete
             if own:
-                aim = min(
-                    max(distance_for(AIM_BELOW, (planned, outcome.planned)), before / MOST_CHANGE), before * MOST_CHANGE
-                )
+                aim = distance_for(AIM_BELOW, (planned, outcome.planned))
+                aim = min(max(aim, spent + LEAST_KEPT * (before - spent)), before * MOST_CHANGE)
                 aim = aim if outcome.trusted else max(aim, min(before, _first_aim(model)))
+            elif outcome.needed is not None:
+                aim = outcome.needed / len(model.mission.robots)
             else:
-                aim = max(before, (1 + LEAST_TOP_UP) * spent)
+                wanted = min(distance_for(AIM_BELOW, (spent, outcome.now)), MOST_CHANGE * spent)
+                aim = max(before, wanted, (1 + LEAST_TOP_UP) * spent)
             aim = min(aim, model.robot.total_budget)
-            self.aim = aim if max(aim / before, before / aim) > LEAST_CHANGE else before
-            self._unsettled = max(self.aim / before, before / self.aim) > 0.99 * MOST_CHANGE
+            least_change = LEAST_CHANGE if is_known else LEAST_CHANGE_LEARNED
+            self.aim = aim if max(aim / before, before / aim) > least_change else before
+            self._unsettled = not 1.01 * LEAST_KEPT < self.aim / before < 0.99 * MOST_CHANGE
             on_result(self.aim / before)
 
         return Job(lambda: self._assess(model, binned, own, teammates), accept)
@@ -107,12 +119,16 @@ class AccuracyControl:
         learned = not mission.field.is_complete
         trusted = not learned or _covers(binned.positions, points, area)
         now = forecast.after() / self._until.variance(forecast.model)
-        if learned and trusted and len(binned) > fitted * (1 if now <= 1 else REFIT_GROWTH):
-            # The fit that may end the survey starts afresh, as the final map's does.
-            self._fit = fit_model(mission, binned, area, None if now <= 1 else field), len(binned)
+        growth = 1 if now <= 1 else REFIT_GROWTH_NEARLY if now <= NEARLY else REFIT_GROWTH
+        if learned and trusted and len(binned) > fitted * growth:
+            # The fits that may end the survey start afresh, as the final map's does.
+            self._fit = fit_model(mission, binned, area, None if now <= NEARLY else field), len(binned)
             forecast = replace(forecast, model=self._fit[0])
             now = forecast.after() / self._until.variance(forecast.model)
         sensor = (robot.streaming_sensor or robot.sensors[0]).name
+        if self.aim is None and not (learned or own or len(binned)):
+            most = sum(each.total_range for each in mission.robots)
+            return Assessment(now, now, trusted, route_length_for(forecast, robot, self._until.variance(field), most))
         ahead = [forecast.along(route, robot) for route in own]
         for other in teammates:
             worth = model.noise_variance(sensor) / other.noise_variance

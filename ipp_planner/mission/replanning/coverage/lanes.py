@@ -39,7 +39,8 @@ def best_lanes(site: Site, clock: Clock, most: int, needed: bool, plain: bool = 
     `plain` lanes fit the allowance by the width of their headland. Others have their corners cut, or detours added.
     """
     found: list[tuple[float, Floats]] = []
-    tries, steps_before, was_over = 0, site.patience.steps, site.patience.is_over
+    tries = 0
+    steps_before = site.patience.steps
 
     def is_over() -> bool:
         work = tries + (site.patience.steps - steps_before) / STEPS_A_LAYOUT
@@ -51,12 +52,12 @@ def best_lanes(site: Site, clock: Clock, most: int, needed: bool, plain: bool = 
 
     if site.budget <= 0:
         return None
-    site.patience.is_over = lambda: is_over() or was_over()
-    with suppress(_OutOfTimeError):
+    with site.patience.until(is_over), suppress(_OutOfTimeError):
         for scored in _candidates(site, check_time, plain):
-            found, tries = found if scored is None else [*found, scored], tries + 1
+            tries += 1
+            if scored is not None:
+                found.append(scored)
             check_time()
-    site.patience.is_over = was_over
     return min(found, key=lambda scored: scored[0])[1] if found else None
 
 
