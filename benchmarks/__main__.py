@@ -39,6 +39,7 @@ BENCHMARKS = [
     "faults",
     "way_home",
     "teams",
+    "fleets",
     "sorties",
     "until_plan",
     "until_live",
@@ -63,9 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"Running {name}...", file=sys.stderr)
         module, began = importlib.import_module(f"benchmarks.{name}"), time.perf_counter()
         tables = module.run(options.full, options.output)
-        size = (
-            f"{'Full' if options.full else 'Quick'} size, {time.perf_counter() - began:.0f} s. Mean ± standard error."
-        )
+        size = f"{'Full' if options.full else 'Quick'} size, {time.perf_counter() - began:.0f} s. Mean ± 95% interval."
         page = "\n\n".join([f"## {name}", str(module.__doc__).strip(), size, *(table.markdown() for table in tables)])
         (options.output / f"{name}.md").write_text(page + "\n", encoding="utf-8")
         samples = json.dumps({table.measure: table.samples for table in tables})

@@ -1,4 +1,4 @@
-"""What every benchmark shares: samples in, tables and plots with standard errors out."""
+"""What every benchmark shares: samples in, tables and plots with 95% intervals out."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999", "#882255"]
 MARKERS = "osD^vP*Xh"
@@ -38,9 +39,10 @@ class Table:
 
 
 def mean_and_error(values: list[float]) -> tuple[float, float]:
-    """The mean and its standard error, which one sample does not have."""
-    error = np.std(values, ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
-    return float(np.mean(values)), float(error)
+    """The mean and half the width of its 95% interval, by Student's t. One sample has no interval."""
+    if len(values) < 2:
+        return float(np.mean(values)), math.nan
+    return float(np.mean(values)), float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
 
 
 def plot(tables: list[Table], path: Path) -> None:

@@ -26,8 +26,9 @@ def run(full: bool, folder: Path) -> list[Table]:
     tables = [Table(measure, "budget", log_y=True) for measure in measures]
     for instance in trange(1, 1 + (100 if full else 10), leave=False, disable=None):
         for budget in PUBLISHED:
-            for table, value in zip(tables, scored_run(instance, budget, **FIELD), strict=True):
-                table.add("aspo-refine", budget, value)
+            for row, told in (("aspo-refine, with the fitted prior", FIELD), ("aspo-refine", {})):
+                for table, value in zip(tables, scored_run(instance, budget, **told), strict=True):
+                    table.add(row, budget, value)
     for budget, published in PUBLISHED.items():
         tables[0].add("ASPO, as published", budget, published)
     return tables

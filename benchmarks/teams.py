@@ -36,20 +36,22 @@ def run(full: bool, folder: Path) -> list[Table]:
     rounds = Table("Processor seconds of a round", "robots", log_x=True, log_y=True)
     traffic = Table("Sent by each robot, pickled kB a second", "robots", log_x=True)
     left = Table("Share of the variance left", "robots", log_x=True, log_y=True)
-    for count in (1, 3, 10, 30):
-        mission, simulation = under_way(places()[0], count, full)
+    for count in (1, 3, 10, 30, 100) if full else (1, 3, 10, 30):
+        mission, simulation = under_way(places()[0], count)
         departed = simulation.time
         seconds, sent = time_of_a_round(simulation)
+        rounds.add("team", count, seconds)
+        if count > 30:  # one process would take an hour to pass all their messages
+            continue
         while not simulation.ended:
             sent += _step(simulation)
-        rounds.add("team", count, seconds)
         traffic.add("team", count, sent / 1000 / count / (simulation.time - departed))
         left.add("team", count, variance_left(mission, chain(*(robot.drain() for robot in simulation.robots))))
     return [gain, rounds, traffic, left]
 
 
-def under_way(place: Place, count: int, full: bool) -> tuple[Mission, Simulation]:
-    mission = replace(place.mission(1.5, robots=count), replan_moves=None if full else 100)
+def under_way(place: Place, count: int) -> tuple[Mission, Simulation]:
+    mission = replace(place.mission(1.5, robots=count), replan_moves=100)
     simulation = Simulation(by_moves(mission), true_field(mission), as_team=True)
     simulation.set_out()
     return mission, simulation

@@ -1,5 +1,5 @@
-"""`plan` with `until`. It is asked for the variance that a plan of budget B leaves, with a cap of 3 B; B is 7
-roots of the free area. Variances are of an exact Gaussian process. The lawnmower gets the same `until` and cap."""
+"""`plan` and `simulate` with `until`, told the kernel. They are asked for the variance that a plan of budget B leaves,
+with a cap of 3 B; B is 7 roots of the free area. Variances are of an exact Gaussian process."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from ipp_planner.mission.config import Mission, Until
 from ipp_planner.world.polyline import length_of, points_every
 
 BUDGET = 7
+MOVES = 600  # as `simulate` has by default; a plan with them takes about its default time
 
 
-def planned(place: Place, mission: Mission) -> tuple[float, float]:
+def judged(place: Place, mission: Mission, result: ipp.Result) -> tuple[float, float]:
     """The route's length, and the variance that it leaves."""
-    (route,) = ipp.plan(mission, forecast=False).routes.values()
+    (route,) = result.routes.values()
     return length_of(route), exact_variance(place, mission, points_every(route, mission.reading_spacing))
 
 
@@ -25,10 +26,14 @@ def run(full: bool, folder: Path) -> list[Table]:
     reached, driven = Table("Variance over that asked for", "map"), Table("Distance over B", "map")
     for place in places():
         for seed in range(3 if full else 1):
-            wanted = planned(place, place.mission(BUDGET, seed=seed))[1]
-            capped = place.mission(3 * BUDGET, seed=seed + 100, until=Until(variance_left=wanted))
-            for mission in (capped, replace(capped, method="lawnmower", plan_time=30)):
-                length, variance = planned(place, mission)
-                reached.add(mission.method, place.name, variance / wanted)
-                driven.add(mission.method, place.name, length / (BUDGET * place.extent))
+            known = place.mission(BUDGET, seed=seed, replan_moves=MOVES)
+            enough, wanted = judged(place, known, ipp.plan(known, forecast=False))
+            capped = place.mission(3 * BUDGET, seed=seed + 100, replan_moves=MOVES, until=Until(variance_left=wanted))
+            results = {"plan": ipp.plan(capped, forecast=False), "simulate": ipp.simulate(capped)}
+            if full:
+                results["lawnmower"] = ipp.plan(replace(capped, method="lawnmower"), forecast=False)
+            for name, result in results.items():
+                length, variance = judged(place, capped, result)
+                reached.add(name, place.name, variance / wanted)
+                driven.add(name, place.name, length / enough)
     return [reached, driven]

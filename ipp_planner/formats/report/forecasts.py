@@ -20,6 +20,8 @@ def until_sentence(summary: Summary) -> str:
         reached.append(f"{field['typical_std']:.3g} {field['unit']}".strip())
     verb = ("will be met" if planned else "is met") if until["met"] else "is not met"
     sentence = f"The accuracy asked for, {' and '.join(asked)}, {verb}: the map has {' and '.join(reached)}."
+    if not until["met"] and any("accuracy reached" in robot["reason"] for robot in summary["robots"].values()):
+        sentence += " The survey ended when its live model met it; the final fit to all readings is more cautious."
     if "budget_needed" not in until:
         return sentence
     if until["budget_needed"] is None:

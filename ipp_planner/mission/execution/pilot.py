@@ -119,6 +119,9 @@ class Pilot:
             self.routes.cancel_route()
         if not self._state.under_way:
             self.routes.check_course(self.poses.course)
+        accuracy = self.replanner.accuracy
+        if accuracy and accuracy.is_lost and self._state.return_reason is ReturnReason.ACCURACY:
+            self.routes.change_course(Event.CANCEL_RECALL, None)
         self.way_home.steer(position, self.replanner.is_accurate_enough)
         if self._state.return_reason in (ReturnReason.BATTERY, ReturnReason.TIME_LIMIT) and self._state.heading_home:
             self.sampling.leave()

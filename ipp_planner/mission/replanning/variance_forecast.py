@@ -22,6 +22,7 @@ from ipp_planner.world.polyline import points_every
 MOST_CANDIDATES = 2_000_000
 R2_STEPS = 0.7548776662466927, 0.5698402909980532  # of Roberts's low-discrepancy sequence, which no lanes alias with
 BINS_PER_GAP, MOST_BINS = 12, 12_000
+MET_WITHIN = 1.02  # of a target variance: the final fit differs a little from the one that ended the survey
 USUAL_EXPONENT, LEAST_EXPONENT, MOST_EXPONENT = 1.5, 0.3, 4.0  # of the variance's fall with distance
 
 

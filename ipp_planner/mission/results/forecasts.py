@@ -9,7 +9,7 @@ import numpy as np
 from ipp_planner.errors import IppError
 from ipp_planner.mission.config import Mission, Robot, Sensor, Until
 from ipp_planner.mission.recording.header import Header
-from ipp_planner.mission.replanning.variance_forecast import distance_for, exponent_between
+from ipp_planner.mission.replanning.variance_forecast import MET_WITHIN, distance_for, exponent_between
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.summary import Summary
 from ipp_planner.mission.states import State
@@ -17,7 +17,6 @@ from ipp_planner.mission.states import State
 log = logging.getLogger(__name__)
 
 NODES, MOVES, POINTS = 900, 6, 500  # the roadmap and the effort of the quick plan, and where it is scored
-MET_WITHIN = 1.02  # of the variance: the final fit differs a little from the one that ended the survey
 FURTHEST = 100  # times the distance so far, beyond which a forecast means nothing
 
 

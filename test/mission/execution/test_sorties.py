@@ -147,3 +147,22 @@ def test_until_still_passes_the_must_visit_points():
     drive = Drive(mission).to_the_end()
     assert drive.is_home and drive.decision.reason == "survey complete: accuracy reached" and drive.rover.distance < 45
     assert np.linalg.norm(np.subtract(drive.track, (14, 8)), axis=1).min() <= 1
+
+
+def test_a_robot_turns_back_if_its_way_home_shows_that_the_accuracy_is_not_met_after_all():
+    roughness = [0.0]
+
+    def truth(points):
+        return points[:, 0] / 8 + roughness[0] * np.sin(2 * points[:, 0]) * np.sin(2 * points[:, 1])
+
+    robot = {"budget": 300.0, "sensors": (Sensor("probe", 0.02),)}
+    mission = small_mission(robot, map=open_ground(), field=FieldPrior(), until=Until(std=0.1), replan_moves=100)
+    simulation = Simulation(mission, truth)
+    survey = simulation.robots[0].survey
+    while survey.decision.state != State.RETURNING:
+        simulation.step()
+    assert "accuracy" in survey.decision.reason
+    roughness[0] = 3.0
+    while survey.decision.state == State.RETURNING:
+        simulation.step()
+    assert survey.decision.state == State.SURVEYING

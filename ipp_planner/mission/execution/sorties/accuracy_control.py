@@ -19,7 +19,7 @@ from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.job import Job
 from ipp_planner.mission.replanning.ideal_lanes import route_length_for
 from ipp_planner.mission.replanning.teammates import TeammateRoute
-from ipp_planner.mission.replanning.variance_forecast import VarianceForecast, area_samples, distance_for
+from ipp_planner.mission.replanning.variance_forecast import MET_WITHIN, VarianceForecast, area_samples, distance_for
 from ipp_planner.world.motion.route import Route
 
 log = logging.getLogger(__name__)
@@ -52,12 +52,15 @@ class Assessment:
 
 
 class AccuracyControl:
-    """`aim` is the distance, over all sorties, that this robot plans for. It is None until there is a map."""
+    """`aim` is the distance, over all sorties, that this robot plans for. It is None until there is a map.
+
+    The accuracy `is_lost` if it was `met`, and later readings have shown the field to be rougher.
+    """
 
     def __init__(self, until: Until) -> None:
         self._until = until
         self.aim: float | None = None
-        self.met = False
+        self.met = self.is_lost = False
         self._fit: tuple[FieldModel, int] | None = None  # with the count of bins behind it; only jobs touch it
         self._checked: tuple[float, PlanningModel | None, bool] = (-math.inf, None, False)
         self.busy = self._unsettled = False
@@ -68,7 +71,8 @@ class AccuracyControl:
     def is_due(self, model: PlanningModel, spent: float, has_route: bool) -> bool:
         at, checked_model, had_route = self._checked
         moved_on = spent > at + CHECK_EVERY * (self.aim or 0) * (0.1 if self._unsettled else 1)
-        return not (self.busy or self.met) and (moved_on or model is not checked_model or has_route != had_route)
+        is_final = self.met and model.mission.field.is_complete  # the way home can still change a learned model
+        return not (self.busy or is_final) and (moved_on or model is not checked_model or has_route != had_route)
 
     def job(
         self,
@@ -90,7 +94,11 @@ class AccuracyControl:
                 log.error("The accuracy could not be assessed, so the survey uses its budget.", exc_info=outcome)
                 self.aim = model.robot.total_budget
                 return
-            self.met = outcome.trusted and outcome.now <= 1
+            was_met = self.met
+            self.met = outcome.trusted and outcome.now <= (MET_WITHIN if was_met else 1)
+            self.is_lost = not self.met and (was_met or self.is_lost)
+            if was_met and self.met:
+                return
             is_known = model.mission.field.is_complete
             if own:
                 aim = distance_for(AIM_BELOW, (planned, outcome.planned))
