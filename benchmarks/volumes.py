@@ -16,7 +16,7 @@ from benchmarks.lakes import KINDS, NOISE, lake, sediment
 from benchmarks.real_fields import terrain_grids
 from ipp_planner.arrays import Floats
 
-FIRST_SEED = 1000  # the intervals were tuned on the seeds from 0, on matplotlib's two terrains
+FIRST_SEED = 2000  # the intervals were tuned on lakes of lower seeds
 MEASURES = (
     "Size of the error, % of the lake's volume",
     "Truth within the 95% interval, %",

@@ -21,9 +21,8 @@ from ipp_planner.belief.neighbourhoods import coarse_to_fine
 
 FIT_BINS, MOST_BINS, FEWEST_BINS = 500, 1500, 30
 LENGTHS = np.geomspace(0.05, 0.5, 6)  # of the area's root
-LEEWAY = 1.0  # in twice the log likelihood: of the fits within this of the best, the most variable is taken
 OFF_BANK = 0.3  # of the change's size: the prior deviation of a part that does not fade at the shore
-IN_STRIP = 0.25  # of the change's size: the deviation of an error common to the unread strip along a shore
+IN_STRIP = 0.15  # of the change beside it: the deviation of an error common to the unread strip along a shore
 POINTS_AT_ONCE = 2000
 
 
@@ -80,8 +79,9 @@ class Difference:
         gains = self._gains(points, shares, columns)
         covariance = self._kernel(points, points) * np.outer(shares, shares) + columns @ columns.T - gains.T @ gains
         if bank := self._new.process.likelihood.bank:
-            size = np.sqrt(np.mean((gains.T @ self._whitened) ** 2))
-            strip = IN_STRIP * size * (bank.shore.distances(points) < bank.unread)
+            inshore = bank.shore.distances(points)
+            beside = (gains.T @ self._whitened)[np.argsort(np.abs(inshore - bank.unread))[: len(points) // 10 + 1]]
+            strip = IN_STRIP * np.sqrt(np.mean(beside**2)) * (inshore < bank.unread)
             covariance += np.outer(strip, strip)
         return correlated_normals(covariance, count, random)
 
@@ -121,6 +121,5 @@ class Difference:
                 misfit = products[0, 0] - products[0, 1:] @ np.linalg.solve(information, products[0, 1:])
                 cost = misfit + np.log(variances).sum() + np.linalg.slogdet(information)[1]
                 trials.append((cost, length, std, factor))
-        least = min(trials)[0]
-        _, length, std, factor = max((t for t in trials if t[0] <= least + LEEWAY), key=lambda t: (t[2] / t[1], -t[0]))
+        _, length, std, factor = min(trials)
         return Kernel("matern32", length, std), factor

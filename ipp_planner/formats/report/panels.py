@@ -10,7 +10,7 @@ import shapely
 from shapely.ops import polylabel
 
 from ipp_planner.arrays import Floats
-from ipp_planner.formats.report.answers import level
+from ipp_planner.formats.report.answers import level, subject
 from ipp_planner.formats.report.maps import Atlas, Label, Panel
 from ipp_planner.formats.report.numbers import length
 from ipp_planner.mission.recording.vehicles import restored_ground
@@ -107,7 +107,7 @@ def _contours(atlas: Atlas, field_map: FieldMap, summary: Summary) -> Panel:
     labels: list[Label] = []
     for contour in chief:
         labels += _along(atlas.on_page(contour.points), f"{contour.level:.10g}", labels)
-    name, unit = summary["field"]["name"], summary["field"]["unit"]
+    name, unit = subject(summary), summary["field"]["unit"]
     caption = f"Every {drawn * step:.10g} {unit}".strip() + ("." if drawn == 1 else "; the files have all of them.")
     return replace(
         atlas.panel(f"Contours of {name}", caption, unit, field_map.mean, "water"),
