@@ -1,6 +1,5 @@
 """Everything that a robot tells its survey."""
 
-import math
 import time
 from collections.abc import Callable
 
@@ -11,7 +10,6 @@ from sensor_msgs.msg import BatteryState
 
 from ipp_planner.arrays import Point
 from ipp_planner.errors import IppError
-from ipp_planner.formats.samples.messages import BatteryGauge
 from ipp_planner.mission.execution.pose_tracker import POSE_TIMEOUT
 from ipp_planner.mission.execution.state_machine import Condition
 from ipp_planner.mission.execution.survey import Survey
@@ -21,6 +19,7 @@ from ipp_planner.nodes.common.node_utils import Cadence, now, parameter
 from ipp_planner.nodes.common.pose_source import Fix, Located, PoseSource
 from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
 from ipp_planner.nodes.survey.autopilot_input import AutopilotInput
+from ipp_planner.nodes.survey.batteries import Batteries
 from ipp_planner.nodes.survey.driver_input import DriverInput
 from ipp_planner.nodes.survey.sensor_input import SensorInput
 from ipp_planner.world.localization.alignment import Alignment
@@ -47,7 +46,7 @@ class Inputs:
         self.known_frame = map_frame(node)
         self._map_problem = ""
         self._topic_search = Cadence(0.5)
-        self._gauge = BatteryGauge()
+        self.batteries = Batteries(survey)
         self._began_at = time.monotonic()
         self.grid: Grid | None = None  # in the robot's frame
         self._map_shown: tuple[Grid, Alignment] | None = None
@@ -143,12 +142,7 @@ class Inputs:
         self._survey.drop("bad map")
 
     def _on_battery(self, message: BatteryState) -> None:
-        if (share := self._gauge.share(message)) is not None:
-            self._survey.on_battery(now(self._node), share)
-        elif 0 < message.voltage < math.inf:
-            self._survey.on_voltage(now(self._node), message.voltage)
-        else:
-            self._survey.drop("bad battery level")
+        self.batteries.take(now(self._node), message)
         self._on_news()
 
     def _on_unreachable(self, message: PointStamped) -> None:
