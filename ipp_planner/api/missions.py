@@ -14,6 +14,7 @@ from ipp_planner.formats.mission.loader import load_mission
 from ipp_planner.mission.budget_curve import budget_curve
 from ipp_planner.mission.budget_search import shortest_plan
 from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.fence_margin import CORNER_CUTTING, TRACKING_ERROR, clear_of_fence
 from ipp_planner.mission.environment.limits import check_size
 from ipp_planner.mission.offline_plan import OfflinePlanner, Sortie, entries_of
 from ipp_planner.mission.precompile import precompile
@@ -50,7 +51,7 @@ def plan(mission: MissionSource, *, forecast: bool = True, progress: Callable[[f
     Raises:
         InfeasibleError: If a robot cannot start, or cannot reach its goal or a must-visit point within its limits.
     """
-    mission = _loaded(mission)
+    mission = clear_of_fence(_loaded(mission), CORNER_CUTTING)
     planner = OfflinePlanner(mission)
     if mission.explore:
         log.warning("`explore` needs a robot that sees. This plan covers only the floor that the map shows already.")
@@ -91,6 +92,8 @@ def simulate(
         progress: Is given the share of the budget that is spent, from 0 to 1.
     """
     mission, entries = _loaded(mission), []
+    if any(robot.mavlink for robot in mission.robots):
+        mission = clear_of_fence(mission, TRACKING_ERROR)
     if output is not None:
         earlier_files(Path(output), "simulate", overwrite)
     precompile()

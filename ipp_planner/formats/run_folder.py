@@ -130,7 +130,10 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         table = _write_route_table(folder / "route.csv", record, geo)
         header = record.header
         vehicles = {name: {**header.vehicles.get(name, {}), "radius": radius} for name, radius in header.radii.items()}
-        return [table, *write_routes(folder, routes, geo, *header.fence, header.hold_times, vehicles)]
+        return [
+            table,
+            *write_routes(folder, routes, geo, *header.fence, header.hold_times, vehicles, header.fence_margin),
+        ]
     track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
         (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.left_out))

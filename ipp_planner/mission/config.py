@@ -252,6 +252,7 @@ class Mission:
     boundary_value: float | None = None
     detect: Detect | None = None
     explore: bool = False
+    fence_margin: float | None = None  # metres; None unless the area is known to be an autopilot's fence
 
     def sensor_error(self, width: float) -> float:
         """The metres by which a sensor may pass to one side of its route, in a search for spots of this width."""

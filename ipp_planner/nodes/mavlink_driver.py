@@ -14,7 +14,7 @@ from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.nodes.bringup.processes import chosen_robot, no_connection
 from ipp_planner.nodes.common.mission_parameters import mission_file, read_mission, stated_keys
-from ipp_planner.nodes.common.node_utils import Cadence, parameter, run
+from ipp_planner.nodes.common.node_utils import Cadence, every, parameter, run
 from ipp_planner.nodes.common.subscriptions import LATEST, Listener
 from ipp_planner.nodes.drivers.driver import Driver
 from ipp_planner.nodes.drivers.mavlink_topics import Pose, VehicleTopics
@@ -26,6 +26,7 @@ from ipp_planner.nodes.survey.autopilot_input import CONTROL_TOPIC, REPEAT, STAT
 FASTEST_TURN = 1.5  # rad/s: three quarters of ArduPilot's default limit, so that there is some left to correct with
 BRAKING_SHARE = 0.7  # of the autopilot's acceleration, as it answers late
 ACCEPTANCE_LIFE = 3.0  # s: the planner repeats it for as long as it holds
+DROPPED_PERIOD = 30.0  # s between two counts, in the log, of the messages that gave no reading
 STALLED = (
     "the vehicle does not move. Its fence avoidance may be holding it, it may be aground, or the link may work only "
     "one way. Drive it clear"
@@ -48,6 +49,7 @@ class MavlinkDriver(Driver):
         self._state = self.create_publisher(msg.Autopilot, STATE_TOPIC, 10)
         Listener(self, UInt32, CONTROL_TOPIC, self._on_acceptance)
         Listener(self, msg.Vehicle, "ipp/vehicle", self._on_vehicle, LATEST)
+        every(self, DROPPED_PERIOD, self._topics.log_dropped)
         self._autopilot.link.open()
 
     def follow(self, path: list[Point]) -> None:
@@ -72,6 +74,7 @@ class MavlinkDriver(Driver):
 
     def finish(self) -> None:
         self._autopilot.link.close()
+        self._topics.log_dropped()
 
     def _read_mission(self) -> tuple[Mission, Robot]:
         name = parameter(self, "robot", "", "Which of the mission's robots this is. If empty, the only one.")

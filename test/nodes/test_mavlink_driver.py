@@ -150,11 +150,11 @@ def test_lost_gps_a_battery_failsafe_and_a_reboot(ros, rig, is_real):
     ros.let_pass(5)
     radio.damage = 0
     station.set(SIM_GPS1_ENABLE=0)
-    print("RESULT", survey.wait_for("paused", "the GPS fix is lost").reason)
+    print("RESULT", survey.wait_for("paused", "the GPS fix was lost").reason)
     ros.wait_for(lambda: station.mode == HOLD, "the EKF's failsafe")
     ros.let_pass(10)
     station.set(SIM_GPS1_ENABLE=1)
-    survey.wait_for("paused", "the GPS fix is lost. To go on")
+    survey.wait_for("paused", "the GPS fix was lost. To go on")
     survey.start()
     cruising(ros, station)
     station.set(BATT_LOW_VOLT=13)

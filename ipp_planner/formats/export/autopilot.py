@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.formats.export.fence import Fence
-from ipp_planner.formats.export.waypoints import CLEARANCE, points_of
+from ipp_planner.formats.export.waypoints import points_of
 from ipp_planner.formats.maps.autopilot_files import FENCE_CIRCLE, FENCE_VERTEX, NAV_WAYPOINT
 from ipp_planner.mission.config import Sensor
 from ipp_planner.mission.recording.entries import Waypoint
@@ -70,9 +70,9 @@ def mission_items(
     return items
 
 
-def warn_of_circle(waypoints: Sequence[Waypoint], name: str) -> None:
+def warn_of_circle(waypoints: Sequence[Waypoint], clearance: float, name: str) -> None:
     points = points_of(waypoints)
-    if (needed := math.ceil(np.linalg.norm(points - points[0], axis=1).max() + CLEARANCE)) > FENCE_RADIUS:
+    if (needed := math.ceil(np.linalg.norm(points - points[0], axis=1).max() + clearance)) > FENCE_RADIUS:
         logger.warning(
             "%s: the route leaves the circle of %g m round home that is part of ArduPilot's fence by default. Raise "
             "FENCE_RADIUS to %d, or turn the circle off with FENCE_TYPE 4.",

@@ -10,7 +10,7 @@ import numpy as np
 
 from ipp_planner.arrays import Floats
 from ipp_planner.formats.export.fence_simplification import CIRCLE_BYTES, Zone, simplified, stored_bytes
-from ipp_planner.formats.export.waypoints import CLEARANCE, SLACK
+from ipp_planner.formats.export.waypoints import SLACK
 from ipp_planner.world.area import Area, Circle, geometry_library
 
 logger = logging.getLogger(__name__)
@@ -39,8 +39,8 @@ def allowed_piece(route: Floats, area: Area | None, keep_out: Area | None) -> An
     return min(pieces, key=lambda part: (part.distance(track), -part.intersection(track).length))
 
 
-def fence_around(route: Floats, area: Area | None, keep_out: Area | None, name: str) -> Fence:
-    """The `allowed_piece`, in as many points as ArduPilot stores."""
+def fence_around(route: Floats, area: Area | None, keep_out: Area | None, clearance: float, name: str) -> Fence:
+    """The `allowed_piece`, in as many points as ArduPilot stores. New edges keep `clearance` metres from the route."""
     if not (area or keep_out):
         return Fence([], [])
     track, piece = _track(route), allowed_piece(route, area, keep_out)
@@ -51,7 +51,7 @@ def fence_around(route: Floats, area: Area | None, keep_out: Area | None, name: 
     zones = _polygons(piece, circles, has_outline=not is_open)
     fixed = OVERHEAD_BYTES + CIRCLE_BYTES * len(circles)
     if fixed + stored_bytes(zones) > min(STORAGE_BYTES.values()):
-        zones = _fitted(zones, fixed, piece, track, name)
+        zones = _fitted(zones, fixed, piece, track, clearance, name)
     rings = [(zone[0], zone[1][::-1] if zone[0] else zone[1]) for zone in zones if not isinstance(zone, Circle)]
     return Fence(rings, circles + [zone for zone in zones if isinstance(zone, Circle)])  # clockwise, for QGroundControl
 
@@ -88,13 +88,13 @@ def _polygons(piece: Any, circles: list[Circle], has_outline: bool) -> list[Zone
     return [(inside, np.array(ring.coords[:-1])[:: 1 if ring.is_ccw == inside else -1]) for inside, ring in rings]
 
 
-def _fitted(zones: list[Zone], fixed: int, piece: Any, track: Any, name: str) -> list[Zone]:
+def _fitted(zones: list[Zone], fixed: int, piece: Any, track: Any, clearance: float, name: str) -> list[Zone]:
     """The fewest points that leave the route clear of the fence's margin; or else, that fit at all."""
     shapely = geometry_library()
     along = shapely.points(shapely.get_coordinates(track))
     clearances = shapely.distance(along[:: len(along) // 200 + 1], piece.boundary)
     margin = min(max(float(np.quantile(clearances, 0.1)), 0.1), WIDEST_MARGIN)
-    safe, most = CLEARANCE - 2 * SLACK, max(STORAGE_BYTES)
+    safe, most = max(clearance - 2 * SLACK, 0.1), max(STORAGE_BYTES)
     gaps = sorted({max(0.9 * margin, safe), safe}, reverse=True) if margin > safe else [0.9 * margin]
     tries = [(points, gap) for points in STORAGE_BYTES for gap in gaps] + [(most, gaps[-1] / 2), (most, gaps[-1] / 4)]
     for points, gap in tries:

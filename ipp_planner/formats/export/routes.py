@@ -25,6 +25,7 @@ from ipp_planner.formats.export.autopilot import (
 from ipp_planner.formats.export.fence import allowed_piece, fence_around
 from ipp_planner.formats.export.waypoints import SLACK, clear_of_margin, fewest_waypoints, points_of
 from ipp_planner.formats.maps.autopilot_files import NAV_WAYPOINT
+from ipp_planner.mission.environment.fence_margin import CORNER_CUTTING, USUAL_MARGIN
 from ipp_planner.mission.recording.entries import Route
 from ipp_planner.mission.recording.folder import replacing
 from ipp_planner.world.area import Area
@@ -39,11 +40,13 @@ def write_routes(
     keep_out: Area | None = None,
     hold_times: Mapping[str, Mapping[str, float]] | None = None,
     vehicles: Mapping[str, Mapping[str, Any]] | None = None,
+    fence_margin: float | None = None,
 ) -> list[Path]:
     """Write every export that applies, and return their paths. Each sortie is a mission of its own.
 
     `area` and `keep_out` become each robot's fence. `hold_times` has seconds by robot and sensor.
     `vehicles` has each robot's `speed`, `turn_rate`, `turn_radius` and `radius`, where they are known.
+    `fence_margin` is the autopilot's, in metres, if it is not the default; 0 is for no fence avoidance.
     """
     routes = [route for route in routes if route.waypoints]
     sorties = {f"route-{name}": sortie for route in routes for name, sortie in _named_sorties(route).items()}
@@ -51,9 +54,11 @@ def write_routes(
     if geo is not None:
         texts["route.geojson"] = json.dumps(_geojson(routes, geo)) + "\n"
         texts["route.gpx"] = _gpx(routes, geo)
+        margin = USUAL_MARGIN if fence_margin is None else fence_margin
+        clearance = margin + CORNER_CUTTING if margin else 0.0
         for route in routes:
             holds, vehicle = ((known or {}).get(route.robot, {}) for known in (hold_times, vehicles))
-            texts |= _autopilot_files(route, geo, area, keep_out, holds, vehicle)
+            texts |= _autopilot_files(route, geo, area, keep_out, clearance, holds, vehicle)
     for name, text in texts.items():
         with replacing(folder / name) as draft:
             draft.write_text(text, encoding="utf-8")
@@ -70,6 +75,7 @@ def _autopilot_files(
     geo: GeoFrame,
     area: Area | None,
     keep_out: Area | None,
+    clearance: float,
     hold_times: Mapping[str, float],
     vehicle: Mapping[str, Any],
 ) -> dict[str, str]:
@@ -79,9 +85,9 @@ def _autopilot_files(
     tolerance = min(SLACK, vehicle.get("radius", math.inf) / 2) if has_arcs else 0.0
     missions = {}
     for name, sortie in _named_sorties(route).items():
-        waypoints = sortie.waypoints if piece is None else clear_of_margin(sortie.waypoints, piece, name)
+        waypoints = sortie.waypoints if piece is None else clear_of_margin(sortie.waypoints, piece, clearance, name)
         missions[name] = fewest_waypoints(waypoints, tolerance, vehicle.get("turn_radius") or 0.0)
-    fence = fence_around(np.vstack([*map(points_of, missions.values())]), area, keep_out, route.robot)
+    fence = fence_around(np.vstack([*map(points_of, missions.values())]), area, keep_out, clearance, route.robot)
     home = MissionItem(NAV_WAYPOINT, 0, *lat_lon(points_of(route.waypoints[:1]), geo)[0])
     texts = {}
     for name, waypoints in missions.items():
@@ -90,7 +96,7 @@ def _autopilot_files(
         texts[f"route-{name}.waypoints"] = mission_planner_file(items, home)
     if zones := fence_items(fence, geo):
         texts[f"fence-{route.robot}.waypoints"] = mission_planner_file(zones)
-        warn_of_circle(route.waypoints, route.robot)
+        warn_of_circle(route.waypoints, clearance, route.robot)
     return texts
 
 

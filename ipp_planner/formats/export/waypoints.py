@@ -19,12 +19,10 @@ from ipp_planner.world.polyline import length_of, subdivided
 
 logger = logging.getLogger(__name__)
 
-# Metres from the fence. ArduPilot halts a vehicle for good at FENCE_MARGIN, 2 m by default, and in AUTO a vehicle cuts
-# its corners by up to a metre.
-CLEARANCE = 3.0
-SLACK = 0.15  # metres of that which may be given up, to save waypoints and fence points
+SLACK = 0.15  # metres of the clearance from a fence that may be given up, to save waypoints and fence points
 MOST_MOVED = 0.2  # of a route that may lie in places too narrow for the clearance
 MOST_DETOUR_CORNERS = 120
+SHARPEST = math.radians(46)  # well under the 60 degrees at which a skid-steer stops to turn
 IN_LINE = 0.001  # metres
 
 
@@ -32,28 +30,28 @@ def points_of(waypoints: Sequence[Waypoint]) -> Floats:
     return np.array([(waypoint.x, waypoint.y) for waypoint in waypoints], float)
 
 
-def clear_of_margin(waypoints: Sequence[Waypoint], allowed: Any, name: str) -> list[Waypoint]:
-    """The route, moved inwards wherever it is within the margin of a fence around the shape `allowed`."""
+def clear_of_margin(waypoints: Sequence[Waypoint], allowed: Any, clearance: float, name: str) -> list[Waypoint]:
+    """The route, moved inwards wherever it is within `clearance` metres of a fence around the shape `allowed`."""
     shapely, points = geometry_library(), points_of(waypoints)
     track = shapely.LineString(points) if len(points) > 1 else shapely.Point(points[0])
     gap = track.distance(allowed.boundary) if allowed.covers(track) else 0.0
-    if gap >= CLEARANCE - SLACK or not track.length:
+    if gap >= clearance - SLACK or not track.length:
         return list(waypoints)
     samples = shapely.points(subdivided(points, 1.0))
-    inner = shapely.get_parts(allowed.buffer(-CLEARANCE, quad_segs=4).simplify(SLACK / 3))
+    inner = shapely.get_parts(allowed.buffer(-clearance, quad_segs=4).simplify(SLACK / 3))
     piece = max(inner, key=lambda part: part.intersection(track).length, default=shapely.Polygon())
-    is_roomy = piece.area and np.mean(shapely.distance(samples, piece) > 1.5 * CLEARANCE) <= MOST_MOVED
+    is_roomy = piece.area and np.mean(shapely.distance(samples, piece) > 1.5 * clearance) <= MOST_MOVED
     if not is_roomy or (moved := _within(waypoints, piece)) is None:
         logger.warning(
             "%s: the route comes within %.2g m of the fence, and the site is too narrow to keep it %g m off. "
             "ArduPilot's fence avoidance would halt the vehicle there. Set AVOID_ENABLE 0, or a lower FENCE_MARGIN.",
-            *(name, gap, CLEARANCE),
+            *(name, gap, clearance),
         )
         return list(waypoints)
     logger.warning(
         "%s: ArduPilot halts a vehicle near its fence, so the .plan and .waypoints missions are moved inwards by up "
         "to %.1f m, and are %.0f m long in place of %.0f m. To plan for that, give the robot `radius: %g`.",
-        *(name, shapely.distance(samples, piece).max(), length_of(points_of(moved)), track.length, CLEARANCE),
+        *(name, shapely.distance(samples, piece).max(), length_of(points_of(moved)), track.length, clearance),
     )
     return moved
 
@@ -96,7 +94,7 @@ def _detour(ends: Floats, corners: Floats, within: Any) -> Floats | None:
 def fewest_waypoints(waypoints: Sequence[Waypoint], tolerance: float, turn_radius: float) -> list[Waypoint]:
     """Leaves out those that bend the route by under `tolerance` metres, the least first, but no sensor's site.
 
-    A waypoint stays if, without it, a leg would be too short to round its two corners at `turn_radius`.
+    A waypoint stays if, without it, a corner would be too sharp, or tighter than `turn_radius`.
     """
     distinct = list(waypoints[:1])
     for waypoint in waypoints[1:]:
@@ -110,17 +108,18 @@ def fewest_waypoints(waypoints: Sequence[Waypoint], tolerance: float, turn_radiu
         if not 0 < at < len(kept) - 1 or distinct[kept[at]].sensor:
             return math.inf
         miss = _deviation(places[kept[at - 1] : kept[at + 1] + 1])
-        before, after = kept[max(at - 3, 0) : at], kept[at + 1 : at + 4]
-        if miss <= IN_LINE or not turn_radius or miss > tolerance:
+        if miss <= IN_LINE or miss > tolerance:
             return miss
-        was = min(_tightest(places[[*before, kept[at], *after]]), turn_radius)
-        return miss if _tightest(places[before + after]) >= was * (1 - 1e-6) else math.inf
+        before, after = kept[max(at - 2, 0) : at], kept[at + 1 : at + 3]
+        sharpest, tightest = _worst_corner(places[[*before, kept[at], *after]])
+        turn, radius = _worst_corner(places[before + after])
+        return miss if turn <= max(sharpest, SHARPEST) and radius >= min(tightest, turn_radius) else math.inf
 
     errors = [error(at) for at in range(len(kept))]
     while (least := min(errors)) <= max(tolerance, IN_LINE):
         at = errors.index(least)
         del kept[at], errors[at]
-        for near in range(max(at - 3, 0), min(at + 3, len(kept))):
+        for near in range(max(at - 2, 0), min(at + 2, len(kept))):
             errors[near] = error(near)
     return [distinct[index] for index in kept]
 
@@ -133,8 +132,9 @@ def _deviation(places: np.ndarray) -> float:
     return float(abs(along.imag).max()) if (np.diff(along.real) >= -IN_LINE).all() else math.inf
 
 
-def _tightest(places: np.ndarray) -> float:
-    """The widest radius at which every corner of a line can be rounded, with no two arcs overlapping."""
+def _worst_corner(places: np.ndarray) -> tuple[float, float]:
+    """A line's sharpest turn in radians, and the radius of the tightest circle through three points in a row."""
     legs = np.diff(places)
-    reach = np.r_[0.0, np.tan(abs(np.angle(legs[1:] * legs[:-1].conj())) / 2), 0.0]
-    return float((abs(legs) / np.maximum(reach[:-1] + reach[1:], 1e-12)).min())
+    turns = abs(np.angle(legs[1:] * legs[:-1].conj()))
+    radii = abs(legs[1:] + legs[:-1]) / np.maximum(2 * np.sin(turns), 1e-12)
+    return float(turns.max(initial=0.0)), float(radii.min(initial=math.inf))

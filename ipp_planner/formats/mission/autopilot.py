@@ -16,6 +16,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.autopilot_files import FENCE_CIRCLE, FENCE_VERTEX
 from ipp_planner.formats.mission.loader import load_mission, mission_document
 from ipp_planner.mission.config import Mission
+from ipp_planner.mission.environment.fence_margin import TRACKING_ERROR
 from ipp_planner.mission.recording.folder import JOURNAL, replacing
 from ipp_planner.planning.planners.planner import PLANNERS
 from ipp_planner.world.area import Area, Circle, geometry_library
@@ -25,7 +26,6 @@ logger = logging.getLogger(__name__)
 
 FENCE_FILE = "autopilot-fence.geojson"
 USUAL_SPEED = 2.0  # m/s: ArduPilot's default WP_SPEED, which stands in until the autopilot has been asked
-TRACKING_ERROR = 0.5  # m: routes keep this beyond the fence's margin, inside which ArduPilot halts the vehicle
 SLIVER = 0.05  # m by which an area and the fence that was drawn from it may differ
 
 FenceItem = tuple[int, float, float, float]  # MAVLink's command, a count of vertices or a radius, lat, lon

@@ -31,6 +31,7 @@ from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.samples.ground_truth import read_truth
 from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.mission.config import Mission, Robot, SimulationConfig, Until
+from ipp_planner.mission.environment.fence_margin import USUAL_MARGIN
 from ipp_planner.mission.environment.geofence import swap_hint
 from ipp_planner.mission.identity import Identity, digest
 from ipp_planner.mission.recording.entries import Reading
@@ -42,6 +43,8 @@ from ipp_planner.world.area import Area
 from ipp_planner.world.occupancy_grid import FREE, OccupancyGrid
 
 logger = logging.getLogger(__name__)
+
+FENCE_SUFFIXES = ".plan", ".waypoints", ".fen"
 
 
 def load_mission(
@@ -78,6 +81,8 @@ def load_mission(
     grid = read_map(top["map"].existing_file()) if with_map and "map" in top else None
     area = read_area(top["area"], frame) if "area" in top else None
     robots = read_robots(document, frame)
+    if any(robot.mavlink for robot in robots) or (area and str(top["area"].raw).lower().endswith(FENCE_SUFFIXES)):
+        settings.setdefault("fence_margin", USUAL_MARGIN)
     must_visit = read_point_list(top["must_visit"], frame) if "must_visit" in top else ()
     keep_out = read_keep_out(top["keep_out"], frame) if "keep_out" in top else None
     truth = read_truth(truth_file.existing_file(), frame, *columns) if with_map and truth_file else None

@@ -102,6 +102,7 @@ SETTINGS = {
     ),
     "reading_spacing": Key("Metres of travel between two readings that count as separate", _positive),
     "arrival_distance": Key("A robot this many metres from a place has arrived", _positive),
+    "fence_margin": Key("The autopilot's FENCE_MARGIN, which planned routes keep clear of", _not_negative),
     "roadmap_spacing": Key("Metres between the places that routes are made of; derived if left out", _positive),
 }
 PLACE = {

@@ -80,6 +80,7 @@ class Header:
     at: list[list[float]] | None = None  # the points of field.csv, if it is not the whole map
     detect_width: float | None = None
     explore: bool = False
+    fence_margin: float | None = None
 
     @classmethod
     def of(cls, mission: Mission, kind: str, robots: Iterable[str]) -> Header:
@@ -125,6 +126,7 @@ class Header:
             },
             vehicles=stored_vehicles(mission),
             ground=stored_ground(mission),
+            fence_margin=mission.fence_margin,
             detect_width=mission.detect.width if mission.detect else None,
             explore=mission.explore,
             terms=term_digests(terms_of(mission)),

@@ -1,6 +1,7 @@
 """What an autopilot sends, as the planner's inputs: `odom`, `fix`, `battery_state` and `ipp/reading`."""
 
 import cmath
+import logging
 import math
 import time
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ from ipp_planner.nodes.common.node_utils import Cadence, now
 from ipp_planner.nodes.common.subscriptions import LATEST, LOSSLESS, Listener
 from ipp_planner.nodes.mavlink.autopilot import Autopilot
 from ipp_planner.nodes.mavlink.sensors import RATE, SensorStream
+
+log = logging.getLogger(__name__)
 
 MAP, BODY = "map", "base_link"
 USUAL_SOURCE = "WATER_DEPTH.distance"
@@ -48,6 +51,7 @@ class VehicleTopics:
         }
         names_no_sensor = robot.sensors == (Sensor(),)
         self._sounder = SensorStream(Sensor.name, USUAL_SOURCE, mission.field_unit) if names_no_sensor else None
+        self._all_streams = [*self._streams.values(), *filter(None, [self._sounder])]
         self._uses_sounder = False
         self._odometry = node.create_publisher(Odometry, "odom", 50)
         self._fixes = node.create_publisher(NavSatFix, "fix", 10)
@@ -59,8 +63,7 @@ class VehicleTopics:
 
     @property
     def sensor_rates(self) -> dict[str, float]:
-        streams = [*self._streams.values(), *filter(None, [self._sounder])]
-        return {stream.message: RATE for stream in streams if stream.is_scheduled}
+        return {stream.message: RATE for stream in self._all_streams if stream.is_scheduled}
 
     def sensor_lack(self, moment: float) -> str:
         lacks = (stream.lack(moment) if sensor.streams else stream.mistake for sensor, stream in self._streams.items())
@@ -73,6 +76,12 @@ class VehicleTopics:
         if self._uses_sounder:
             notes.append(f"the mission names no sensor, so the boat's {USUAL_SOURCE} is mapped")
         return [note for note in notes if note]
+
+    def log_dropped(self) -> None:
+        for stream in self._all_streams:
+            for cause, count in stream.dropped.items():
+                log.warning("%d messages of %s gave no reading, as they were %s.", count, stream.source, cause)
+            stream.dropped.clear()
 
     def pass_on(self, autopilot: Autopilot, arrival: float, message: Any) -> None:
         telemetry, name = autopilot.telemetry, message.get_type()

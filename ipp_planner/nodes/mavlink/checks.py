@@ -3,8 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from ipp_planner.formats.mission.autopilot import TRACKING_ERROR, AutopilotSettings, site_shape
+from ipp_planner.formats.mission.autopilot import AutopilotSettings, site_shape
 from ipp_planner.mission.config import Mission, Robot
+from ipp_planner.mission.environment.fence_margin import TRACKING_ERROR
 from ipp_planner.nodes.mavlink.link import mavlink
 from ipp_planner.nodes.mavlink.settings import CIRCLE_FENCE, SettingsReader
 from ipp_planner.nodes.mavlink.telemetry import Telemetry

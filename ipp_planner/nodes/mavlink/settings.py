@@ -5,6 +5,7 @@ from typing import Any
 
 from ipp_planner.formats.mission.autopilot import USUAL_SPEED, AutopilotSettings, FenceItem
 from ipp_planner.mission.config import Robot
+from ipp_planner.mission.environment.fence_margin import USUAL_MARGIN
 from ipp_planner.nodes.mavlink.link import Link, mavlink
 
 # With ArduPilot Rover's defaults, which stand in where a version lacks the name.
@@ -20,7 +21,7 @@ DEFAULTS = {
     "FENCE_ENABLE": 0.0,
     "FENCE_TYPE": 6.0,
     "FENCE_RADIUS": 300.0,
-    "FENCE_MARGIN": 2.0,
+    "FENCE_MARGIN": USUAL_MARGIN,
     "FENCE_OPTIONS": 0.0,
     "BATT_MONITOR": math.nan,
 }

@@ -111,7 +111,7 @@ class Telemetry:
         if fix is None:
             return "the GPS's status does not arrive"
         if fix.fix_type < FIX_3D:
-            return "the GPS fix is lost" if self._had_fix else "the GPS has no 3D fix"
+            return "the GPS fix was lost" if self._had_fix else "the GPS has no 3D fix"
         if ekf and ekf.flags & EKF_GPS_GLITCH:
             return "the EKF reports a GPS glitch"
         if ekf and (ekf.flags & EKF_TROUBLE or not ekf.flags & mavlink.EKF_POS_HORIZ_ABS):

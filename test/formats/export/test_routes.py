@@ -81,13 +81,15 @@ def test_keep_outs_alone_make_only_exclusion_zones(tmp_path):
 @needs_shared
 def test_a_plan_for_a_real_lake_stays_inside_its_fence(tmp_path):
     lake = SHARED / "data/missions/lake.plan"
-    boat = {"start": {"lat": 35.3038, "lon": -80.7312}, "budget": 300, "radius": 3}
+    boat = {"start": {"lat": 35.3038, "lon": -80.7312}, "budget": 300}
     (tmp_path / "m.yaml").write_text(yaml.safe_dump({"area": str(lake), "plan_time": 0.5, "robots": {"boat": boat}}))
     assert main(["plan", str(tmp_path / "m.yaml"), "-o", str(tmp_path / "run")]) == 0
     given, made = (json.loads(path.read_text()) for path in (lake, tmp_path / "run/route-boat.plan"))
     fence, copy = (shapely.Polygon(plan["geoFence"]["polygons"][0]["polygon"]) for plan in (given, made))
     places = np.array([item["params"][4:6] for item in made["mission"]["items"]])
     assert fence.contains(shapely.LineString(places))
+    metres = np.array([111_000, 111_000 * np.cos(np.radians(35.3))])
+    assert shapely.LineString(places * metres).distance(shapely.transform(fence, lambda xy: xy * metres).exterior) > 2.9
     assert fence.hausdorff_distance(copy) < 1e-8
     assert places[0].tolist() == places[-1].tolist() == [35.3038, -80.7312]
     distance = json.loads((tmp_path / "run/summary.json").read_text())["robots"]["boat"]["distance"]

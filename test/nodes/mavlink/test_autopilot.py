@@ -131,7 +131,7 @@ def test_failsafes_lost_gps_and_a_reboot_each_give_their_reason(rig, connect):
     autopilot, station = connect(vehicle.radio.address), vehicle.station
     faults = {
         "a failsafe switched the mode to HOLD (Battery 1 is low": lambda: station.set(BATT_LOW_VOLT=13),
-        "the GPS fix is lost": lambda: station.set(SIM_GPS1_ENABLE=0),
+        "the GPS fix was lost": lambda: station.set(SIM_GPS1_ENABLE=0),
         "the autopilot has rebooted": station.reboot,
     }
     for reason, provoke in faults.items():
