@@ -16,6 +16,7 @@ OUTING_GAP = 900.0  # seconds with no reading, after which the water, the weathe
 LENIENCY = 2.5  # less evidence is needed than for other faults, as levels do change between outings
 SURE_STEP = 0.45  # the misfit below which passes that only lie side by side give a step well enough to level it
 CROSSED = 0.15  # of the track: a direction with less is only that of the turns
+CORNER = 1.0  # radians turned from the reading before to the one after
 LIKELIER = 0.93  # a day's level is a likelier cause than a column or a direction that happens to go with the day
 DATED = 1e8  # seconds: a clock that has run for longer counts from 1970
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
@@ -87,8 +88,19 @@ def explain_by_direction(passes: Passes, unit: str) -> Iterator[Explanation]:
         misfit,
         misfit,
         {"gap": gap, "high": _COMPASS[high], "low": _COMPASS[low]},
-        levels,
+        _settled_at_corners(levels, passes.values, passes.track.headings),
     )
+
+
+def _settled_at_corners(levels: Floats, values: Floats, headings: Floats) -> Floats:
+    """At a corner the vehicle may have faced along either leg. Between their levels, take the one that fits best."""
+    corners = 1 + np.flatnonzero(abs(headings[2:] - headings[:-2]) > CORNER)
+    straight = np.setdiff1d(np.arange(len(levels)), corners)
+    fitting = values[corners] - np.interp(corners, straight, (values - levels)[straight])
+    around = levels[corners + np.array([[-1], [0], [1]])]
+    settled = levels.copy()
+    settled[corners] = fitting.clip(around.min(axis=0), around.max(axis=0))
+    return settled
 
 
 def _outings(stamps: Floats) -> Ints:

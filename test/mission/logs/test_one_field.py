@@ -100,6 +100,13 @@ def test_a_heading_error_is_levelled_and_not_called_a_lag_and_a_second_fault_is_
     assert account["split"]["columns"] == ["Inst"]
 
 
+def test_a_reading_at_a_corner_is_levelled_for_whichever_leg_the_vehicle_faced_along():
+    clean = read(TRACK)
+    for forward in (FORWARD, np.roll(FORWARD, 1, axis=0)):
+        values, _ = check(clean + 3 * forward[:, 0])
+        assert np.abs(values - clean)[1:-1].max() < 0.4
+
+
 def test_what_may_not_be_levelled_stays_as_it_is_and_withholds_the_grade():
     striped = read(TRACK) + FORWARD[:, 0]
     values, account = check(striped, no_levelling="Do not")
