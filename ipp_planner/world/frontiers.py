@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -15,11 +15,15 @@ from ipp_planner.world.occupancy_grid import OCCUPIED, UNKNOWN, OccupancyGrid
 
 BESIDE = 2  # cells between the floor that a robot's body covers and the unknown
 TILE = 2.0  # metres: a longer frontier is looked at in parts
-VIEW, RAYS = 6.0, 36  # metres into the unknown that count as lying behind a frontier
+VIEW, RAYS = 6.0, 24  # metres into the unknown that count as lying behind a frontier
+BY_A_WALL, WIDE_OPEN = 0.1, 4.0
 LEAST_BEHIND = 1.0  # square metres: less is a shadow or a gap between two beams
-SURE_SIGHT = 0.6  # of the furthest that the laser has seen: beyond that, its beams leave gaps
-NEAREST_LOOK, FURTHEST_LOOK = 1.0, 3.5  # metres
-LOOKS = 12  # of the nearest places on a track, from which a frontier may have been in view
+CLOSE_LOOK = 0.35  # of the laser's range: what is still unknown after a look from so near leads nowhere
+FAR_LOOK, DOUBTFUL = 0.9, 1.5  # the same from further off is likely to, and counts as only so many square metres
+SHORT_SIGHT, LONG_SIGHT = 3.5, 8.0  # metres. Floor beyond the second may come from an earlier map, or a teammate
+LOOKS = (1, 4, 9)  # the nearest places on a track from which a frontier may have been in view
+# Metres beyond a frontier, and to its side, where free cells show that it is only a gap between two beams.
+BEYOND = (np.array([0.5, 1.0])[:, None] + 1j * np.linspace(-0.24, 0.24, 5)).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,39 +57,50 @@ class KnownFloor:
         if area is not None:
             cells[(cells < 0) & ~area.covers_cells(self._grid)] = OCCUPIED
 
-    def frontiers(self, radius: float) -> Frontiers:
-        """Those that a robot of this radius, in metres, might pass."""
-        grid = self._grid
-        near = ndimage.maximum_filter(self._floor, 2 * BESIDE + 1)
-        cells = np.argwhere(near & (grid.cells < 0))
-        if len(cells):
-            walls = KDTree(np.argwhere(grid.cells > self._free_up_to), balanced_tree=False)
-            cells = cells[np.isinf(walls.query(cells, distance_upper_bound=radius / grid.resolution + 0.5)[0])]
+    def frontiers(self, radius: float, track: Floats) -> Frontiers:
+        """Those that a robot of this radius, in metres, might pass, and that a laser on the `track` has not ruled out."""
+        grid, cells = self._grid, self._frontier_cells(radius)
+        points = grid.to_world(cells[:, ::-1] + 0.5)
+        is_closed, is_doubtful = self._looked_at(points, track)
+        walled = np.zeros(grid.cells.shape, bool)
+        walled[tuple(cells[is_closed | is_doubtful].T)] = True
+        cells, points, is_doubtful = cells[~is_closed], points[~is_closed], is_doubtful[~is_closed]
         if not len(cells):
             return Frontiers(np.empty((0, 2)), np.empty(0), np.empty((0, 2)), np.empty(0, np.int64))
         marked = np.zeros(grid.cells.shape, bool)
         marked[tuple(cells.T)] = True
         openings = ndimage.label(marked, np.ones((3, 3)))[0][tuple(cells.T)]
-        points = grid.to_world(cells[:, ::-1] + 0.5)
-        parts = np.unique(np.column_stack([openings, np.floor(points / TILE)]), axis=0, return_inverse=True)[1].ravel()
+        keys = np.column_stack([openings, is_doubtful, np.floor(points / TILE)])
+        parts = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         means = np.column_stack([np.bincount(parts, axis) for axis in points.T]) / np.bincount(parts)[:, None]
         order = np.lexsort((np.hypot(*(points - means[parts]).T), parts))
         central = order[np.diff(parts[order], prepend=-1) > 0]
-        found = Frontiers(points[central], *self._unknown_in_view(points[central]), openings[central])
-        return found.at(found.behind >= LEAST_BEHIND)
+        behind, middles, is_open = np.full(len(central), DOUBTFUL), points[central], ~is_doubtful[central]
+        likely = replace(grid, cells=np.where(walled, np.int8(OCCUPIED), grid.cells))
+        behind[is_open], middles[is_open] = self._unknown_in_view(likely, points[central[is_open]])
+        walls = np.argwhere(likely.cells > self._free_up_to)
+        room = KDTree(walls, balanced_tree=False).query(cells[central])[0] * grid.resolution
+        is_kept = behind >= LEAST_BEHIND
+        behind[is_open] *= np.minimum(BY_A_WALL + room[is_open] / WIDE_OPEN, 1.0)
+        return Frontiers(points[central], behind, middles, openings[central]).at(is_kept)
 
-    def _unknown_in_view(self, places: Floats) -> tuple[Floats, Floats]:
+    def _frontier_cells(self, radius: float) -> Ints:
+        grid = self._grid
+        cells = np.argwhere(ndimage.maximum_filter(self._floor, 2 * BESIDE + 1) & (grid.cells < 0))
+        if not len(cells):
+            return cells
+        walls = KDTree(np.argwhere(grid.cells > self._free_up_to), balanced_tree=False)
+        return cells[np.isinf(walls.query(cells, distance_upper_bound=radius / grid.resolution + 0.5)[0])]
+
+    def _unknown_in_view(self, grid: OccupancyGrid, places: Floats) -> tuple[Floats, Floats]:
         step = max(self._grid.resolution, VIEW / 150)
         ranges, bearings = np.arange(step / 2, VIEW, step), np.linspace(0, math.tau, RAYS, endpoint=False)
         offsets = np.column_stack([np.cos(bearings), np.sin(bearings)])[:, None] * ranges[:, None]
-        areas, middles = [], []
-        for place in places:
-            cells = self._grid.at(place + offsets)
-            is_hidden = np.logical_or.accumulate(cells > self._free_up_to, axis=1)
-            weights = ((cells < 0) & ~is_hidden) * ranges * step * math.tau / RAYS
-            areas.append(weights.sum())
-            middles.append(place + np.tensordot(weights, offsets, 2) / max(areas[-1], 1e-9))
-        return np.array(areas), np.array(middles)
+        cells = grid.at(places[:, None, None] + offsets)
+        is_hidden = np.logical_or.accumulate(cells > self._free_up_to, axis=2)
+        weights = ((cells < 0) & ~is_hidden) * (ranges * step * math.tau / RAYS)
+        areas = weights.sum(axis=(1, 2))
+        return areas, places + np.tensordot(weights, offsets, 2) / areas.clip(min=1e-9)[:, None]
 
     def in_view(self, viewpoints: Floats, places: Floats) -> Mask:
         """For each pair, whether only known free cells lie between them, up to the rim of the place's own frontier."""
@@ -95,13 +110,22 @@ class KnownFloor:
         is_at_place = (1 - shares) * distances[:, None] < 2 * BESIDE * resolution
         return np.asarray(((cells <= self._free_up_to) & ((cells >= 0) | is_at_place)).all(axis=1))
 
-    def looked_at(self, places: Floats, track: Floats) -> Mask:
-        """Which places were in plain view of the track, from so near that a laser would have shown what is there."""
-        if not (len(places) and len(track)):
-            return np.zeros(len(places), bool)
-        tree, floor = KDTree(track), np.argwhere(self._floor[::8, ::8])[:, ::-1] * 8 + 0.5
-        sight = tree.query(self._grid.to_world(floor))[0].max(initial=0)
-        near = float(np.clip(SURE_SIGHT * sight, NEAREST_LOOK, FURTHEST_LOOK))
-        distances, nearest = tree.query(places, range(1, LOOKS + 1), distance_upper_bound=near)
+    def _looked_at(self, points: Floats, track: Floats) -> tuple[Mask, Mask]:
+        """Which points were in plain view of the track from close by, and which from within the laser's range."""
+        if not (len(points) and len(track)):
+            return np.zeros(len(points), bool), np.zeros(len(points), bool)
+        tree, stride = KDTree(track), max(round(0.5 / self._grid.resolution), 1)
+        floor = self._grid.to_world(np.argwhere(self._floor[::stride, ::stride])[:, ::-1] * stride + 0.5)
+        sight = tree.query(floor, distance_upper_bound=LONG_SIGHT)[0].max(initial=0)
+        sight = sight if math.isfinite(sight) else SHORT_SIGHT
+        _, firsts, spot = np.unique(np.floor(points / 0.4) @ [1, 1j], return_index=True, return_inverse=True)
+        places = points[firsts]
+        distances, nearest = tree.query(places, LOOKS, distance_upper_bound=FAR_LOOK * sight)
         place, look = np.nonzero(np.isfinite(distances))
-        return np.isin(np.arange(len(places)), place[self.in_view(track[nearest[place, look]], places[place])])
+        viewpoints = track[nearest[place, look]]
+        is_seen = self.in_view(viewpoints, places[place])
+        beyond = (places[place] @ [1, 1j])[:, None] + np.exp(1j * np.angle((places[place] - viewpoints) @ [1, 1j]))[:, None] * BEYOND
+        cells = self._grid.at(np.stack([beyond.real, beyond.imag], axis=-1))
+        is_solid = ((cells < 0) | (cells > self._free_up_to)).all(axis=1)
+        is_close = distances[place, look] < CLOSE_LOOK * sight
+        return np.isin(spot, place[is_seen & is_close]), np.isin(spot, place[is_seen & is_solid])

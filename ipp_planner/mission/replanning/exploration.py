@@ -10,11 +10,11 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.belief.kriging import predict
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.environment.reachable_region import ReachableRegion
 from ipp_planner.mission.replanning import legs
 from ipp_planner.mission.replanning.request import Explored, ReplanRequest
 from ipp_planner.world.frontiers import Frontiers, KnownFloor
@@ -25,6 +25,7 @@ APPROACHES = np.linspace(0.9, 0, 7)  # shares of the way from that node to the f
 ARRIVED = 0.5  # metres from a viewpoint: nothing more is to be seen by going there
 SETTING_OUT = 3.0  # metres added to each way, or the smallest nook would win by being at hand
 HOMEWARD = 0.3  # of each metre by which a frontier lengthens the way home, on which nothing new is seen
+OPTIMISM, URGENCY, MOST, VP, GP = 0.7, 2.0, 0.9, 1.0, 1.0
 ON_THE_WAY = 0.25  # of what a metre gains on the known floor: the way to a frontier is surveyed too
 SAME_FRONTIER, PERSISTENCE = 3.0, 1.3  # metres from the last choice, and the factor by which that is preferred
 KRIGED_BINS, FLOOR_POINTS = 150, 100
@@ -38,24 +39,24 @@ def best_viewpoints(request: ReplanRequest, start: int, travel: float, last: Flo
     """
     model, explored = request.planning_model, request.explored
     assert explored is not None
-    floor, frontiers = _frontiers(model.reachable_region)
-    frontiers = frontiers.at(~floor.looked_at(frontiers.places, explored.track[: explored.mapped]))
-    if not len(frontiers.places):
-        return np.empty((0, 2))
+    frontiers, nodes, viewpoints = _frontiers(model, explored.track[: explored.mapped].tobytes())
     from_start, to_goal = model.roadmap.graph.distances_from(start), model.distances_to(model.goal)
-    nodes, viewpoints, is_open = _viewpoints(model, floor, frontiers, np.isfinite(from_start + to_goal))
     beyond = np.hypot(*(viewpoints - model.roadmap.positions[nodes]).T)
     ways, homewards = from_start[nodes] + beyond, to_goal[nodes] + (0 if model.goal is None else beyond)
-    is_open &= ways + (1 + request.return_reserve) * homewards <= travel
+    is_open = ways + (1 + request.return_reserve) * homewards <= travel
     passed = np.vstack([explored.track, subdivided(request.committed.points, ARRIVED)])
-    is_open &= np.linalg.norm(viewpoints[:, None] - passed, axis=2).min(axis=1) > ARRIVED
+    is_open &= KDTree(passed).query(viewpoints)[0] > ARRIVED
     is_open &= ~_left_to_teammates(explored, viewpoints, ways)
     if not is_open.any():
         return np.empty((0, 2))
     frontiers, viewpoints, ways = frontiers.at(is_open), viewpoints[is_open], ways[is_open]
-    ways = np.maximum(ways + HOMEWARD * (homewards[is_open] - to_goal[start]), 0.0)
+    if model.goal is not None:
+        here = model.roadmap.positions[start]
+        straight = np.hypot(*(viewpoints - model.goal).T) - np.hypot(*(here - model.goal))
+        further = OPTIMISM * straight + (1 - OPTIMISM) * (homewards[is_open] - to_goal[start])
+        ways = np.maximum(ways + min(HOMEWARD + URGENCY * to_goal[start] / travel, MOST) * further, 0.0)
     behind, on_floor = _variances(request, frontiers.middles)
-    rates = frontiers.behind * behind / (ways + SETTING_OUT)
+    rates = frontiers.behind**GP * on_floor * (behind/on_floor)**VP / (ways + SETTING_OUT)
     if last is not None:
         rates *= np.where(np.hypot(*(viewpoints - last).T) < SAME_FRONTIER, PERSISTENCE, 1.0)
     rate_on_floor = on_floor * model.reachable_region.area / request.total_travel
@@ -63,11 +64,16 @@ def best_viewpoints(request: ReplanRequest, start: int, travel: float, last: Flo
     return viewpoints[best[rates[best] > ON_THE_WAY * rate_on_floor]]
 
 
-@lru_cache(maxsize=4)
-def _frontiers(region: ReachableRegion) -> tuple[KnownFloor, Frontiers]:
-    mission = region.mission
+@lru_cache(maxsize=2)
+def _frontiers(model: PlanningModel, track: bytes) -> tuple[Frontiers, Ints, Floats]:
+    """Those that the robot has a way to, each with its node and its viewpoint. The track is bytes, to be a key."""
+    region, mission = model.reachable_region, model.mission
     floor = KnownFloor(region.checker.grid, region.survey_region.region, mission.free_up_to, mission.area, grows=True)
-    return floor, floor.frontiers(region.robot.radius)
+    frontiers = floor.frontiers(region.robot.radius, np.frombuffer(track).reshape(-1, 2))
+    if not len(frontiers.places):
+        return frontiers, np.empty(0, np.int64), np.empty((0, 2))
+    nodes, viewpoints, is_in_view = _viewpoints(model, floor, frontiers, np.isfinite(model.distances_to(model.goal)))
+    return frontiers.at(is_in_view), nodes[is_in_view], viewpoints[is_in_view]
 
 
 def _viewpoints(

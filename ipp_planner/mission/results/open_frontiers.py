@@ -23,10 +23,9 @@ def frontier_summary(field_map: FieldMap) -> dict[str, Any]:
     grid, cells = field_map.region.floor
     grows = header.explore and header.kind != "plan"
     floor = KnownFloor(grid, cells, header.free_up_to, header.fence[0], grows)
-    found = floor.frontiers(min(header.radii.values(), default=Robot.radius))
+    track = np.vstack([np.empty((0, 2)), *(record.lines.values() if grows else ())])
+    found = floor.frontiers(min(header.radii.values(), default=Robot.radius), track)
     found = found.at(found.behind >= LEAST_LISTED)
-    if grows:
-        found = found.at(~floor.looked_at(found.places, np.vstack([np.empty((0, 2)), *record.lines.values()])))
     listed: list[int] = []
     for part in np.argsort(-found.behind, kind="stable").tolist():
         is_near = np.hypot(*(found.places[listed] - found.places[part]).T) < APART
