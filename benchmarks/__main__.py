@@ -46,6 +46,8 @@ BENCHMARKS = [
     "scale",
     "large_sites",
     "vehicles",
+    "detect",
+    "explore",
     "deadlines",
     "baseline",
 ]

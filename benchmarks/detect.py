@@ -27,7 +27,13 @@ VEHICLES = {
 
 def mission(shape: Any, start: list[float], robot: dict[str, float], **settings: object) -> dict[str, object]:
     rover = {"start": start, "budget": (0.55 if "sorties" in robot else 3) * shape.area / WIDTH, **robot}
-    return {"area": corners(shape), "detect": {"width": WIDTH}, "robots": {"rover": rover}, "replan_moves": 160, **settings}
+    return {
+        "area": corners(shape),
+        "detect": {"width": WIDTH},
+        "robots": {"rover": rover},
+        "replan_moves": 160,
+        **settings,
+    }
 
 
 def planned(seed: int, robot: dict[str, float]) -> dict[str, float]:
@@ -67,7 +73,10 @@ def simulated(seed: int) -> dict[str, float]:
 
 
 def run(full: bool, folder: Path) -> list[Table]:
-    runs = {name: [planned(seed, robot) for seed in range((30 if not robot else 6) if full else 2)] for name, robot in VEHICLES.items()}
+    runs = {
+        name: [planned(seed, robot) for seed in range((30 if not robot else 6) if full else 2)]
+        for name, robot in VEHICLES.items()
+    }
     runs["simulate"] = [simulated(seed) for seed in range(100 if full else 3)]
     means, worst = Table("Mean", "figure"), Table("Worst", "figure")
     for name, rows in runs.items():

@@ -56,7 +56,9 @@ def widest_gap(shape: Any, passed: list[Floats], as_points: bool = False) -> flo
         radius = min((low + high) / 2, 1.5 * low + 1)
         near = parts[shapely.dwithin(parts, left, radius)]
         rest = (
-            shape.buffer(-radius, 16).intersection(left).difference(shapely.union_all(shapely.buffer(near, radius, 16)))
+            shape.buffer(-radius, quad_segs=16)
+            .intersection(left)
+            .difference(shapely.union_all(shapely.buffer(near, radius, quad_segs=16)))
         )
         if rest.is_empty:
             high = radius

@@ -11,6 +11,7 @@ from ipp_planner.api.result import Result
 from ipp_planner.errors import IppError
 from ipp_planner.examples import NAMES, mission_path
 from ipp_planner.formats.mission.loader import load_mission
+from ipp_planner.formats.report.assurance import detect_sentences, open_frontiers
 from ipp_planner.formats.report.forecasts import until_sentence
 from ipp_planner.formats.report.text import headline, square_metres
 from ipp_planner.mission.config import Mission
@@ -53,4 +54,12 @@ def print_outcome(result: Result, report: Path) -> None:
         print(accuracy)
     if result.summary["kind"] != "plan":
         print(headline(result.summary))
+    if sentences := [
+        each
+        for each in detect_sentences(result.summary)
+        if result.summary["kind"] == "plan" or each != headline(result.summary)
+    ]:
+        print(*sentences)
+    if frontiers := open_frontiers(result.summary):
+        print(frontiers)
     print(f"Report: {report}")

@@ -14,7 +14,7 @@ from ipp_planner.world.occupancy_grid import UNKNOWN, OccupancyGrid
 USUAL_RANGE = 6.0  # metres
 BEAMS = 720
 SCAN_EVERY = 0.25  # metres of travel
-MAP_PERIOD = 3.0  # seconds between two maps, as SLAM publishes far less often than it scans
+MAP_PERIOD = 2.0  # seconds between two maps, as SLAM publishes far less often than it scans
 
 
 class LaserMap:

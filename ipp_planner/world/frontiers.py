@@ -16,6 +16,7 @@ from ipp_planner.world.occupancy_grid import OCCUPIED, UNKNOWN, OccupancyGrid
 BESIDE = 2  # cells between the floor that a robot's body covers and the unknown
 TILE = 2.0  # metres: a longer frontier is looked at in parts
 VIEW, RAYS = 6.0, 24  # metres into the unknown that count as lying behind a frontier
+# Walls that run into the unknown go on there. So the share that is floor is this beside one, and whole so far off it.
 BY_A_WALL, WIDE_OPEN = 0.1, 4.0
 LEAST_BEHIND = 1.0  # square metres: less is a shadow or a gap between two beams
 CLOSE_LOOK = 0.35  # of the laser's range: what is still unknown after a look from so near leads nowhere
@@ -30,16 +31,19 @@ BEYOND = (np.array([0.5, 1.0])[:, None] + 1j * np.linspace(-0.24, 0.24, 5)).rave
 class Frontiers:
     """Parts of frontiers: a place on each, the square metres of unknown space in view of it, and the middle of those.
 
-    Parts of one frontier have the same number in `openings`.
+    `likely` is the part of that space which may be floor. Parts of one frontier have the same number in `openings`.
     """
 
     places: Floats
     behind: Floats
+    likely: Floats
     middles: Floats
     openings: Ints
 
     def at(self, kept: Mask) -> Frontiers:
-        return Frontiers(self.places[kept], self.behind[kept], self.middles[kept], self.openings[kept])
+        return Frontiers(
+            self.places[kept], self.behind[kept], self.likely[kept], self.middles[kept], self.openings[kept]
+        )
 
 
 class KnownFloor:
@@ -58,7 +62,7 @@ class KnownFloor:
             cells[(cells < 0) & ~area.covers_cells(self._grid)] = OCCUPIED
 
     def frontiers(self, radius: float, track: Floats) -> Frontiers:
-        """Those that a robot of this radius, in metres, might pass, and that a laser on the `track` has not ruled out."""
+        """Those that a robot of this radius, in metres, might pass, unless a look from the `track` ruled them out."""
         grid, cells = self._grid, self._frontier_cells(radius)
         points = grid.to_world(cells[:, ::-1] + 0.5)
         is_closed, is_doubtful = self._looked_at(points, track)
@@ -66,7 +70,7 @@ class KnownFloor:
         walled[tuple(cells[is_closed | is_doubtful].T)] = True
         cells, points, is_doubtful = cells[~is_closed], points[~is_closed], is_doubtful[~is_closed]
         if not len(cells):
-            return Frontiers(np.empty((0, 2)), np.empty(0), np.empty((0, 2)), np.empty(0, np.int64))
+            return Frontiers(np.empty((0, 2)), np.empty(0), np.empty(0), np.empty((0, 2)), np.empty(0, np.int64))
         marked = np.zeros(grid.cells.shape, bool)
         marked[tuple(cells.T)] = True
         openings = ndimage.label(marked, np.ones((3, 3)))[0][tuple(cells.T)]
@@ -75,14 +79,12 @@ class KnownFloor:
         means = np.column_stack([np.bincount(parts, axis) for axis in points.T]) / np.bincount(parts)[:, None]
         order = np.lexsort((np.hypot(*(points - means[parts]).T), parts))
         central = order[np.diff(parts[order], prepend=-1) > 0]
+        with_walls = replace(grid, cells=np.where(walled, np.int8(OCCUPIED), grid.cells))
         behind, middles, is_open = np.full(len(central), DOUBTFUL), points[central], ~is_doubtful[central]
-        likely = replace(grid, cells=np.where(walled, np.int8(OCCUPIED), grid.cells))
-        behind[is_open], middles[is_open] = self._unknown_in_view(likely, points[central[is_open]])
-        walls = np.argwhere(likely.cells > self._free_up_to)
-        room = KDTree(walls, balanced_tree=False).query(cells[central])[0] * grid.resolution
-        is_kept = behind >= LEAST_BEHIND
-        behind[is_open] *= np.minimum(BY_A_WALL + room[is_open] / WIDE_OPEN, 1.0)
-        return Frontiers(points[central], behind, middles, openings[central]).at(is_kept)
+        behind[is_open], middles[is_open] = self._unknown_in_view(with_walls, points[central[is_open]])
+        walls = KDTree(np.argwhere(with_walls.cells > self._free_up_to), balanced_tree=False)
+        likely = behind * np.minimum(BY_A_WALL + walls.query(cells[central])[0] * grid.resolution / WIDE_OPEN, 1.0)
+        return Frontiers(points[central], behind, likely, middles, openings[central]).at(behind >= LEAST_BEHIND)
 
     def _frontier_cells(self, radius: float) -> Ints:
         grid = self._grid
@@ -124,7 +126,9 @@ class KnownFloor:
         place, look = np.nonzero(np.isfinite(distances))
         viewpoints = track[nearest[place, look]]
         is_seen = self.in_view(viewpoints, places[place])
-        beyond = (places[place] @ [1, 1j])[:, None] + np.exp(1j * np.angle((places[place] - viewpoints) @ [1, 1j]))[:, None] * BEYOND
+        beyond = (places[place] @ [1, 1j])[:, None] + np.exp(1j * np.angle((places[place] - viewpoints) @ [1, 1j]))[
+            :, None
+        ] * BEYOND
         cells = self._grid.at(np.stack([beyond.real, beyond.imag], axis=-1))
         is_solid = ((cells < 0) | (cells > self._free_up_to)).all(axis=1)
         is_close = distances[place, look] < CLOSE_LOOK * sight

@@ -75,9 +75,12 @@ class Panel:
 class Atlas:
     """The maps share one view, north up and cropped to the survey area. Page coordinates run right and down."""
 
-    def __init__(self, record: RunData, region: MappedRegion, raster: OutputGrid, best: Summary | None = None) -> None:
-        """`best` is the summary's extreme, to be marked."""
-        self._record, self._region, self._raster, self._best = record, region, raster, best
+    def __init__(
+        self, record: RunData, region: MappedRegion, raster: OutputGrid, summary: Summary | None = None
+    ) -> None:
+        """The `summary` has the extreme and the open frontiers, to be marked."""
+        self._record, self._region, self._raster = record, region, raster
+        self._summary = summary or {}
         lost = region.unreachable
         left_out = lost.grid.to_world(np.argwhere(lost.region)[:, ::-1] + 0.5)
         seen = np.concatenate([raster.points, left_out, *record.lines.values()])
@@ -107,7 +110,7 @@ class Atlas:
 
     def overlay(self) -> dict[str, object]:
         """All that is drawn over a picture, in page coordinates."""
-        record, best = self._record, self._best
+        record, best = self._record, self._summary.get("best")
         colours = cycle(ROBOT_COLOURS if len(record.lines) == 1 else ROBOT_COLOURS[1:])
         names = [name for name in dict.fromkeys([*record.header.budgets, *record.lines]) if name in record.lines]
         readings, driven = record.evidence
@@ -121,6 +124,7 @@ class Atlas:
             "dots_are_few": len(dots) <= MOST_DOTS / 5,
             "sites": self.on_page([(site.x, site.y) for site in record.sites]).tolist(),
             "must_visit": self.on_page(record.header.must_visit).tolist(),
+            "frontiers": self.on_page([(each["x"], each["y"]) for each in self._summary.get("frontiers", ())]).tolist(),
             "best": best and [*self.on_page([best["x"], best["y"]])[0], round(best["radius"] * self._scale, 1)],
             "rows": self._rows(record.header.ground.get("rows", [])),
             "current": _current(*record.header.ground.get("current", (0.0, 0.0))),

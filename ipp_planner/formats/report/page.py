@@ -36,7 +36,7 @@ def render_index(title: str, summaries: Mapping[str, Summary], folders: Mapping[
 def render_report(field_map: FieldMap, summary: Summary) -> str:
     header, atlas = (
         field_map.record.header,
-        Atlas(field_map.record, field_map.region, field_map.raster, summary.get("best")),
+        Atlas(field_map.record, field_map.region, field_map.raster, summary),
     )
     return _PAGES.get_template("report.html").render(
         summary=summary,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.formats.report.answers import answers, details, missing_shore, subject
+from ipp_planner.formats.report.assurance import detect_sentences, open_frontiers
 from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.logs.one_field import describe
@@ -25,18 +26,26 @@ MUCH_OUT_OF_REACH = 0.05
 
 def headline(summary: Summary) -> str:
     """The job's answer, unless the map cannot give one; with no question asked, how good the map is."""
-    return _objection(summary) or next(iter(answers(summary)), "") or _quality(summary)
+    return _objection(summary) or next(iter(_answers(summary)), "") or _quality(summary)
 
 
 def answer(summary: Summary) -> list[str]:
     """The answers that the headline has no room for, and what qualifies them all."""
-    if summary["kind"] == "plan" or not summary["readings_used"]:
+    if summary["kind"] == "plan":
+        return detect_sentences(summary)[1:]
+    if not summary["readings_used"]:
         return []
-    return [*answers(summary)[0 if _objection(summary) else 1 :], *details(summary)]
+    return [*_answers(summary)[0 if _objection(summary) else 1 :], *details(summary)]
+
+
+def _answers(summary: Summary) -> list[str]:
+    return [*answers(summary), *detect_sentences(summary)]
 
 
 def _objection(summary: Summary) -> str:
     """What stands in place of any answer, or nothing."""
+    if summary["kind"] == "plan" and "detect" in summary:
+        return detect_sentences(summary)[0]
     if summary["kind"] == "plan":
         return f"This plan should remove {percent(1 - summary['variance_left'])} of the field's variance."
     if not summary["readings_used"]:
@@ -61,6 +70,10 @@ def _quality(summary: Summary) -> str:
     if "counts" in summary and field["highest"] - field["lowest"] < 2 * field["typical_std"]:
         rate = amount(field["average"], unit, field["typical_std"])
         return f"The rate is about {rate} everywhere, to ±{_margin(summary)}: the counts show no pattern."
+    if summary.get("frontiers") and _grade(summary) != GRADES[0][1]:
+        return (
+            f"Only the known part of the site is mapped, to about ±{_margin(summary)}: it goes on into unknown space."
+        )
     return _grade(summary).format(name=subject(summary), margin=_margin(summary))
 
 
@@ -76,7 +89,7 @@ def verdict(summary: Summary) -> list[str]:
         ]
     if not summary["readings_used"]:
         return ["The pictures show only what was assumed beforehand."]
-    sentences = [_quality(summary)] if answers(summary) and not _objection(summary) else []
+    sentences = [_quality(summary)] if _answers(summary) and not _objection(summary) else []
     low, average, high = (number(field[key], 10 * field["typical_std"]) for key in ("lowest", "average", "highest"))
     sentences += [
         f"Over {area(summary['area'])}, the estimate runs from {low} to {f'{high} {unit}'.strip()} "
@@ -102,6 +115,7 @@ def verdict(summary: Summary) -> list[str]:
 def cautions(summary: Summary) -> list[str]:
     """What the reader must know before trusting the verdict."""
     notes = [out_of_reach(summary)] if much_is_out_of_reach(summary) else []
+    notes += filter(None, [open_frontiers(summary)])
     for name, robot in summary["robots"].items():
         if robot["state"] != State.DONE and summary["kind"] != "plan":
             what = "failed" if robot["state"] == State.FAILED else f"has not finished; it was last {robot['state']}"

@@ -1,12 +1,14 @@
-"""Which frontier to go to next, if any: the one that promises to remove the most variance for each metre.
+"""Which frontier to go to next, if any.
 
-The unknown space behind a frontier counts as survey area, with the variance that the field has there. It competes
-with what the same metres would gain on the known floor. It comes first in the route, as new floor is of use only
-while there is budget left to survey it.
+The unknown space behind a frontier counts as survey area, with the variance that the field has there. A frontier is
+worth its way if that outweighs what the same metres would gain on the known floor. Of those that are, the one that
+shows the most floor for each metre comes first, as new floor is of use only while there is budget left to survey it.
+A way that leads further from home counts for more, the nearer the robot is to its return reserve.
 """
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -23,10 +25,8 @@ from ipp_planner.world.polyline import distances_along, subdivided
 NODES_TRIED = 10  # nearest to a frontier, for one from which it is in view
 APPROACHES = np.linspace(0.9, 0, 7)  # shares of the way from that node to the frontier
 ARRIVED = 0.5  # metres from a viewpoint: nothing more is to be seen by going there
-SETTING_OUT = 3.0  # metres added to each way, or the smallest nook would win by being at hand
-HOMEWARD = 0.3  # of each metre by which a frontier lengthens the way home, on which nothing new is seen
-OPTIMISM, URGENCY, MOST, VP, GP = 0.7, 2.0, 0.9, 1.0, 1.0
-ON_THE_WAY = 0.25  # of what a metre gains on the known floor: the way to a frontier is surveyed too
+SETTING_OUT = 1.0  # metres added to each way, or the smallest nook would win by being at hand
+ON_THE_WAY = 0.1  # of what a metre gains on the known floor: the way to a frontier is surveyed too
 SAME_FRONTIER, PERSISTENCE = 3.0, 1.3  # metres from the last choice, and the factor by which that is preferred
 KRIGED_BINS, FLOOR_POINTS = 150, 100
 MOST_CHOICES = 4  # for a car, which may have no room to turn at the first
@@ -50,18 +50,16 @@ def best_viewpoints(request: ReplanRequest, start: int, travel: float, last: Flo
     if not is_open.any():
         return np.empty((0, 2))
     frontiers, viewpoints, ways = frontiers.at(is_open), viewpoints[is_open], ways[is_open]
-    if model.goal is not None:
-        here = model.roadmap.positions[start]
-        straight = np.hypot(*(viewpoints - model.goal).T) - np.hypot(*(here - model.goal))
-        further = OPTIMISM * straight + (1 - OPTIMISM) * (homewards[is_open] - to_goal[start])
-        ways = np.maximum(ways + min(HOMEWARD + URGENCY * to_goal[start] / travel, MOST) * further, 0.0)
-    behind, on_floor = _variances(request, frontiers.middles)
-    rates = frontiers.behind**GP * on_floor * (behind/on_floor)**VP / (ways + SETTING_OUT)
+    if model.goal is not None:  # as the crow flies, since a way through the unknown may yet close a loop
+        further = np.hypot(*(viewpoints - model.goal).T) - math.dist(model.roadmap.positions[start], model.goal)
+        ways = np.maximum(ways + to_goal[start] / travel * further, 0.0)
+    floor_rates = frontiers.likely / (ways + SETTING_OUT)
     if last is not None:
-        rates *= np.where(np.hypot(*(viewpoints - last).T) < SAME_FRONTIER, PERSISTENCE, 1.0)
+        floor_rates *= np.where(np.hypot(*(viewpoints - last).T) < SAME_FRONTIER, PERSISTENCE, 1.0)
+    behind, on_floor = _variances(request, frontiers.middles)
     rate_on_floor = on_floor * model.reachable_region.area / request.total_travel
-    best = np.argsort(-rates, kind="stable")[:MOST_CHOICES]
-    return viewpoints[best[rates[best] > ON_THE_WAY * rate_on_floor]]
+    worthwhile = np.flatnonzero(floor_rates * behind > ON_THE_WAY * rate_on_floor)
+    return viewpoints[worthwhile[np.argsort(-floor_rates[worthwhile], kind="stable")[:MOST_CHOICES]]]
 
 
 @lru_cache(maxsize=2)

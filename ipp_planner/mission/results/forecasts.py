@@ -29,7 +29,7 @@ def with_forecasts(field_map: FieldMap, summary: Summary) -> Summary:
         found["budget_curve"] = header.budget_curve
         known += [(row["budget"], row["variance_left"]) for row in header.budget_curve[-1:] if row["variance_left"]]
     at_rest = header.kind != "plan" and summary["state"] in (State.DOCKED, State.DONE) and summary["readings_used"]
-    if at_rest and (gain := _next_sortie(field_map, summary)):
+    if at_rest and not header.detect_width and (gain := _next_sortie(field_map, summary)):
         found["next_sortie"] = gain
         known.append((driven + gain["distance"], gain["variance_left"]))
     if header.until:
