@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import pytest
 import shapely
 from nav_msgs.msg import OccupancyGrid
 from ros_robot import Robot, journalled, logged, write_mission, write_team
@@ -74,6 +75,7 @@ def test_a_changed_mission_reaches_the_mask_and_the_report_and_survives_a_kill_w
     assert "A keep-out of 4.0 m² was drawn at (9.0, 5.0)." in (robot.output / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_a_reload_by_the_coordinator_or_any_planner_reaches_the_whole_team(ros):
     mission = write_team(ros.folder, "ab")
     robots = [Robot(ros, f"/{name}", sim_time=False) for name in "ab"]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ipp_planner.errors import IppError
-from ipp_planner.mission.changes.change import KEEP_OUT, MUST_VISIT
+from ipp_planner.mission.changes.change import KEEP_OUT, MUST_VISIT, PAGE
 from ipp_planner.mission.changes.desk import ChangeDesk, Proposal, Verdict
 from ipp_planner.mission.identity import digest, millimetres
 from ipp_planner.mission.team.messages import Changes, Sender
@@ -84,7 +84,12 @@ class ChangeExchange:
             self._proposed = proposal, self._wall()
         heard = {report.sender.robot for report in self._roster.within(now, SILENT_AFTER)}
         silent = sorted(self._roster.heard.keys() - heard - proposal.verdicts.keys())
-        if unasked := [change.robot for change in proposal.changes if change.robot in silent]:
+        known = {"", *self._roster.heard, *(robot.name for robot in desk.mission.robots)}
+        if unknown := [
+            change.robot for change in proposal.changes if change.source == PAGE and change.robot not in known
+        ]:
+            desk.refuse(f"The team has no robot {unknown[0]!r}. Use one of: {', '.join(sorted(known - {''}))}.")
+        elif unasked := [change.robot for change in proposal.changes if change.robot in silent]:
             desk.refuse(f"{unasked[0]} is silent, so nobody knows what it needs to get home. Try when it is heard.")
         elif self._wall() > self._proposed[1] + VERDICT_PATIENCE:
             desk.refuse(f"There is no verdict from {', '.join(sorted(heard - proposal.verdicts.keys()))}. Try again.")

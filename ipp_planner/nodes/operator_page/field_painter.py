@@ -1,5 +1,6 @@
 """Kriges the readings so far for the page, so that no planner has to."""
 
+import ctypes
 import math
 import time
 from dataclasses import replace
@@ -58,6 +59,7 @@ class FieldPainter(JournalWorker):
             began = time.thread_time()
             self._painted_at = time.monotonic()
             self._paint(tail.header, self._store)
+            _return_freed_memory()
             self._cost = time.thread_time() - began
         return False
 
@@ -87,3 +89,9 @@ class FieldPainter(JournalWorker):
             "std": field_picture(std, grid.mask, grid.origin, grid.cell, 0.0),
         }
         self._layers.put("field", pictures | {"typical_std": float(np.sqrt(np.mean(std**2)))})
+
+
+def _return_freed_memory() -> None:
+    """glibc would keep the most that any fit has needed, which is 100 MB more than the node needs in between."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

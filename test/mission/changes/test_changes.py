@@ -187,6 +187,7 @@ def test_a_change_reaches_the_whole_team_over_a_poor_radio_and_any_robot_can_ref
         "covers the home of b" in settled(simulation, a.survey.changes.from_page("keep_out.x", around((14, 8)), 0))[1]
     )
     assert "No other robot" in settled(simulation, desk.from_page("must_visit.x", [20, 5], 0))[1]
+    assert "no robot 'c'" in settled(simulation, desk.from_page("robots.c.budget", 9, 0))[1]
     zone = box(7, 3, 9, 7)
     assert settled(simulation, desk.from_page("keep_out.x", zone, 0))[0]
     assert settled(simulation, desk.from_page("must_visit.x", [1, 9], 0))[0]
@@ -233,3 +234,39 @@ def test_a_robot_whose_file_lacks_a_keep_out_is_refused_until_a_reload_gives_it_
     )[0]
     run_for(simulation, 8)
     assert b.survey.decision.state == State.SURVEYING and b.survey.mission.keep_out.bounds == (7, 4, 9, 7)
+
+
+VARIANTS = {
+    "two rooms": ({}, {}),
+    "sorties": ({"budget": 30.0, "sorties": 2}, {}),
+    "a car": ({"speed": 1.0, "turn_radius": 0.6}, {"map": open_ground()}),
+    "a time limit": ({"speed": 1.0, "turn_rate": 1.0, "time_limit": 60.0}, {}),
+    "a goal": ({"goal": (14.0, 8.0)}, {}),
+    "lanes": ({}, {"method": "lawnmower"}),
+    "aspo": ({}, {"method": "aspo"}),
+}
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 8))])
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_whatever_is_taken_up_the_robot_keeps_out_of_it_and_arrives_within_its_budget(variant, seed):
+    robot, settings = VARIANTS[variant]
+    drive, chance = Drive(small_mission(robot, **settings)), np.random.default_rng([seed, len(variant)])
+    zones, verdicts = [], []
+
+    def meddle():
+        if chance.random() < 0.05 and len(ahead := drive.survey.route_manager.ahead):
+            zone = around(chance.choice(ahead).tolist(), chance.uniform(0.2, 1.5))
+            budget = drive.survey.robot.budget * chance.uniform(0.7, 1.2)
+            point = chance.uniform(0, (16, 10)).tolist()
+            key = f"{len(verdicts)}"
+            edits = [(f"keep_out.{key}", zone)] * 2 + [("robots.rover.budget", budget), (f"must_visit.{key}", point)]
+            key, value = edits[chance.integers(4)]
+            verdicts.append(change(drive, key, value)[0])
+            zones.extend([(zone, len(drive.track) - 1)] if verdicts[-1] and value is zone else [])
+
+    drive.to_the_end(meddle)
+    assert drive.decision.state == State.DONE and any(verdicts), drive.decision.reason
+    assert math.dist(drive.rover.position, robot.get("goal", HOME)) <= 0.3
+    assert drive.survey.state.spending.distance <= drive.survey.robot.budget
+    assert all(gap(drive.track[since:], zone) > 0 for zone, since in zones if since < len(drive.track) - 1)

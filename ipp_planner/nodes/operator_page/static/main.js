@@ -36,11 +36,12 @@ function show() {
 }
 
 function showLink(robots) {
-  const silent = robots.filter((robot) => isStale(robot) && robot.state !== "done").length;
-  part("#page").classList.toggle("lost", isLost());
+  const silent = robots.filter(isStale).length;
+  part("#page").classList.toggle("lost", isLost() && silent > 0);
   part("#page").classList.toggle("silent", silent > 0);
   const unheard = robots.length > 1 ? `${silent} of ${robots.length} not heard` : "Robot not heard";
-  setText(part("#link"), isLost() ? `No connection for ${durationText(age())}` : silent ? unheard : "● Live");
+  if (isLost()) setText(part("#link"), silent ? `No connection for ${durationText(age())}` : "Done, and disconnected");
+  else setText(part("#link"), silent ? unheard : "● Live");
 }
 
 function showLegend() {

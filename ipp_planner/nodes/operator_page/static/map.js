@@ -37,17 +37,20 @@ export class SurveyMap {
     pen.canvas.width = viewport.width * devicePixelRatio;
     pen.canvas.height = viewport.height * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(pen, { lineJoin: "round", lineCap: "round", font: FONT, textAlign: "center" });
+    Object.assign(pen, { lineJoin: "bevel", lineCap: "round", font: FONT, textAlign: "center" });
     this.#drawGround();
+    const drawn = fromPage("keep_out").map(([, corners]) => [corners]);
+    for (const rings of [...(feed.site?.keep_out ?? []), ...drawn]) this.#drawKeepOut(rings);
     const robots = Object.entries(feed.robots);
     this.#drawTracks(robots);
     for (const [name, robot] of robots) this.#drawPlan(name, robot);
-    const drawn = fromPage("keep_out").map(([, corners]) => [corners]);
-    for (const rings of [...(feed.site?.keep_out ?? []), ...drawn]) this.#drawKeepOut(rings);
+    pen.lineJoin = "round"; // which would be slow for the thousands of corners above
     for (const [, robot] of robots) this.#drawHome(robot.home);
     const visited = robots.flatMap(([, robot]) => robot.visited);
     for (const point of feed.terms?.must_visit ?? []) this.#drawStop(point, visited);
-    for (const [name, robot] of robots) this.#drawRobot(name, robot, robots.length > 1);
+    const placed = robots.filter(([, robot]) => robot.position);
+    for (const [name, robot] of placed) this.#drawRobot(name, robot);
+    for (const [name, robot] of placed) if (robots.length > 1 || isStale(robot)) this.#drawName(name, robot);
     this.#drawDraft();
     this.#drawScale();
   }
@@ -132,14 +135,17 @@ export class SurveyMap {
     this.#stroke("#fff", 2.5);
   }
 
-  #drawRobot(name, robot, isNamed) {
-    if (!robot.position) return;
+  #drawRobot(name, robot) {
     const [cos, sin] = [Math.cos(robot.yaw ?? 0), Math.sin(robot.yaw ?? 0)];
     const arrow = [[17, 0], [-11, 12], [-5, 0], [-11, -12]].map(([x, y]) => [x * cos - y * sin, -x * sin - y * cos]);
     this.#drawMark(robot.position, arrow, isStale(robot) ? "#888" : colourOf(name));
+  }
+
+  #drawName(name, robot) {
+    const text = isStale(robot) ? `${name}?` : name;
     const [left, top] = this.viewport.toPixel(robot.position);
-    if (isStale(robot)) this.#label(`${name}?`, left, top - 20);
-    else if (isNamed) this.#label(name, left, top - 20);
+    const half = this.pen.measureText(text).width / 2 + 4;
+    if (left >= 0 && left <= this.viewport.width) this.#label(text, Math.min(Math.max(left, half), this.viewport.width - half), top - 22);
   }
 
   #drawDraft() {

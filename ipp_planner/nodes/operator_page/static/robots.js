@@ -16,6 +16,18 @@ export function showRobots() {
     list.replaceChildren(...cards.values());
   }
   for (const [name, card] of cards) update(card, name, feed.robots[name]);
+  document.querySelector("#census").replaceChildren(...(names.length > 1 ? census() : []));
+}
+
+/** How many robots are in each state, as a phone shows one card at a time. */
+function census() {
+  const robots = Object.values(feed.robots);
+  const states = [...robots.map((robot) => robot.state).sort(), ...robots.filter((robot) => robot.warnings.length).map(() => "with warnings")];
+  return [...new Set(states)].map((state) => {
+    const count = element("span", { className: "count" }, `${states.filter((other) => other === state).length} ${state}`);
+    count.dataset.state = state;
+    return count;
+  });
 }
 
 function newCard(name) {
@@ -42,8 +54,7 @@ function update(card, name, robot) {
   updateButtons(card, name);
 }
 
-function silenceText({ silence, state }) {
-  if (state === "done") return "The survey is done, and its planner is no longer heard.";
+function silenceText({ silence }) {
   if (silence === null) return "Its planner has not been heard.";
   return `Not heard for ${durationText(silence + age())}. ${isLost() ? "The survey may be going on." : "It may still be driving."}`;
 }
