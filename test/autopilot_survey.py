@@ -16,7 +16,7 @@ POND = [(-20, -15), (40, -15), (40, 15), (-20, 15)]
 
 def slope(x, y):
     """A depth from which a reading's true x can be told."""
-    return 20 + x / 5
+    return 30 + x / 10
 
 
 def sonar(model):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from ardupilot_rig import needs_ardupilot
 from autopilot_survey import POND, Survey, corners, driven_since, slope, sonar
-from ipp_planner.msg import Status
+from ipp_planner.msg import Plan, Status
 from stand_in_ardupilot import GUIDED, HOLD, LOITER, MANUAL
 
 from ipp_planner.mission.recording.entries import Reading
@@ -16,9 +16,9 @@ from ipp_planner.mission.recording.journal import read_journal
 from ipp_planner.nodes.common.subscriptions import LATCHED
 
 SET_MODE, ARM = 176, 400
-LAKE = [(-30, -60), (120, -60), (120, 60), (-30, 60)]
+LAKE = [(-120, -120), (120, -120), (120, 120), (-120, 120)]
 TIDE = {"SIM_TIDE_SPEED": 0.5, "SIM_TIDE_DIR": 45}
-FIELD = {"kernel": "matern32", "length_scale": 30.0, "std": 5.0, "mean": 25.0}
+FIELD = {"kernel": "matern32", "length_scale": 30.0, "std": 5.0, "mean": 30.0}
 either = pytest.mark.parametrize(
     "is_real", [False, pytest.param(True, marks=needs_ardupilot)], ids=["stand_in", "real"]
 )
@@ -26,10 +26,16 @@ either = pytest.mark.parametrize(
 
 def under_way(ros, rig, is_real, model, **parameters):
     vehicle = rig(is_real, model, depth=slope, **(TIDE if model == "boat" else {}), **parameters)
-    robot = {"budget": 3000, "speed": 2, "mavlink": vehicle.radio.address}
-    survey = Survey(ros, {"boat": robot}, area=corners(LAKE), sensors=sonar(model), field=FIELD)
-    vehicle.prepare(LAKE)
-    survey.start_planner().start_driver().start()
+    robot = {"budget": 1200, "speed": 2, "mavlink": vehicle.radio.address}
+    survey = Survey(ros, {"boat": robot}, area=corners(0.9 * np.array(LAKE)), sensors=sonar(model), field=FIELD)
+    vehicle.wait_for_position()
+    vehicle.station.upload_fence(LAKE)
+    vehicle.station.set(FENCE_ENABLE=1)
+    plans = ros.record(Plan, "ipp/plan", LATCHED)
+    survey.start_planner().start_driver()
+    ros.wait_for(lambda: plans and plans[-1].waypoints, "a plan", 300)
+    vehicle.station.arm()  # only now, as an armed boat drifts
+    survey.start()
     return survey, vehicle.station, vehicle.radio
 
 
@@ -45,7 +51,7 @@ def worst_misplacement(survey):
     """Along x, in metres. The run's files are written when the planner ends."""
     survey.planner.stop()
     readings = survey.table("readings.csv")
-    return np.abs(5 * (readings["value"] - 20) - readings["x"]).max()
+    return np.abs(10 * (readings["value"] - 30) - readings["x"]).max()
 
 
 def test_a_limit_and_a_connection_are_enough_and_the_pilot_always_wins(ros, rig):

@@ -48,14 +48,15 @@ def simulated_errors(robot, bed, points, seeds=2):
         yield math.sqrt(np.mean((result.predict(places)[0] - bed(*points)) ** 2))
 
 
-@pytest.mark.parametrize("model", ["car", "skid", "boat"])
-def test_a_survey_of_the_lake(ros, rig, model):
+@pytest.mark.parametrize(("model", "speed"), [("car", 2), ("skid", 2), ("boat", 2), ("car", None), ("boat", None)])
+def test_a_survey_of_the_lake(ros, rig, model, speed):
+    """With no speed it is the simulator's 5 m/s, which the fence's avoidance never allows on so small a lake."""
     bed, random, lake = lake_bed(), np.random.default_rng(0), shapely.Polygon(lake_outline())
     tide = {"SIM_TIDE_SPEED": 0.5, "SIM_TIDE_DIR": 45} if model == "boat" else {}
     vehicle = rig(
         True, model, heading=120, depth=lambda x, y: max(float(bed(x, y)), 0.4) + random.normal(0, NOISE), **tide
     )
-    station, robot = vehicle.station, {"time_limit": LIMIT, "speed": 2}
+    station, robot = vehicle.station, {"time_limit": LIMIT, "speed": speed}
     survey = Survey(ros, {"boat": {**robot, "mavlink": vehicle.radio.address}}, sensors=sonar(model))
     plans, described = ros.record(Plan, "ipp/plan", LATCHED), ros.record(Vehicle, "ipp/vehicle", LATCHED)
     vehicle.wait_for_position()
@@ -83,15 +84,17 @@ def test_a_survey_of_the_lake(ros, rig, model):
     field, readings = survey.table("field.csv"), survey.table("readings.csv")
     truth = bed(field["x"], field["y"])
     error = math.sqrt(np.mean((field["mean"] - truth) ** 2))
-    alike = {**robot, **turning, "radius": 2.5, "start": degrees(*home)}
+    pace = described[-1].speed
+    alike = {**robot, **turning, "speed": pace, "radius": 2.5, "start": degrees(*home)}
     simulated = list(simulated_errors(alike, bed, (field["x"], field["y"])))
     driven = survey.summary["robots"]["boat"]["distance"]
     gap = shapely.LineString(track[:, 1:]).distance(lake.exterior)
     holds = np.mean((field["lower"] <= truth) & (truth <= field["upper"]))
-    print(f"RESULT {model}: {taken:.0f} s of {LIMIT}; {driven:.0f} m, which is planned as {driven / 2:.0f} s")
+    print(f"RESULT {model}: {taken:.0f} s of {LIMIT}; {driven:.0f} m, which is planned as {driven / pace:.0f} s")
     print(f"RESULT {gap:.1f} m from the fence; {math.dist(home, end):.1f} m from home; {len(readings['x'])} readings")
     print(f"RESULT error {error:.3f} against {np.round(simulated, 3)}; the interval holds on {holds:.0%}")
     assert lake.contains(shapely.LineString(track[:, 1:])) and not station.breaches
     assert math.dist(home, end) < 6  # WP_RADIUS, and a boat's LOIT_RADIUS
-    assert 0.85 * LIMIT <= taken <= LIMIT and driven / 2 == pytest.approx(taken, rel=0.1)
-    assert error <= 1.15 * np.mean(simulated)
+    assert 0.85 * LIMIT <= taken <= LIMIT
+    if speed:
+        assert driven / speed == pytest.approx(taken, rel=0.1) and error <= 1.15 * np.mean(simulated)

@@ -71,7 +71,7 @@ class VehicleTopics:
 
     def notes(self, autopilot: Autopilot, moment: float) -> list[str]:
         notes = [stream.note(moment) for stream in self._streams.values()]
-        if autopilot.control.was_held:  # Until then the planner waits, and says so itself.
+        if autopilot.control.is_held:  # Before it sets out, the planner says so itself.
             notes.append(self.sensor_lack(moment).rstrip("."))
         if self._uses_sounder:
             notes.append(f"the mission names no sensor, so the boat's {USUAL_SOURCE} is mapped")

@@ -13,6 +13,7 @@ RATES = {
     "EKF_STATUS_REPORT": 2.0,
     "BATTERY_STATUS": 2.0,
     "SYS_STATUS": 1.0,
+    "FENCE_STATUS": 1.0,
     "GPS2_RAW": 1.0,
     "HOME_POSITION": 0.5,
 }

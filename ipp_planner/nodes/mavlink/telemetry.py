@@ -81,6 +81,8 @@ class Telemetry:
             self.mode_changes += 1
         elif name == "STATUSTEXT":
             self.texts.append((arrival, str(message.text).strip()))
+        elif name == "FENCE_STATUS" and message.breach_status:  # Rover has no words of its own for this.
+            self.texts.append((arrival, "fence breached"))
         elif name == "GLOBAL_POSITION_INT" and not self._set_clock(arrival, message.time_boot_ms):
             return False
         self._latest[name] = arrival, message

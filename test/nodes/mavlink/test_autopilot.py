@@ -145,6 +145,15 @@ def test_failsafes_lost_gps_and_a_reboot_each_give_their_reason(rig, connect):
         autopilot.wait(lambda: not autopilot.telemetry.position_fault(time.monotonic()))
 
 
+def test_a_breach_of_the_fence_is_not_blamed_on_the_pilot(rig, connect):
+    vehicle = rig(False, "car").prepare()
+    autopilot = connect(vehicle.radio.address)
+    autopilot.take()
+    vehicle.radio.inject(mavlink.MAVLink_fence_status_message(1, 1, 3, 0), 1)
+    vehicle.station.switch(HOLD)
+    assert autopilot.wait(lambda: autopilot.control.loss) == "a failsafe switched the mode to HOLD (fence breached)"
+
+
 def test_damaged_packets_are_ignored_and_said(rig, connect):
     vehicle = rig(False, "car").prepare()
     autopilot = connect(vehicle.radio.address)
