@@ -59,7 +59,7 @@ def test_a_limit_and_a_connection_are_enough_and_the_pilot_always_wins(ros, rig)
     station, radio = vehicle.station, vehicle.radio
     station.upload_fence(POND)
     station.set(FENCE_ENABLE=1)
-    survey = Survey(ros, {"boat": {"time_limit": 600, "mavlink": radio.address}}, field=FIELD)
+    survey = Survey(ros, {"boat": {"time_limit": 600, "mavlink": radio.address}}, field=FIELD, plan_time=1)
     survey.start_planner().start_driver().wait_for("waiting", "not armed")
     assert "not armed" in (answer := ros.call("ipp/start")).message and not answer.success
     station.arm()

@@ -62,7 +62,7 @@ def test_a_plan_with_the_default_radius_runs_to_its_end(tmp_path, monkeypatch, r
     )
     rows, zones = (np.loadtxt(folder / f"{name}-boat.waypoints", skiprows=1) for name in ("route", "fence"))
     line = shapely.LineString(np.column_stack(METRES(*rows[rows[:, 3] == 16][:, [9, 8]].T)))
-    vehicle = rig(True, model, speed_up=1, **({"SIM_TIDE_SPEED": 0.5} if model == "boat" else {}))
+    vehicle = rig(True, model, RNGFND1_TYPE=0, **({"SIM_TIDE_SPEED": 0.5} if model == "boat" else {}))
     station = vehicle.station
     vehicle.wait_for_position()
     load(folder, vehicle.vehicle.ports[2])

@@ -332,5 +332,8 @@ class Replanner:
             return Options(iterations=effort * mission.replan_moves, seed=seed)
         if self._starved and mission.planner.anytime and not mission.planner.improves_warm_start:  # that one has lanes
             return Options(iterations=RESCUE_MOVES, time_limit=max(FIRST_PLAN_TIME, mission.replan_time), seed=seed)
+        if self._robot.mavlink and afresh and not (self._state.under_way or self.team):
+            # It waits to be armed anyway, and its later replans only bend this route. A team's turns are short.
+            return Options(time_limit=max(mission.plan_time, mission.replan_time), seed=seed)
         seconds = max(min(effort * mission.replan_time, FIRST_PLAN_TIME), mission.replan_time)
         return Options(time_limit=seconds, seed=seed)

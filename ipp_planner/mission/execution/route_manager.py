@@ -32,6 +32,7 @@ class RouteManager:
 
     def __init__(self, mission: Mission, state: SurveyState, motion: MotionModel, model_updater: ModelUpdater) -> None:
         self._arrival_distance = mission.arrival_distance
+        self._keeps_first_plan = any(robot.mavlink for robot in mission.robots)  # It took long, and a boat swings.
         self._state, self._motion = state, motion
         self._model_updater = model_updater
         self.route: TrackedRoute | None = None
@@ -81,7 +82,7 @@ class RouteManager:
         if is_turned and not self._motion.can_pivot and (self.error or self.route):
             self._courses_dropped = 0 if is_waiting else self._courses_dropped + 1
             if self._courses_dropped <= MOST_COURSES_DROPPED:
-                self.start_afresh()
+                self.start_afresh(self.ahead if self._keeps_first_plan and self.route else None)
 
     def way_out(self, position: Point, course: float) -> tuple[list[Point], float]:
         """From the robot to where a route can begin, which is `position` itself unless it has clipped something."""
