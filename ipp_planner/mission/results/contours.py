@@ -42,16 +42,21 @@ def trace_contours(
     image = np.pad(raster.image(mean), RIM, constant_values=np.nan)
     known = np.isfinite(image)
     near = ndimage.binary_dilation(known, np.ones((3, 3)), RIM)
+    inshore = np.zeros(image.shape)
     if bank is None:
         image[near & ~known] = mean_at(coarse[near & ~known])
     else:
-        shares = bank.shares(bank.shore.distances(raster.points))
+        inshore[known] = bank.shore.distances(raster.points)
+        shares = bank.shares(inshore[known])
         image[known] = (mean - bank.shore.value) / np.where(shares > 1e-6, shares, np.nan)
     finer = int(np.clip((NODES / image.size) ** 0.5, 1, 4))
     lattice, fine = Lattice.over(raster, finer), refined(filled(image), finer, 3)
     near = refined(near.astype(float), finer, 0) > 0
     if bank is not None:
-        fine[near] = bank.shore.value + fine[near] * bank.shares(bank.shore.distances(lattice.points[near]))
+        inshore = refined(inshore, finer, 1)
+        beside = near & (inshore < 2 * raster.cell)  # further out, interpolation is as good and far quicker
+        inshore[beside] = bank.shore.distances(lattice.points[beside])
+        fine = bank.shore.value + fine * bank.shares(inshore)
     # Or the spline's overshoot would draw lines on ground that is level.
     fine = fine.clip(0) if mean.min() == 0 else fine
     tracer = contourpy.contour_generator(lattice.x, lattice.y, np.ma.array(fine, mask=~near), line_type="Separate")
