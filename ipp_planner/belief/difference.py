@@ -55,6 +55,7 @@ class Difference:
             strip = np.add(*bank.strip_doubts(bank.shore.distances(to_old(binned.positions))))
             strip *= (before.mean - bank.shore.value) / np.maximum(before.shares, 1e-9)
             self._noise += np.outer(strip, strip)
+        self._noise[np.diag_indices_from(self._noise)] *= 1 + 1e-6  # or rounding could leave it indefinite
         self._departures = binned.values - before.mean
         self._size = float(np.sqrt(np.mean(self._departures**2 + noise)))
         self._shares, self._columns = self._drift(binned.positions, before.mean)
@@ -92,9 +93,8 @@ class Difference:
         if banks[0] and banks[1] and banks[0].shore.value == banks[1].shore.value:
             inshore = np.maximum(banks[0].shore.distances(self._to_old(points)), banks[1].shore.distances(points))
             shares = np.maximum(banks[0].shares(inshore), banks[1].shares(inshore))
-        return shares, self._size * np.column_stack(
-            [shares, np.full(len(points), OFF_BANK), (old_mean - self._level) / self._spread]
-        )
+        columns = shares, np.full(len(points), OFF_BANK), (old_mean - self._level) / self._spread
+        return shares, self._size * np.column_stack(columns)
 
     def _prior(self, points: Floats, shares: Floats, columns: Floats) -> Floats:
         """The covariance of the change at the points with that at the readings."""

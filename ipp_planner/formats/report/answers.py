@@ -35,7 +35,7 @@ def with_interval(integral: Summary, volume: Volume) -> str:
     if integral["lower"] is None:
         return amount(integral["value"] * volume.factor, volume.unit)
     low, high = sorted(integral[key] * volume.factor for key in ("lower", "upper"))
-    error = (high - low) / 2
+    error = max((high - low) / 2, 1e-4 * abs(high))  # no outline is known to more digits
     value = amount(integral["value"] * volume.factor, volume.unit, error)
     return f"{value} (95% interval {number(low, error)} to {number(high, error)})"
 
