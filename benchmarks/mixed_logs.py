@@ -25,6 +25,7 @@ from ipp_planner.api.site_knowledge import SiteOptions
 from ipp_planner.formats.report.text import headline
 from ipp_planner.formats.samples.row_filters import Condition
 from ipp_planner.formats.samples.samples import read_samples
+from ipp_planner.mission.results.products import Products
 
 POINTS = SIDE * np.random.RandomState(0).rand(800, 2)
 DOUBLED, STILL_WRONG, LONGEST_SHIFT = 2.0, 1.5, 1.5
@@ -106,7 +107,7 @@ def _mapped(
 ) -> ipp.Result:
     """What the command maps, without writing its files."""
     samples = read_samples(path, column, where=[Condition.parse(where)] if where else [])
-    return estimate_samples(samples, path.name, area, "", options or LogOptions(), SiteOptions())
+    return estimate_samples(samples, path.name, area, "", options or LogOptions(), SiteOptions(), Products())
 
 
 def _as_advised(path: Path, result: ipp.Result) -> ipp.Result:
