@@ -35,6 +35,7 @@ def test_a_changed_mission_reaches_the_mask_and_the_report_and_survives_a_kill_w
     robot.start_planner(mission, budget=40)
     ros.wait_for(lambda: robot.position[0] > 7.5 and robot.position[1] < 3, "the far room")
     robot.drives = False
+    ros.wait_for(lambda: masked(masks) == [False, False], "a blank mask, in place of any earlier survey's")
     assert from_page(robot, "keep_out.a", DRAWN).success
     ros.wait_for(lambda: masked(masks) == [True, False], "the drawn keep-out in the mask")
     assert from_page(robot, "keep_out.a", None).success

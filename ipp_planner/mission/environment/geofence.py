@@ -34,10 +34,10 @@ def drivable_grid(mission: Mission, grid: OccupancyGrid) -> OccupancyGrid:
     return OccupancyGrid(cells, grid.resolution, grid.origin)
 
 
-def allowed_mask(mission: Mission, grid: OccupancyGrid | None, even_if_blank: bool = False) -> OccupancyGrid | None:
-    """A Nav2 keep-out mask of all that the mission forbids; None if it forbids nothing, unless `even_if_blank`."""
+def allowed_mask(mission: Mission, grid: OccupancyGrid | None) -> OccupancyGrid | None:
+    """A Nav2 keep-out mask of all that the mission forbids; None while there is neither a map nor an area."""
     grid = mission_grid(mission, north_up=True) if grid is None else grid
-    if grid is None or not (mission.area or mission.keep_outs or even_if_blank):
+    if grid is None:
         return None
     forbidden = _kept_out(mission, grid)
     if mission.area is not None:

@@ -23,6 +23,7 @@ LONGEST_WAIT = 8 * 60.0  # s
 GOAL_ZONE = 0.5  # m: an obstacle this near the goal is taken to cover it, as a laser sees only its near side
 SAME_PLACE, SAME_SPOT = 0.3, 2.5  # m between two unreachable places, and between the robot's positions at the time
 UPDATE_EVERY = 10.0  # s between new roadmaps, for obstacles that are not in the way
+MASK_LAG = 5.0  # s for which a costmap may go on showing a keep-out that has been removed
 LEAST_SURVEY, LEAST_SHARE = 1.0, 0.15  # m; and of the budget, where places are being avoided
 
 
@@ -57,10 +58,12 @@ class Blockages:
         self._last_failure: FailedGoal | None = None
         self._hold: tuple[Condition, str, float] | None = None
         self._next_wait = AVOID_FOR
-        self._updated_at = -math.inf
+        self._updated_at = self._keep_outs_changed_at = -math.inf
         self._has_stood_at_goal = False  # with an obstacle beside it, such as a charger
 
     def amend(self, mission: Mission, robot: Robot) -> None:
+        if any(all(zone is not kept for kept in mission.keep_outs) for zone in self._mission.keep_outs):
+            self._keep_outs_changed_at = self._poses.now
         self._mission, self._robot = mission, robot
 
     def conditions(self) -> dict[Condition, str]:
@@ -78,6 +81,8 @@ class Blockages:
         self._hold = self._last_failure = None
 
     def on_costmap(self, costmap: OccupancyGrid) -> None:
+        if self._poses.now - self._keep_outs_changed_at < MASK_LAG:
+            return
         if (grid := self._model_updater.drivable) and (position := self._state.position):
             self._memory.observe(self._poses.now, costmap, grid, self._mission.free_up_to, position)
             self._update_roadmap(urgent=self._routes.route is None)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 from functools import partial
 
+import numpy as np
 from nav_msgs.msg import MapMetaData, OccupancyGrid
 from rclpy.node import Node
 
@@ -24,6 +25,7 @@ class Costmaps:
         self._node = node
         self._grids: dict[str, tuple[str, MapMetaData]] = {}
         self._complete_at = math.inf
+        self._mask_forbids = False
         self._check, self._warning = Cadence(1.0), ""
         topics = {"map": "map", "mask": "ipp/keepout_mask", "costmap": "global_costmap/costmap"}
         self._topics = {
@@ -51,6 +53,8 @@ class Costmaps:
 
     def _on_grid(self, name: str, grid: OccupancyGrid) -> None:
         self._grids[name] = frame_name(grid.header.frame_id), grid.info
+        if name == "mask":
+            self._mask_forbids = bool(np.any(grid.data))
         if {"mask", "costmap"} <= self._grids.keys():
             self._complete_at = min(self._complete_at, time.monotonic())
 
@@ -66,7 +70,7 @@ class Costmaps:
         return ""
 
     def _unused_mask(self) -> str:
-        if time.monotonic() - self._complete_at < MASK_PATIENCE:
+        if not self._mask_forbids or time.monotonic() - self._complete_at < MASK_PATIENCE:
             return ""
         readers = self._node.get_subscriptions_info_by_topic(self._topics["mask"])
         if any("costmap" in reader.node_name for reader in readers):

@@ -45,7 +45,10 @@ class Pictures(Displays):
 
 
 class KeepOutMask:
-    """All that the mission forbids, as wide as the latest map."""
+    """All that the mission forbids, as wide as the latest map.
+
+    A blank one is published too: Nav2 keeps the last mask that it got, even from an earlier survey, and warns of none.
+    """
 
     def __init__(self, node: Node, changes: ChangeDesk) -> None:
         self._node, self._changes = node, changes
@@ -59,17 +62,14 @@ class KeepOutMask:
         extent = frame, alignment, grid and (grid.cells.shape, grid.resolution, grid.origin), edits
         if extent != self._extent:
             self._extent = extent
-            self._painter.submit(self._publish, extent, frame, grid, alignment, edits > 0)
+            self._painter.submit(self._publish, extent, frame, grid, alignment)
 
     def close(self) -> None:
         self._painter.shutdown(cancel_futures=True)
 
-    def _publish(
-        self, extent: object, frame: str, grid: OccupancyGrid | None, alignment: Alignment, was_edited: bool
-    ) -> None:
-        """Nav2 keeps the last mask that it got, so a blank one must follow the removal of the last keep-out."""
+    def _publish(self, extent: object, frame: str, grid: OccupancyGrid | None, alignment: Alignment) -> None:
         if extent is not self._extent:
             return
-        if mask := allowed_mask(self._changes.mission, grid and alignment.grid_to_mission(grid), was_edited):
+        if mask := allowed_mask(self._changes.mission, grid and alignment.grid_to_mission(grid)):
             mask = mask if alignment == Alignment() else alignment.grid_to_robot(mask, OCCUPIED)
             self._publisher.publish(grid_message(header(frame, now(self._node)), mask))

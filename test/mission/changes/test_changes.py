@@ -270,3 +270,17 @@ def test_whatever_is_taken_up_the_robot_keeps_out_of_it_and_arrives_within_its_b
     assert math.dist(drive.rover.position, robot.get("goal", HOME)) <= 0.3
     assert drive.survey.state.spending.distance <= drive.survey.robot.budget
     assert all(gap(drive.track[since:], zone) > 0 for zone, since in zones if since < len(drive.track) - 1)
+
+
+def test_a_removed_keep_out_that_nav2s_costmap_still_shows_is_not_learned_as_an_obstacle():
+    drive, zone = Drive(small_mission({"budget": 60.0}, map=open_ground())).metres(1), (12, 7, 14, 9)
+    assert change(drive, "keep_out.a", box(*zone))[0] and change(drive, "keep_out.a", None)[0]
+    removed_at, updater = drive.time, drive.survey.model_updater
+
+    def show_it():
+        drive.survey.on_costmap(filled(open_ground(), *zone))
+
+    drive.until(lambda: drive.time > removed_at + 3, show_it)
+    assert not len(updater.obstacles)
+    drive.until(lambda: len(updater.obstacles) or drive.time > removed_at + 20, show_it)
+    assert len(updater.obstacles)  # By now it can only be a real one.
