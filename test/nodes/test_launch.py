@@ -10,6 +10,8 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from ardupilot_rig import free_port
+from dashboard_client import Dashboard
 from ipp_planner.msg import Status
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
@@ -35,6 +37,11 @@ def launch(ros):
     for child in ros.children:  # Killed, a launch would leave its nodes running.
         child.send_signal(signal.SIGINT)
         child.wait(60)
+
+
+class LaunchedDashboard(Dashboard):
+    def launch(self):
+        self.process = self._parameters["process"]
 
 
 def parameter(ros, node, name):
@@ -128,3 +135,12 @@ def test_a_driver_from_another_package_is_launched_by_its_modules_name(ros, laun
     child = launch("survey", ALONE, "driver:=boats.punt", "namespace:=lake")
     ros.wait_for(lambda: statuses and "nothing subscribes to /lake/cmd_vel" in statuses[-1].reason)
     end_cleanly(child, nodes=2)
+
+
+def test_the_dashboard_shows_that_a_boat_which_leaves_its_area_and_speed_to_the_autopilot_waits_for_it(ros, launch):
+    (ros.folder / "mine.yaml").write_text("/lake/dashboard: {ros__parameters: {port: 0}}")
+    mission = f"robots: {{boat: {{time_limit: 600, mavlink: 'udpin:127.0.0.1:{free_port()}'}}}}"
+    child = launch("survey", mission, "driver:=mavlink", "dashboard:=true", "namespace:=lake", "params_file:=mine.yaml")
+    page = LaunchedDashboard(ros, process=child).wait()
+    ros.wait_for(lambda: "no heartbeat" in page.robots.get("boat", {}).get("reason", ""), "the reason on the page")
+    end_cleanly(child, nodes=3)
