@@ -1,4 +1,4 @@
-"""Feeds `ipp/path` to Nav2's NavigateToPose, and tells Nav2's own faults from places that it cannot reach."""
+"""Feeds `ipp/path` to Nav2, and tells Nav2's own faults from places that it cannot reach."""
 
 import logging
 import math
@@ -23,15 +23,22 @@ from ipp_planner.nodes.common.subscriptions import LATEST, Listener
 from ipp_planner.nodes.drivers import nav2_errors
 from ipp_planner.nodes.drivers.driver import Driver, positive
 from ipp_planner.nodes.drivers.nav2_brake import Brake
+from ipp_planner.nodes.drivers.nav2_car import CarGoals
 from ipp_planner.nodes.drivers.nav2_costmaps import Costmaps
-from ipp_planner.nodes.drivers.path_segments import SAME_PLACE, Leg, legs_ahead, split, turn_between
+from ipp_planner.nodes.drivers.path_segments import (
+    LONGEST_LEAD,
+    SAME_PLACE,
+    Leg,
+    handover_distance,
+    legs_ahead,
+    split,
+    turn_between,
+)
 from ipp_planner.nodes.drivers.progress_watch import ProgressWatch
 from ipp_planner.world.localization.tf_buffer import frame_name
 
 log = logging.getLogger(__name__)
 
-NEAR_MISS = 0.2  # m by which a corner may be cut, so that the planner still counts it as reached
-LONGEST_LEAD = 1.0  # m: about where Nav2's controllers begin to slow down for a goal
 AT_GOAL = 0.3  # m: a success further from its goal than this is doubted
 SHORTEST_SPLIT = 3.0  # m: a goal this near that is outside the costmap stays so
 QUICK_RETRY, RETRY, SLOW_RETRY = 0.1, 1.0, 30.0  # s
@@ -41,10 +48,11 @@ TRIES = 3  # unreachable places in a row that make a fault, or arrivals at one s
 
 @dataclass(eq=False)
 class Goal:
-    """Times are on the wall clock."""
+    """Times are on the wall clock. A goal that `is_path` is a car's, and leads on past `place`."""
 
     place: Point
     heard_at: float
+    is_path: bool
     handle: Any = None
     distance: float = math.inf
     recoveries: int = 0
@@ -55,11 +63,12 @@ class Goal:
 class Nav2Driver(Driver):
     def __init__(self) -> None:
         super().__init__("nav2_driver")
-        self._action, filter_info = _nav2_types()
+        self._action, follow_path, filter_info = _nav2_types()
         self._timeout = positive(self, "nav2_timeout", 5.0, "Seconds without word of a goal before it is sent again.")
         self._patience = positive(self, "progress_timeout", 30.0, "Seconds without progress until a goal is given up.")
         self._detour_limit = positive(self, "detour_limit", 4.0, "Metres without progress until a goal is given up.")
-        self._client: Any = ActionClient(self, self._action, "navigate_to_pose")
+        self._navigator: Any = ActionClient(self, self._action, "navigate_to_pose")
+        self._car = CarGoals(self, follow_path)
         self._unreachable = self.create_publisher(PointStamped, "ipp/unreachable", 10)
         self._pause: Any = self.create_client(Trigger, "ipp/pause")
         self._brake, self._costmaps, self._progress = Brake(self), Costmaps(self, filter_info), ProgressWatch()
@@ -79,6 +88,8 @@ class Nav2Driver(Driver):
             longest = min(self._costmaps.longest_leg(path, self.frame), self._longest_leg)
             ends = [part.end for leg in legs_ahead(path, None) for part in split(leg, longest)]
             self._followed, self._legs = path, legs_ahead([path[0], *ends], self._legs[0] if self._legs else None)
+            if self._goal and self._goal.is_path and self._goal.retry_at == math.inf:
+                self._goal.retry_at = 0.0  # The way beyond its place may have changed.
 
     def stop(self, reason: str) -> None:
         if not self.path:
@@ -90,9 +101,13 @@ class Nav2Driver(Driver):
         self._was_paused = is_paused
 
     def step(self) -> None:
-        is_served, moment, goal = self._client.server_is_ready(), time.monotonic(), self._goal
+        self._car.catch_up(self.frame)
+        is_path, moment, goal = self._car.is_served, time.monotonic(), self._goal
+        lack = self._car.lack() if is_path else self._navigator_lack()
+        # bt_navigator would take the controller back.
+        is_contested = any(each.is_path != is_path and moment - each.heard_at < self._timeout for each in self._open)
         self._was_paused &= self.planner_state == State.PAUSED
-        if self.stop_reason or not self._legs or not is_served or moment < self._idle_until:
+        if self.stop_reason or not self._legs or lack or is_contested or moment < self._idle_until:
             self._withdraw()
         elif goal is None or math.dist(goal.place, self._legs[0].end) > SAME_PLACE:
             self._arrivals = []
@@ -102,15 +117,19 @@ class Nav2Driver(Driver):
         elif math.isinf(goal.retry_at) and moment - goal.heard_at > self._timeout:
             self._on_failure(goal, "Nav2 does not answer")
         self._brake.step()
-        absent = f"Nav2 does not serve {self.resolve_topic_name('navigate_to_pose')}"
-        self.fault = self._nav2_fault if is_served else absent
+        self.fault = lack or self._nav2_fault
         is_stalled = self._goal and self._progress.stalled_for > self._patience / 3
-        self.warning = "Nav2 is getting no nearer to its goal" if is_stalled else self._costmaps.warning()
+        stall = "Nav2 is getting no nearer to its goal" if is_stalled else ""
+        self.warning = stall or self._car.warning or self._costmaps.warning()
 
     def finish(self) -> None:
         deadline = time.monotonic() + 2 * RETRY
         while (self._open or self._brake.is_on) and self.executor and time.monotonic() < deadline:
             self.executor.spin_once(timeout_sec=0.05)
+
+    def _navigator_lack(self) -> str:
+        is_served = self._navigator.server_is_ready()
+        return "" if is_served else f"Nav2 does not serve {self.resolve_topic_name('navigate_to_pose')}"
 
     def _on_plan(self, plan: Plan) -> None:
         self._sensor_sites = {(stop.position.x, stop.position.y) for stop in plan.waypoints if stop.sensor}
@@ -123,9 +142,12 @@ class Nav2Driver(Driver):
         self._goal, self._failing_since = None, math.inf
         self._progress.interrupt()
         for goal in self._open:
-            if goal.handle and moment - goal.cancelled_at > RETRY and self._client.server_is_ready():
+            if goal.handle and moment - goal.cancelled_at > RETRY and self._client(goal).server_is_ready():
                 goal.cancelled_at = moment
                 goal.handle.cancel_goal_async().add_done_callback(partial(self._on_cancel_answer, goal))
+
+    def _client(self, goal: Goal) -> Any:
+        return self._car.client if goal.is_path else self._navigator
 
     def _on_cancel_answer(self, goal: Goal, answer: Any) -> None:
         if answer.result().return_code == CancelGoal.Response.ERROR_UNKNOWN_GOAL_ID:
@@ -133,12 +155,16 @@ class Nav2Driver(Driver):
 
     def _send(self) -> None:
         leg = self._legs[0]
-        goal = self._goal = Goal(leg.end, time.monotonic())
+        goal = self._goal = Goal(leg.end, time.monotonic(), self._car.is_served)
         self._open.append(goal)
         self._brake.release()
-        # Facing along the leg, the robot need not turn on arrival. A zero stamp asks for the latest transform.
-        pose = PoseStamped(header=header(self.frame, 0.0), pose=pose_message(*leg.end, leg.heading))
-        answer = self._client.send_goal_async(self._action.Goal(pose=pose), partial(self._on_feedback, goal))
+        if goal.is_path:
+            request = self._car.goal(self._legs, self._sensor_sites, self.frame)
+        else:
+            # Facing along the leg, the robot need not turn on arrival. A zero stamp asks for the latest transform.
+            pose = PoseStamped(header=header(self.frame, 0.0), pose=pose_message(*leg.end, leg.heading))
+            request = self._action.Goal(pose=pose)
+        answer = self._client(goal).send_goal_async(request, partial(self._on_feedback, goal))
         answer.add_done_callback(partial(self._on_answer, goal))
 
     def _on_answer(self, goal: Goal, answer: Any) -> None:
@@ -151,16 +177,32 @@ class Nav2Driver(Driver):
                 self._on_failure(goal, "Nav2 rejects goals, as it does while it is inactive")
 
     def _on_feedback(self, goal: Goal, message: Any) -> None:
-        goal.heard_at, goal.recoveries = time.monotonic(), message.feedback.number_of_recoveries
-        robot, progress = message.feedback.current_pose, self._progress
-        if not self._is_wanted(goal) or goal.retry_at < math.inf or frame_name(robot.header.frame_id) != self.frame:
-            return
-        position, gains = (robot.pose.position.x, robot.pose.position.y), progress.gains
+        goal.heard_at = time.monotonic()
+        if goal.is_path:
+            position = self._car.position
+        else:
+            goal.recoveries = message.feedback.number_of_recoveries
+            robot = message.feedback.current_pose
+            is_in_frame = frame_name(robot.header.frame_id) == self.frame
+            position = (robot.pose.position.x, robot.pose.position.y) if is_in_frame else None
+        if position and self._is_wanted(goal) and goal.retry_at == math.inf:
+            self._on_position(goal, position)
+
+    def _on_position(self, goal: Goal, position: Point) -> None:
+        progress, gains = self._progress, self._progress.gains
         goal.distance = math.dist(position, goal.place)
         progress.update(now(self), position, goal.place)
-        if progress.gains > gains:
+        has_passed = False
+        while goal.is_path and self._drives_on() and self._legs[0].along(position) >= self._legs[0].length:
+            has_passed = True
+            del self._legs[0]
+        if has_passed or progress.gains > gains:
             self._failing_since, self._places_blamed, self._nav2_fault = math.inf, 0, ""
-        if self._drives_on() and goal.distance < handover_distance(turn_between(*self._legs[:2])):
+        hands_over = self._drives_on() and not goal.is_path
+        if has_passed:
+            progress.reset()  # A chord may be too short to show progress within it.
+            self.step()
+        elif hands_over and goal.distance < handover_distance(turn_between(*self._legs[:2])):
             self._next_leg()
         elif progress.detour > self._detour_limit:
             self._give_up(goal, f"the robot drove {self._detour_limit:g} m without getting nearer")
@@ -174,6 +216,8 @@ class Nav2Driver(Driver):
             return  # Nav2 reports a goal that was pre-empted as aborted.
         if status == GoalStatus.STATUS_SUCCEEDED:
             self._on_arrival(goal)
+        elif status == GoalStatus.STATUS_CANCELED and goal.is_path and self._brake.may_still_act:
+            self._on_failure(goal, "Nav2's goals are cancelled")
         elif status == GoalStatus.STATUS_CANCELED:
             log.warning("Someone cancelled Nav2's goal, so the survey pauses. Call ipp/start to go on.")
             self._followed, self._legs = [], []
@@ -246,20 +290,15 @@ class Nav2Driver(Driver):
         self._open = [other for other in self._open if other is not goal]
 
 
-def handover_distance(turn: float) -> float:
-    """How far before a corner the next goal can be sent, for the robot still to pass close by the corner."""
-    return NEAR_MISS / max(math.sin(min(turn, math.pi / 2)), NEAR_MISS / LONGEST_LEAD)
-
-
-def _nav2_types() -> tuple[Any, Any]:
+def _nav2_types() -> tuple[Any, Any, Any]:
     try:
-        from nav2_msgs.action import NavigateToPose
+        from nav2_msgs import action
         from nav2_msgs.msg import CostmapFilterInfo
     except ImportError as error:
         raise MissingDependencyError(
             "The Nav2 driver needs nav2_msgs. Install it: sudo apt install ros-$ROS_DISTRO-nav2-msgs"
         ) from error
-    return NavigateToPose, CostmapFilterInfo
+    return action.NavigateToPose, getattr(action, "FollowPath", None), CostmapFilterInfo
 
 
 if __name__ == "__main__":

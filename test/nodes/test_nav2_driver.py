@@ -17,7 +17,7 @@ from std_srvs.srv import Trigger
 
 from ipp_planner.nodes.common.conversions import grid_message, header
 from ipp_planner.nodes.common.subscriptions import LATCHED
-from ipp_planner.nodes.nav2_driver import NEAR_MISS, handover_distance
+from ipp_planner.nodes.drivers.path_segments import NEAR_MISS, handover_distance
 from ipp_planner.world.occupancy_grid import OccupancyGrid as Grid
 
 FAR = (1000.0, 0.0)
@@ -213,8 +213,9 @@ def test_the_mask_is_offered_in_a_namespace_and_a_turned_map_or_an_unused_mask_i
     topics = ("map", "ipp/keepout_mask", "global_costmap/costmap")
     publishers = [ros.publisher(OccupancyGrid, f"ash/{topic}", LATCHED) for topic in topics]
 
-    def publish(publisher, yaw):
-        publisher.publish(grid_message(header("map", 0.0), Grid(np.zeros((4, 4), np.int8), 1.0, (0.0, 0.0, yaw))))
+    def publish(publisher, yaw, value=100):
+        cells = np.full((4, 4), value, np.int8)
+        publisher.publish(grid_message(header("map", 0.0), Grid(cells, 1.0, (0.0, 0.0, yaw))))
 
     for publisher, yaw in zip(publishers, (0.5, 0.0, 0.0), strict=True):
         publish(publisher, yaw)
@@ -223,6 +224,10 @@ def test_the_mask_is_offered_in_a_namespace_and_a_turned_map_or_an_unused_mask_i
     ros.wait_for(lambda: statuses and "/ash/map has a yaw of 28.6°" in statuses[-1].message)
     publish(publishers[0], 0.0)
     ros.wait_for(lambda: "no costmap takes /ash/ipp/keepout_mask" in statuses[-1].message)
+    publish(publishers[1], 0.0, value=0)  # A mask that forbids nothing needs no filter.
+    ros.wait_for(lambda: statuses[-1].level == DiagnosticStatus.OK)
+    publish(publishers[1], 0.0)
+    ros.wait_for(lambda: "no costmap takes" in statuses[-1].message)
     costmap = rclpy.create_node("global_costmap", namespace="ash/global_costmap", context=ros.context)
     costmap.create_subscription(OccupancyGrid, offers[0].filter_mask_topic, lambda _: None, LATCHED)
     ros.wait_for(lambda: statuses[-1].level == DiagnosticStatus.OK)

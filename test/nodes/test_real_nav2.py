@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 import shapely
 import yaml
-from geometry_msgs.msg import PointStamped
+from geometry_msgs.msg import PointStamped, Twist, TwistStamped
 from ipp_planner.msg import Status
 from missions import filled, open_ground
 from nav_msgs.msg import OccupancyGrid
@@ -41,14 +41,17 @@ ARRIVAL, TIME_LIMIT = 0.35, 900
 
 class Rehearsal:
     def __init__(self, ros, place, start, budget, *arguments, namespace="", **robot):
+        limit = {"budget": budget} if budget else {}
         mission = {
             **place,
             "arrival_distance": ARRIVAL,
             "sensors": {"probe": {"noise_std": 0.1}},
-            "robots": {"rover": {"start": list(start), "budget": budget, "radius": 0.3, **robot}},
+            "robots": {"rover": {"start": list(start), "radius": 0.3, **limit, **robot}},
         }
-        (ros.folder / "mission.yaml").write_text(yaml.safe_dump(mission))
+        self.mission, self.file = mission, ros.folder / "mission.yaml"
+        self.file.write_text(yaml.safe_dump(mission))
         self.ros, self.start, self.track, self.namespace = ros, start, [start], namespace
+        self.moved_at = -math.inf
         self.statuses = ros.record(Status, f"{namespace}/ipp/status", LATCHED)
         self.unreachable = ros.record(PointStamped, f"{namespace}/ipp/unreachable")
         self.world = ros.publisher(OccupancyGrid, f"{namespace}/rehearsal/world", LATCHED)
@@ -64,6 +67,7 @@ class Rehearsal:
             if link.child_frame_id == "base_footprint":
                 shift = link.transform.translation
                 position = self.start[0] + shift.x, self.start[1] + shift.y
+                self.moved_at = time.monotonic() if position != self.track[-1] else self.moved_at
                 self.distance += math.dist(position, self.track[-1])
                 self.track.append(position)
 
@@ -184,3 +188,64 @@ def test_in_a_namespace_the_recommended_parameters_give_the_costmaps_the_keep_ou
     assert read_grid(costmaps[-1]).at([(5, 2.5), (2, 6)]).tolist() == [100, 0]
     assert not shapely.LineString(run.track).intersects(shapely.Polygon(zone))
     assert run.launch.log.count("Received filter mask") == 2
+
+
+def test_a_time_limit_holds_although_nav2_is_slower_than_the_missions_speed(ros, rehearse):
+    run = rehearse(saved(room(14, 10), ros.folder), (3.0, 3.0), None, "recommended:=true", speed=0.6, time_limit=90)
+    run.until(lambda: run.distance > 0)
+    began = time.monotonic()
+    status, gap = run.to_the_end()
+    print(f"RESULT {(seconds := run.moved_at - began):.0f} s of 90")
+    assert status.state == "done" and gap <= ARRIVAL + 0.1
+    assert 0.7 * 90 < seconds <= 90
+
+
+def test_a_keep_out_that_is_added_across_the_way_home_reaches_the_costmap_and_a_recall_goes_round_it(ros, rehearse):
+    zone = [[4, 0], [5, 0], [5, 4], [4, 4]]
+    costmaps = ros.record(OccupancyGrid, "global_costmap/costmap", LATCHED)
+    place = {**saved(room(10, 7), ros.folder), "must_visit": [[8, 2]]}
+    run = rehearse(place, (2.0, 2.0), 40, "recommended:=true")
+    run.until(lambda: run.distance > 0.5 and costmaps)
+    for keep_out, cost in (({"keep_out": [[[8, 5], [9, 5], [9, 6], [8, 6]]]}, 100), ({}, 0)):
+        run.file.write_text(yaml.safe_dump(run.mission | keep_out))
+        assert ros.call("ipp/reload").success
+        count, began = len(costmaps), time.monotonic()
+        run.until(lambda cost=cost: (read_grid(costmaps[-1]).at([(8.5, 5.5)])[0] == 100) == bool(cost))
+        print(f"RESULT a cost of {cost} after {time.monotonic() - began:.1f} s, in costmap {len(costmaps) - count}")
+    run.until(lambda: run.track[-1][0] > 6.5 and run.track[-1][1] < 3.5)
+    run.file.write_text(yaml.safe_dump(run.mission | {"keep_out": [zone]}))
+    assert ros.call("ipp/reload").success
+    added = len(run.track)
+    run.until(lambda: read_grid(costmaps[-1]).at([(4.5, 2)])[0] == 100)
+    assert ros.call("ipp/return_home").success
+    status, gap = run.to_the_end()
+    print(f"RESULT {(clearance := shapely.LineString(run.track[added:]).distance(shapely.Polygon(zone))):.2f} m clear")
+    assert status.state == "done" and gap <= ARRIVAL + 0.1 and clearance > 0.2
+
+
+def test_a_car_keeps_to_its_arcs_and_comes_home_within_budget(ros, rehearse):
+    from ipp_planner.nodes.bringup.nav2_params import read_parameters
+
+    radius, parameters = 1.0, read_parameters()
+    parameters["controller_server"]["ros__parameters"]["FollowPath"] = {
+        "plugin": "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController",
+        "use_rotate_to_heading": False,
+    }
+    parameters["collision_monitor"]["ros__parameters"]["cmd_vel_out_topic"] = "cmd_vel_wanted"
+    (ros.folder / "car.yaml").write_text(yaml.safe_dump(parameters))
+    kind = Twist if os.environ["ROS_DISTRO"] == "jazzy" else TwistStamped
+    wheels = ros.publisher(kind, "cmd_vel")
+
+    def steer(command):
+        twist = getattr(command, "twist", command)
+        most = abs(twist.linear.x) / radius
+        twist.angular.z = min(max(twist.angular.z, -most), most)
+        wheels.publish(command)
+
+    ros.node.create_subscription(kind, "cmd_vel_wanted", steer, 10)
+    place = saved(filled(room(14, 10), 6, 4, 8, 6), ros.folder)
+    run = rehearse(place, (3.0, 3.0), 40, "nav2_params:=car.yaml", "recommended:=true", speed=0.5, turn_radius=radius)
+    status, gap = run.to_the_end()
+    assert status.state == "done" and gap <= ARRIVAL + 0.1
+    assert 0.8 * 40 < run.distance <= 40
+    assert not run.unreachable

@@ -27,11 +27,17 @@ class Brake:
             for action in ("navigate_to_pose", *MOVING_ACTIONS)
         }
         self._requests: dict[str, tuple[Any, float]] = {}
-        self._until, self._cadence = -math.inf, Cadence(REPEAT)
+        self._until = self._sent_at = -math.inf
+        self._cadence = Cadence(REPEAT)
 
     @property
     def is_on(self) -> bool:
         return time.monotonic() < self._until
+
+    @property
+    def may_still_act(self) -> bool:
+        """Whether one of its requests may yet cancel a goal that was sent since."""
+        return time.monotonic() - self._sent_at < HOLD
 
     def apply(self) -> None:
         self._until = time.monotonic() + HOLD
@@ -47,6 +53,7 @@ class Brake:
 
     def step(self) -> None:
         if self.is_on and self._cadence.fire():
+            self._sent_at = time.monotonic()
             for action in MOVING_ACTIONS:
                 self._cancel_all(action)
 

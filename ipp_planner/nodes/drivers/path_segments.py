@@ -12,6 +12,8 @@ from ipp_planner.arrays import Point
 SAME_PLACE = 1e-3  # m
 SHIFT = 1.0  # m
 LEAD = 2.0  # m: the furthest that a driver is taken to be ahead of the planner
+NEAR_MISS = 0.2  # m by which a corner may be cut, so that the planner still counts it as reached
+LONGEST_LEAD = 1.0  # m: about where Nav2's controllers begin to slow down for a goal
 
 
 class Leg(NamedTuple):
@@ -43,6 +45,11 @@ class Leg(NamedTuple):
 def turn_between(leg: Leg, following: Leg) -> float:
     """From 0 for straight on to pi for turning back."""
     return abs(math.remainder(following.heading - leg.heading, math.tau))
+
+
+def handover_distance(turn: float) -> float:
+    """How far before a corner the next goal can be sent, for the robot still to pass close by the corner."""
+    return NEAR_MISS / max(math.sin(min(turn, math.pi / 2)), NEAR_MISS / LONGEST_LEAD)
 
 
 def legs_ahead(path: Sequence[Point], driving: Leg | None) -> list[Leg]:
