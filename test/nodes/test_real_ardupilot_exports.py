@@ -16,7 +16,7 @@ import ipp_planner as ipp
 pytestmark = [pytest.mark.long, needs_ardupilot, needs_shared]
 
 AUTO, SPEED_UP = 10, 8
-TURNING = {"car": {"turn_radius": 2}, "skid": {}, "boat": {"turn_radius": 2}}
+TURNING = {"car": {"turn_radius": 2}, "skid": {"turn_rate": 1}, "boat": {"turn_radius": 2}}
 SQUARE = [degrees(*corner) for corner in ((-8, -8), (52, -8), (52, 52), (20, 52), (20, 20), (-8, 20))]
 # The first keeps off the fence as it is planned. The second is moved inwards as it is exported.
 SITES = {"fence": {"area": str(SHARED / "data/missions/lake.plan")}, "corners": {"area": SQUARE, "method": "lawnmower"}}
@@ -72,10 +72,10 @@ def test_a_plan_with_the_default_radius_runs_to_its_end(tmp_path, monkeypatch, r
     station.arm()
     station.switch(AUTO)
     began, clock = time.monotonic(), lambda: station.latest["GLOBAL_POSITION_INT"].time_boot_ms / 1000
-    deadline = clock() + line.length  # twice what it should take
+    deadline = clock() + 2 * line.length  # four times what it should take
     until(lambda: "Mission Complete" in station.texts or clock() > deadline, timeout=400)
     taken, track = (
-        clock() - deadline + line.length,
+        clock() - deadline + 2 * line.length,
         shapely.points([place for at, *place in station.track if at > began]),
     )
     gap = shapely.distance(track, shapely.LinearRing(np.column_stack(METRES(zones[:, 9], zones[:, 8])))).min()

@@ -23,7 +23,7 @@ from ipp_planner.formats.export.autopilot import (
     warn_of_circle,
 )
 from ipp_planner.formats.export.fence import allowed_piece, fence_around
-from ipp_planner.formats.export.waypoints import SLACK, clear_of_margin, fewest_waypoints, points_of
+from ipp_planner.formats.export.waypoints import MOST_DEVIATION, SLACK, clear_of_margin, fewest_waypoints, points_of
 from ipp_planner.formats.maps.autopilot_files import NAV_WAYPOINT
 from ipp_planner.mission.environment.fence_margin import CORNER_CUTTING, USUAL_MARGIN
 from ipp_planner.mission.recording.entries import Route
@@ -82,11 +82,12 @@ def _autopilot_files(
     """A vehicle that drives on arcs rounds its corners by itself, and so needs few of an arc's chords."""
     piece = allowed_piece(points_of(route.waypoints), area, keep_out) if area or keep_out else None
     has_arcs = vehicle.get("turn_radius") or vehicle.get("turn_rate")
-    tolerance = min(SLACK, vehicle.get("radius", math.inf) / 2) if has_arcs else 0.0
+    tolerance = min(MOST_DEVIATION, vehicle.get("radius", math.inf) / 2) if has_arcs else 0.0
+    within = piece.buffer(min(2 * SLACK - clearance, 0.0)) if piece and has_arcs else None
     missions = {}
     for name, sortie in _named_sorties(route).items():
         waypoints = sortie.waypoints if piece is None else clear_of_margin(sortie.waypoints, piece, clearance, name)
-        missions[name] = fewest_waypoints(waypoints, tolerance, vehicle.get("turn_radius") or 0.0)
+        missions[name] = fewest_waypoints(waypoints, tolerance, vehicle.get("turn_radius") or 0.0, within)
     fence = fence_around(np.vstack([*map(points_of, missions.values())]), area, keep_out, clearance, route.robot)
     home = MissionItem(NAV_WAYPOINT, 0, *lat_lon(points_of(route.waypoints[:1]), geo)[0])
     texts = {}

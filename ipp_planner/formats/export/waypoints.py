@@ -22,7 +22,9 @@ logger = logging.getLogger(__name__)
 SLACK = 0.15  # metres of the clearance from a fence that may be given up, to save waypoints and fence points
 MOST_MOVED = 0.2  # of a route that may lie in places too narrow for the clearance
 MOST_DETOUR_CORNERS = 120
-SHARPEST = math.radians(46)  # well under the 60 degrees at which a skid-steer stops to turn
+# A skid-steer stops to turn at 60 degrees. A car rounds a right angle by itself.
+SHARPEST, SHARPEST_FOR_A_CAR = math.radians(55), math.radians(91)
+MOST_DEVIATION = 0.6  # metres: less than ArduPilot cuts from a corner. It crawls along legs of a metre or two.
 IN_LINE = 0.001  # metres
 
 
@@ -91,16 +93,21 @@ def _detour(ends: Floats, corners: Floats, within: Any) -> Floats | None:
     return nodes[way[:-1]] if way[-1] == 1 else None
 
 
-def fewest_waypoints(waypoints: Sequence[Waypoint], tolerance: float, turn_radius: float) -> list[Waypoint]:
+def fewest_waypoints(
+    waypoints: Sequence[Waypoint], tolerance: float, turn_radius: float, within: Any = None
+) -> list[Waypoint]:
     """Leaves out those that bend the route by under `tolerance` metres, the least first, but no sensor's site.
 
-    A waypoint stays if, without it, a corner would be too sharp, or tighter than `turn_radius`.
+    A waypoint stays if, without it, a corner would be too sharp, or tighter than `turn_radius`, or a leg would
+    leave the shape `within`.
     """
     distinct = list(waypoints[:1])
     for waypoint in waypoints[1:]:
         if waypoint.sensor or math.dist((waypoint.x, waypoint.y), (distinct[-1].x, distinct[-1].y)) > IN_LINE:
             distinct.append(waypoint)
-    places = np.array([complex(waypoint.x, waypoint.y) for waypoint in distinct])
+    points = points_of(distinct)
+    places = points @ [1, 1j]
+    allowed_turn = SHARPEST_FOR_A_CAR if turn_radius else SHARPEST
     kept = list(range(len(distinct)))
 
     def error(at: int) -> float:
@@ -110,10 +117,12 @@ def fewest_waypoints(waypoints: Sequence[Waypoint], tolerance: float, turn_radiu
         miss = _deviation(places[kept[at - 1] : kept[at + 1] + 1])
         if miss <= IN_LINE or miss > tolerance:
             return miss
+        if within and not within.covers(geometry_library().LineString(points[[kept[at - 1], kept[at + 1]]])):
+            return math.inf
         before, after = kept[max(at - 2, 0) : at], kept[at + 1 : at + 3]
         sharpest, tightest = _worst_corner(places[[*before, kept[at], *after]])
         turn, radius = _worst_corner(places[before + after])
-        return miss if turn <= max(sharpest, SHARPEST) and radius >= min(tightest, turn_radius) else math.inf
+        return miss if turn <= max(sharpest, allowed_turn) and radius >= min(tightest, turn_radius) else math.inf
 
     errors = [error(at) for at in range(len(kept))]
     while (least := min(errors)) <= max(tolerance, IN_LINE):

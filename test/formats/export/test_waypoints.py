@@ -58,8 +58,8 @@ def test_arcs_take_fewer_waypoints_and_keep_their_radius(tmp_path, radius):
     turns = np.radians([0] * 9 + [7.5] * 24 + [0] * 9 + [-7.5] * 24 + [-1] * 60)
     steps = 2 * 1.05 * radius * np.sin(np.radians(7.5 / 2)) * np.exp(1j * turns.cumsum())
     points = [(place.real, place.imag) for place in np.r_[0, steps.cumsum()]]
-    _, line = exported(tmp_path, points, turn_radius=radius, radius=1.0)
-    assert len(line.coords) < len(points) / 4 and line.hausdorff_distance(shapely.LineString(points)) < 0.152
+    _, line = exported(tmp_path, points, turn_radius=radius, radius=0.6)
+    assert len(line.coords) < len(points) / 4 and line.hausdorff_distance(shapely.LineString(points)) < 0.302
     corners = np.array(line.coords)
     for triangle in map(shapely.Polygon, zip(corners, corners[1:], corners[2:], strict=False)):
         sides = np.linalg.norm(np.diff(triangle.exterior.coords, axis=0), axis=1)
