@@ -82,5 +82,7 @@ def test_a_plan_with_the_default_radius_runs_to_its_end(tmp_path, monkeypatch, r
     print(
         f"RESULT {model}, {site}: {len(rows)} items, {line.length:.0f} m in {taken:.0f} s, {gap:.1f} m from the fence"
     )
+    print("RESULT speeds", np.percentile([speed for at, speed in station.speeds if at > began], [10, 50, 90]).round(1))
+    np.save(tmp_path / "true_track.npy", [row for row in station.track if row[0] > began])
     assert "Mission Complete" in station.texts and not station.breaches, station.texts[-3:]
     assert math.dist(station.place, (0, 0)) < 6 and line.length / taken < 2.2  # WP_SPEED is 3 or 5

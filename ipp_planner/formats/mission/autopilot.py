@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 FENCE_FILE = "autopilot-fence.geojson"
 USUAL_SPEED = 2.0  # m/s: ArduPilot's default WP_SPEED, which stands in until the autopilot has been asked
+REPLAN_TIME = 1.5  # s: the usual quarter allows only a step or two of bending a route that has arcs
 SLIVER = 0.05  # m by which an area and the fence that was drawn from it may differ
 
 FenceItem = tuple[int, float, float, float]  # MAVLink's command, a count of vertices or a radius, lat, lon
@@ -100,6 +101,8 @@ def load_fitted_mission(
     filled = (_usual_speeds(stated) or {}) | _vehicle_keys(stated, robot, settings)
     if stated.get("arrival_distance") is None:
         filled["arrival_distance"] = settings.arrival_distance
+    if stated.get("replan_time") is None:
+        filled["replan_time"] = REPLAN_TIME
     if _lacks_place(stated):
         filled["area"] = _stored_fence(path, settings, folder)
         if stated.get("datum") is None:
