@@ -73,7 +73,7 @@ def test_a_survey_of_the_lake(ros, rig, model, speed):
     )
     taken = time.monotonic() - began
     ros.wait_for(lambda: survey.status.state != "returning")
-    np.save(ros.folder / "true_track.npy", track := np.array([row for row in station.track if row[0] >= began]))
+    track = np.array([row for row in station.track if row[0] >= began])
     assert survey.status.state == "done", survey.status.reason
     end = station.place
     for part in (survey.planner, survey.driver):

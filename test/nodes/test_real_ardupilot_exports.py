@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.long, needs_ardupilot, needs_shared]
 
 AUTO, SPEED_UP = 10, 8
 TURNING = {"car": {"turn_radius": 2}, "skid": {"turn_rate": 1}, "boat": {"turn_radius": 2}}
-SQUARE = [degrees(*corner) for corner in ((-8, -8), (52, -8), (52, 52), (20, 52), (20, 20), (-8, 20))]
+SQUARE = [degrees(*corner) for corner in ((-20, -20), (52, -20), (52, 52), (20, 52), (20, 20), (-20, 20))]
 # The first keeps off the fence as it is planned. The second is moved inwards as it is exported.
 SITES = {"fence": {"area": str(SHARED / "data/missions/lake.plan")}, "corners": {"area": SQUARE, "method": "lawnmower"}}
 
@@ -83,6 +83,5 @@ def test_a_plan_with_the_default_radius_runs_to_its_end(tmp_path, monkeypatch, r
         f"RESULT {model}, {site}: {len(rows)} items, {line.length:.0f} m in {taken:.0f} s, {gap:.1f} m from the fence"
     )
     print("RESULT speeds", np.percentile([speed for at, speed in station.speeds if at > began], [10, 50, 90]).round(1))
-    np.save(tmp_path / "true_track.npy", [row for row in station.track if row[0] > began])
     assert "Mission Complete" in station.texts and not station.breaches, station.texts[-3:]
     assert math.dist(station.place, (0, 0)) < 6 and line.length / taken < 2.2  # WP_SPEED is 3 or 5
