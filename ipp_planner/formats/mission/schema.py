@@ -16,7 +16,7 @@ from ipp_planner.planning.planners.planner import PLANNERS
 
 FORMAT = 1
 _ROS_NAME = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
-_CONNECTION = r"(udp|udpin|udpout|tcp|tcpin):[\w.-]+:\d{1,5}|/[^,]+(,\d{3,7})?"
+_CONNECTION = r"((udp|udpin|udpout|udpbcast|tcp|tcpin):)?[\w.-]+:\d{1,5}|/[^,]+(,\d{3,7})?"
 MAVLINK_FIELD = r"(\w+)(?:\[([^\]]+)])?\.(\w+)(?:\[(\d+)])?"  # the message, its instance, the field, its element
 
 

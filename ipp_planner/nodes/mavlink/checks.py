@@ -37,6 +37,7 @@ class Checks:
 
     def __init__(self, mission: Mission, robot: Robot, reader: SettingsReader, settings: AutopilotSettings) -> None:
         self._robot, self._reader, self._settings = robot, reader, settings
+        self._current = math.hypot(*mission.current)
         self._geo = GeoFrame(settings.crs)
         self._inclusion, self._exclusion = settings.zones()
         site = site_shape(mission)
@@ -61,7 +62,8 @@ class Checks:
         if (self._robot.speed or 0) > settings.speed:
             found.append(f"WP_SPEED holds the vehicle to {settings.speed:g} m/s. Raise it to {self._robot.speed:g}")
         braking = reader["ATC_DECEL_MAX"] or reader["ATC_ACCEL_MAX"] or math.inf
-        run_on = settings.speed * TARGET_LIFE + settings.speed**2 / (2 * braking)
+        fastest = min(settings.speed + self._current, reader.top_speed)
+        run_on = fastest * TARGET_LIFE + fastest**2 / (2 * braking)
         if settings.fence_margin is None or not settings.fence:
             found.append(
                 f"no fence is in force, and if this computer fails the vehicle goes {run_on:.0f} m straight on. "
