@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -31,6 +32,8 @@ from ipp_planner.mission.recording.folder import replacing
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
 
+logger = logging.getLogger(__name__)
+
 
 def write_routes(
     folder: Path,
@@ -45,7 +48,7 @@ def write_routes(
     """Write every export that applies, and return their paths. Each sortie is a mission of its own.
 
     `area` and `keep_out` become each robot's fence. `hold_times` has seconds by robot and sensor.
-    `vehicles` has each robot's `speed`, `turn_rate`, `turn_radius` and `radius`, where they are known.
+    `vehicles` has each robot's `speed`, `turn_rate`, `turn_radius`, `radius` and limits, where they are known.
     `fence_margin` is the autopilot's, in metres, if it is not the default; 0 is for no fence avoidance.
     """
     routes = [route for route in routes if route.waypoints]
@@ -95,6 +98,12 @@ def _autopilot_files(
         items = mission_items(waypoints, geo, hold_times, vehicle.get("speed"), name)
         texts[f"route-{name}.plan"] = qgroundcontrol_plan(items, home, fence, geo)
         texts[f"route-{name}.waypoints"] = mission_planner_file(items, home)
+    if vehicle.get("speed") and (vehicle.get("time_limit") or vehicle.get("usable_energy")):
+        logger.warning(
+            "%s: in AUTO, ArduPilot slows for every corner, so a winding mission can take half as long again as "
+            "planned. Leave room for that in the robot's limits.",
+            route.robot,
+        )
     if zones := fence_items(fence, geo):
         texts[f"fence-{route.robot}.waypoints"] = mission_planner_file(zones)
         warn_of_circle(route.waypoints, clearance, route.robot)

@@ -28,7 +28,9 @@ class Console:
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
-        self._clients = {name: self._node.create_client(Trigger, f"{prefix}/{name}") for name in {*SERVICES.values()}}
+        self._clients: dict[str, Any] = {
+            name: self._node.create_client(Trigger, f"{prefix}/{name}") for name in {*SERVICES.values()}
+        }
         self._typed = b""
         self._is_open = bool(sys.stdin)
 

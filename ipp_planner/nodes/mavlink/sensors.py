@@ -104,7 +104,7 @@ class SensorStream:
         instance = getattr(message, "name" if self.message in NAMED else key, 0)
         if self.message in NAMED:
             if len(self._names) < MOST_NAMES:
-                self._names.add(instance)
+                self._names.add(str(instance))
             if self._instance:
                 return instance == self._instance
             self._first_heard_at = min(self._first_heard_at, now)
