@@ -1,6 +1,6 @@
 """`explore: true` with a laser of 6 m and no map beforehand, against the same mission with the map.
 
-Both runs are `simulate`, from the roomiest place, and are told nothing of the field. The budget is 7 roots of the free
+Both runs are `simulate`, from the roomiest place, and are told nothing of the field. The budget is 11 roots of the free
 area, and at most 600 m. The floor that is seen is counted from the tracks, by rays of its own."""
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from ipp_planner.mission.recording.entries import TrackPoint
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 from ipp_planner.world.polyline import length_of, points_every
 
-LASER, BUDGET, LONGEST = 6.0, 7.0, 600.0
+LASER, BUDGET, LONGEST = 6.0, 11.0, 600.0
 
 
 def floor_seen(grid: OccupancyGrid, track: Floats) -> float:

@@ -16,15 +16,20 @@ from ipp_planner.world.occupancy_grid import OCCUPIED, UNKNOWN, OccupancyGrid
 BESIDE = 2  # cells between the floor that a robot's body covers and the unknown
 TILE = 2.0  # metres: a longer frontier is looked at in parts
 VIEW, RAYS = 6.0, 24  # metres into the unknown that count as lying behind a frontier
-# Walls that run into the unknown go on there. So the share that is floor is this beside one, and whole so far off it.
-BY_A_WALL, WIDE_OPEN = 0.1, 4.0
-LEAST_BEHIND = 1.0  # square metres: less is a shadow or a gap between two beams
-CLOSE_LOOK = 0.35  # of the laser's range: what is still unknown after a look from so near leads nowhere
-FAR_LOOK, DOUBTFUL = 0.9, 1.5  # the same from further off is likely to, and counts as only so many square metres
+LEAST_BEHIND = 1.0  # square metres: less is a gap between two beams
+
+# What is still unknown after a look in plain view leads nowhere.
+CLOSE_LOOK = 0.35  # of the laser's range: from so near, that is sure
+FAR_LOOK, DOUBTFUL = 0.9, 1.5  # from so far it is likely, and the frontier counts as only so many square metres
 SHORT_SIGHT, LONG_SIGHT = 3.5, 8.0  # metres. Floor beyond the second may come from an earlier map, or a teammate
 LOOKS = (1, 4, 9)  # the nearest places on a track from which a frontier may have been in view
 # Metres beyond a frontier, and to its side, where free cells show that it is only a gap between two beams.
 BEYOND = (np.array([0.5, 1.0])[:, None] + 1j * np.linspace(-0.24, 0.24, 5)).ravel()
+
+# The share of the space behind a frontier that is floor. These were tuned on generated offices and streets.
+BY_A_WALL, WIDE_OPEN = 0.1, 4.0  # walls go on into the unknown: the share beside one, and the metres to a whole one
+ENCLOSED, LONG_EDGE = 0.25, 6.0  # of a shadow or a room, which walls soon close; less if its edge has fewer metres
+DOOR = 1.6  # metres: a narrower way leads into a room
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,44 +70,27 @@ class KnownFloor:
         """Those that a robot of this radius, in metres, might pass, unless a look from the `track` ruled them out."""
         grid, cells = self._grid, self._frontier_cells(radius)
         points = grid.to_world(cells[:, ::-1] + 0.5)
-        is_closed, is_doubtful = self._looked_at(points, track)
-        walled = np.zeros(grid.cells.shape, bool)
-        walled[tuple(cells[is_closed | is_doubtful].T)] = True
+        sight = self._sight(track) if len(cells) and len(track) else 0.0
+        is_closed, is_doubtful = self._looked_at(points, track, sight)
+        with_walls = replace(grid, cells=grid.cells.copy())
+        with_walls.cells[tuple(cells[is_closed | is_doubtful].T)] = OCCUPIED
         cells, points, is_doubtful = cells[~is_closed], points[~is_closed], is_doubtful[~is_closed]
         if not len(cells):
             return Frontiers(np.empty((0, 2)), np.empty(0), np.empty(0), np.empty((0, 2)), np.empty(0, np.int64))
         marked = np.zeros(grid.cells.shape, bool)
         marked[tuple(cells.T)] = True
         openings = ndimage.label(marked, np.ones((3, 3)))[0][tuple(cells.T)]
-        keys = np.column_stack([openings, is_doubtful, np.floor(points / TILE)])
-        parts = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        means = np.column_stack([np.bincount(parts, axis) for axis in points.T]) / np.bincount(parts)[:, None]
-        order = np.lexsort((np.hypot(*(points - means[parts]).T), parts))
-        central = order[np.diff(parts[order], prepend=-1) > 0]
-        with_walls = replace(grid, cells=np.where(walled, np.int8(OCCUPIED), grid.cells))
-        behind, middles, is_open = np.full(len(central), DOUBTFUL), points[central], ~is_doubtful[central]
-        behind[is_open], middles[is_open] = self._unknown_in_view(with_walls, points[central[is_open]])
+        central = _most_central(points, np.column_stack([openings, is_doubtful, np.floor(points / TILE)]))
+        places, is_open = points[central], ~is_doubtful[central]
+        behind, middles = np.full(len(places), DOUBTFUL), places.copy()
+        behind[is_open], middles[is_open] = self._unknown_in_view(with_walls, places[is_open])
+
         walls = KDTree(np.argwhere(with_walls.cells > self._free_up_to), balanced_tree=False)
-        likely = behind * np.minimum(BY_A_WALL + walls.query(cells[central])[0] * grid.resolution / WIDE_OPEN, 1.0)
-        return Frontiers(points[central], behind, likely, middles, openings[central]).at(behind >= LEAST_BEHIND)
-
-    def _frontier_cells(self, radius: float) -> Ints:
-        grid = self._grid
-        cells = np.argwhere(ndimage.maximum_filter(self._floor, 2 * BESIDE + 1) & (grid.cells < 0))
-        if not len(cells):
-            return cells
-        walls = KDTree(np.argwhere(grid.cells > self._free_up_to), balanced_tree=False)
-        return cells[np.isinf(walls.query(cells, distance_upper_bound=radius / grid.resolution + 0.5)[0])]
-
-    def _unknown_in_view(self, grid: OccupancyGrid, places: Floats) -> tuple[Floats, Floats]:
-        step = max(self._grid.resolution, VIEW / 150)
-        ranges, bearings = np.arange(step / 2, VIEW, step), np.linspace(0, math.tau, RAYS, endpoint=False)
-        offsets = np.column_stack([np.cos(bearings), np.sin(bearings)])[:, None] * ranges[:, None]
-        cells = grid.at(places[:, None, None] + offsets)
-        is_hidden = np.logical_or.accumulate(cells > self._free_up_to, axis=2)
-        weights = ((cells < 0) & ~is_hidden) * (ranges * step * math.tau / RAYS)
-        areas = weights.sum(axis=(1, 2))
-        return areas, places + np.tensordot(weights, offsets, 2) / areas.clip(min=1e-9)[:, None]
+        shares = np.minimum(BY_A_WALL + walls.query(cells[central])[0] * grid.resolution / WIDE_OPEN, 1.0)
+        edges = np.bincount(openings, ~is_doubtful)[openings[central]] * grid.resolution / BESIDE
+        enclosed = ENCLOSED * np.clip(edges / LONG_EDGE, 0.1, 1.0)
+        shares *= np.where(self._leads_on(places, track, sight), 1.0, enclosed)
+        return Frontiers(places, behind, shares * behind, middles, openings[central]).at(behind >= LEAST_BEHIND)
 
     def in_view(self, viewpoints: Floats, places: Floats) -> Mask:
         """For each pair, whether only known free cells lie between them, up to the rim of the place's own frontier."""
@@ -112,24 +100,67 @@ class KnownFloor:
         is_at_place = (1 - shares) * distances[:, None] < 2 * BESIDE * resolution
         return np.asarray(((cells <= self._free_up_to) & ((cells >= 0) | is_at_place)).all(axis=1))
 
-    def _looked_at(self, points: Floats, track: Floats) -> tuple[Mask, Mask]:
-        """Which points were in plain view of the track from close by, and which from within the laser's range."""
-        if not (len(points) and len(track)):
-            return np.zeros(len(points), bool), np.zeros(len(points), bool)
-        tree, stride = KDTree(track), max(round(0.5 / self._grid.resolution), 1)
+    def _frontier_cells(self, radius: float) -> Ints:
+        grid = self._grid
+        if not (is_unknown := grid.cells < 0).any():
+            return np.empty((0, 2), np.int64)
+        cells = np.argwhere(ndimage.maximum_filter(self._floor, 2 * BESIDE + 1) & is_unknown)
+        if not len(cells):
+            return cells
+        walls = KDTree(np.argwhere(grid.cells > self._free_up_to), balanced_tree=False)
+        return cells[np.isinf(walls.query(cells, distance_upper_bound=radius / grid.resolution + 0.5)[0])]
+
+    def _unknown_in_view(self, grid: OccupancyGrid, places: Floats) -> tuple[Floats, Floats]:
+        step = max(grid.resolution, VIEW / 150)
+        ranges, bearings = np.arange(step / 2, VIEW, step), np.linspace(0, math.tau, RAYS, endpoint=False)
+        offsets = np.column_stack([np.cos(bearings), np.sin(bearings)])[:, None] * ranges[:, None]
+        cells = grid.at(places[:, None, None] + offsets)
+        is_hidden = np.logical_or.accumulate(cells > self._free_up_to, axis=2)
+        weights = ((cells < 0) & ~is_hidden) * (ranges * step * math.tau / RAYS)
+        areas = weights.sum(axis=(1, 2))
+        return areas, places + np.tensordot(weights, offsets, 2) / areas.clip(min=1e-9)[:, None]
+
+    def _leads_on(self, places: Floats, track: Floats, sight: float) -> Mask:
+        """Where the laser has merely run out of range, over floor that is wider than a door all the way there."""
+        if not len(track):
+            return np.ones(len(places), bool)
+        door = max(round(DOOR / self._grid.resolution), 1)
+        wide = ndimage.label(ndimage.minimum_filter(self._floor, door))[0]
+        passed = wide[self._cells_under(track)]
+        is_joined = ndimage.maximum_filter(np.isin(wide, passed[passed > 0]), 2 * door + 1)
+        return np.asarray(is_joined[self._cells_under(places)] & (KDTree(track).query(places)[0] > FAR_LOOK * sight))
+
+    def _cells_under(self, points: Floats) -> tuple[Ints, Ints]:
+        columns, rows = self._grid.to_cells(points).astype(np.int64).clip(0, np.array(self._floor.shape[::-1]) - 1).T
+        return rows, columns
+
+    def _sight(self, track: Floats) -> float:
+        """The laser's range, by how far from the track it has shown floor."""
+        stride = max(round(0.5 / self._grid.resolution), 1)
         floor = self._grid.to_world(np.argwhere(self._floor[::stride, ::stride])[:, ::-1] * stride + 0.5)
-        sight = tree.query(floor, distance_upper_bound=LONG_SIGHT)[0].max(initial=0)
-        sight = sight if math.isfinite(sight) else SHORT_SIGHT
+        furthest = KDTree(track).query(floor, distance_upper_bound=LONG_SIGHT)[0].max(initial=0)
+        return float(furthest) if math.isfinite(furthest) else SHORT_SIGHT
+
+    def _looked_at(self, points: Floats, track: Floats, sight: float) -> tuple[Mask, Mask]:
+        """Which points were in plain view of the track from close by, and which from within the laser's range."""
+        if not sight:
+            return np.zeros(len(points), bool), np.zeros(len(points), bool)
         _, firsts, spot = np.unique(np.floor(points / 0.4) @ [1, 1j], return_index=True, return_inverse=True)
-        places = points[firsts]
-        distances, nearest = tree.query(places, LOOKS, distance_upper_bound=FAR_LOOK * sight)
-        place, look = np.nonzero(np.isfinite(distances))
-        viewpoints = track[nearest[place, look]]
-        is_seen = self.in_view(viewpoints, places[place])
-        beyond = (places[place] @ [1, 1j])[:, None] + np.exp(1j * np.angle((places[place] - viewpoints) @ [1, 1j]))[
-            :, None
-        ] * BEYOND
+        distances, nearest = KDTree(track).query(points[firsts], LOOKS, distance_upper_bound=FAR_LOOK * sight)
+        looked, look = np.nonzero(np.isfinite(distances))
+        viewpoints, places = track[nearest[looked, look]], points[firsts[looked]]
+        is_seen = self.in_view(viewpoints, places)
+        bearings = np.exp(1j * np.angle((places - viewpoints) @ [1, 1j]))
+        beyond = (places @ [1, 1j])[:, None] + bearings[:, None] * BEYOND
         cells = self._grid.at(np.stack([beyond.real, beyond.imag], axis=-1))
         is_solid = ((cells < 0) | (cells > self._free_up_to)).all(axis=1)
-        is_close = distances[place, look] < CLOSE_LOOK * sight
-        return np.isin(spot, place[is_seen & is_close]), np.isin(spot, place[is_seen & is_solid])
+        is_close = distances[looked, look] < CLOSE_LOOK * sight
+        return np.isin(spot, looked[is_seen & is_close]), np.isin(spot, looked[is_seen & is_solid])
+
+
+def _most_central(points: Floats, keys: Floats) -> Ints:
+    """For each group of points with one row of `keys`, the index of the one that is nearest to its middle."""
+    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    means = np.column_stack([np.bincount(groups, axis) for axis in points.T]) / np.bincount(groups)[:, None]
+    order = np.lexsort((np.hypot(*(points - means[groups]).T), groups))
+    return order[np.diff(groups[order], prepend=-1) > 0]
