@@ -14,7 +14,7 @@ from ipp_planner.world.occupancy_grid import UNKNOWN, OccupancyGrid
 USUAL_RANGE = 6.0  # metres
 BEAMS = 720
 SCAN_EVERY = 0.25  # metres of travel
-MAP_PERIOD = 2.0  # seconds between two maps, as SLAM publishes far less often than it scans
+MAP_PERIOD, LARGE_MAP = 1.0, 400_000  # seconds between two maps; twice that over so many cells, as SLAM slows down
 
 
 class LaserMap:
@@ -29,7 +29,8 @@ class LaserMap:
         self._scanned_at: dict[str, Point] = {}
         self._period = period
         self._shown: OccupancyGrid | None = None
-        self._shown_at, self._has_news = -math.inf, False
+        self._due_at = -math.inf
+        self._has_news = False
 
     @classmethod
     def of(cls, mission: Mission) -> LaserMap | None:
@@ -37,7 +38,7 @@ class LaserMap:
         if not (reach := mission.simulation.laser_range or (USUAL_RANGE if mission.explore else None)):
             return None
         fastest = max(map(mission.simulation.speed_of, mission.robots))  # which must not outrun its map
-        laser = cls(offline_grid(mission), mission.free_up_to, reach, min(MAP_PERIOD, reach / 2 / fastest))
+        laser = cls(offline_grid(mission), mission.free_up_to, reach, min(MAP_PERIOD, reach / 4 / fastest))
         for robot in mission.robots:
             if robot.start is not None:
                 laser.scan(robot.name, robot.start)
@@ -64,11 +65,12 @@ class LaserMap:
 
     def at(self, time: float) -> OccupancyGrid:
         """The latest map to be published. It is the same object until there is a newer one, and grows as they do."""
-        if self._shown is None or (time >= self._shown_at + self._period and self._has_news):
+        if self._shown is None or (time >= self._due_at and self._has_news):
             known = self._cells != UNKNOWN
             rows, columns = (np.flatnonzero(known.any(axis=axis)) if known.any() else [0] for axis in (1, 0))
             x, y = self._world.to_world((columns[0], rows[0])).tolist()
             cells = self._cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy()
             self._shown = OccupancyGrid(cells, self._world.resolution, (x, y, self._world.origin[2]))
-            self._shown_at, self._has_news = time, False
+            self._due_at = time + self._period * (2 if cells.size > LARGE_MAP else 1)
+            self._has_news = False
         return self._shown

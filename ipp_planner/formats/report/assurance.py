@@ -24,12 +24,9 @@ def detect_sentences(summary: Summary) -> list[str]:
         f"The widest disc with no reading is {length(gap['width'])} across, at {place(gap, 1.0)}.",
     ]
     if "limits_needed" in detect:
-        factor, budgets = (
-            math.ceil(100 * detect["limits_needed"]) / 100,
-            [r["budget"] for r in summary["robots"].values()],
-        )
+        budgets = [robot["budget"] for robot in summary["robots"].values()]
         in_all = f", a budget of {math.ceil(detect['budget_needed']):,} m in all" if all(budgets) else ""
-        sentences += [f"That width takes about {factor:g} times the limits{in_all}."]
+        sentences += [f"That width takes about {detect['limits_needed']:g} times the limits{in_all}."]
         if detect["width_affordable"]:
             sentences += [f"These limits allow a width of {detect['width_affordable']:g} m."]
     elif planned:

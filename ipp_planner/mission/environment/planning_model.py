@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 NODES_PER_LENGTH_SCALE, FEWEST_NODES, MOST_NODES, NODE_LIMIT = 4.0, 900, 3000, 200_000
 TARGET_SPACING, FEWEST_TARGETS, MOST_TARGETS = 0.6, 150, 600  # the spacing is in length scales
-EXPLORING_LEG = 2.0  # metres: an exploring robot is bound to no more, as the next map may show a better way
+EXPLORING_LEG = 1.5  # metres: an exploring robot is bound to no more, as the next map may show a better way
 ALIKE = 0.2  # the log ratio of two length scales that call for much the same route
 
 

@@ -58,7 +58,7 @@ class Detection:
     @property
     def stored(self) -> dict[str, float]:
         """For a checkpoint."""
-        return {"width": self.width, "factor": self.factor, "fits": self.fits}
+        return {"width": self.width, "factor": math.ceil(100 * self.factor) / 100, "fits": self.fits}
 
 
 def plan_detection(
@@ -176,7 +176,7 @@ def shortfall(mission: Mission, stored: Mapping[str, float]) -> str:
     """Sentences on limits that are too tight for the mission's width; empty if they suffice."""
     if mission.detect is None or stored.get("factor", 1) == 1:
         return ""
-    factor, robot = math.ceil(100 * stored["factor"]) / 100, mission.robots[0]
+    factor, robot = stored["factor"], mission.robots[0]
     advice = f"about {factor:g} times the limits of every robot"
     if len(mission.robots) == 1:
         limits = zip(("budget", "time_limit", "energy.capacity"), ("m", "s", "Wh"), robot.limits, strict=True)
