@@ -15,12 +15,14 @@ from shared_data import SHARED, needs_shared
 
 import ipp_planner as ipp
 from ipp_planner.nodes.common.subscriptions import LATCHED
+from ipp_planner.sim.simulation import REPLAN_MOVES
 
 pytestmark = [pytest.mark.long, needs_ardupilot, needs_shared]
 
 LAKE = SHARED / "data/missions/lake.plan"
 NOISE = 0.05  # m
 LIMIT = 200  # s
+BY_MOVES = {"replan_moves": REPLAN_MOVES}  # as `simulate` plans, so that a busy processor does not spoil the routes
 
 
 def lake_outline():
@@ -57,7 +59,7 @@ def test_a_survey_of_the_lake(ros, rig, model, speed):
         True, model, heading=120, depth=lambda x, y: max(float(bed(x, y)), 0.4) + random.normal(0, NOISE), **tide
     )
     station, robot = vehicle.station, {"time_limit": LIMIT, "speed": speed}
-    survey = Survey(ros, {"boat": {**robot, "mavlink": vehicle.radio.address}}, sensors=sonar(model))
+    survey = Survey(ros, {"boat": {**robot, "mavlink": vehicle.radio.address}}, sensors=sonar(model), **BY_MOVES)
     plans, described = ros.record(Plan, "ipp/plan", LATCHED), ros.record(Vehicle, "ipp/vehicle", LATCHED)
     vehicle.wait_for_position()
     station.upload_fence(lake_outline())
@@ -77,7 +79,7 @@ def test_a_survey_of_the_lake(ros, rig, model, speed):
     assert survey.status.state == "done", survey.status.reason
     end = station.place
     for part in (survey.planner, survey.driver):
-        part.stop()
+        part.terminate()
     vehicle.vehicle.close()
 
     turning = {key: value for key in ("turn_rate", "turn_radius") if (value := getattr(described[-1], key))}

@@ -100,8 +100,8 @@ def _autopilot_files(
         texts[f"route-{name}.waypoints"] = mission_planner_file(items, home)
     if vehicle.get("speed") and (vehicle.get("time_limit") or vehicle.get("usable_energy")):
         logger.warning(
-            "%s: in AUTO, ArduPilot slows for every corner, so a winding mission can take half as long again as "
-            "planned. Leave room for that in the robot's limits.",
+            "%s: in AUTO, ArduPilot slows for every corner, so a winding mission can take twice as long as "
+            "planned, or more. Leave room for that in the robot's limits.",
             route.robot,
         )
     if zones := fence_items(fence, geo):
