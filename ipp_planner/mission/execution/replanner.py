@@ -322,6 +322,8 @@ class Replanner:
     def _options(self, afresh: bool) -> Options:
         mission, seed = self._mission, self._mission.seed + self.plans
         parked = not self._state.under_way or (self._routes.earlier is None and self._routes.route is None)
+        if self._robot.mavlink and self._mission.replan_moves is not None:
+            parked &= afresh  # A waiting boat swings and drifts, and each time keeps its long first plan.
         effort = FIRST_PLAN_EFFORT if parked else 1
         if mission.replan_moves is not None:
             # A point that has yet to learn its field will soon replan; a vehicle's later replans only bend this route.
