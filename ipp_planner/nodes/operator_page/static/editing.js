@@ -41,7 +41,11 @@ export class Editor {
       { label: "Undo", style: "", run: () => update(this.map.draft.slice(0, -1)) },
       { label: "Add keep-out", run: () => change([newKey("keep_out"), this.map.draft]) },
     ];
-    const [undo, add] = this.#pick("Draw a keep-out", "Tap its corners on the map, in order. Drag and pinch to move.", actions);
+    const [undo, add] = this.#pick(
+      "Draw a keep-out",
+      "Tap its corners on the map, in order. Drag and pinch to move.",
+      actions,
+    );
     const update = (corners) => {
       this.#setDraft(corners);
       undo.disabled = !corners.length;
@@ -66,7 +70,12 @@ export class Editor {
       numberField(`Time limit of ${name} (min)`, `robots.${name}.time_limit`, robot.time_limit, 60),
     ]);
     const until = [
-      numberField(`End at uncertainty${feed.terms?.unit ? ` (${feed.terms.unit})` : ""}`, "std", feed.terms?.until?.std, 1),
+      numberField(
+        `End at uncertainty${feed.terms?.unit ? ` (${feed.terms.unit})` : ""}`,
+        "std",
+        feed.terms?.until?.std,
+        1,
+      ),
       numberField("End at variance left (%)", "variance_left", feed.terms?.until?.variance_left, 0.01),
     ];
     const apply = () => {
@@ -117,7 +126,9 @@ export class Editor {
 
   #inspect(place) {
     const isNear = (point) => distance(point, place) * this.map.viewport.scale < FINGER;
-    const own = fromPage("must_visit").find(([, point]) => isNear(point)) ?? fromPage("keep_out").find(([, ring]) => encloses(ring, place));
+    const own =
+      fromPage("must_visit").find(([, point]) => isNear(point)) ??
+      fromPage("keep_out").find(([, ring]) => encloses(ring, place));
     const mean = feed.field && valueAt(feed.field.mean, place);
     if (own) {
       this.#offerRemoval(...own);
@@ -125,7 +136,8 @@ export class Editor {
       toast("This keep-out is the mission file's. To remove it, edit the file and call ipp/reload.");
     } else if (mean !== null) {
       const std = valueAt(feed.field.std, place);
-      toast(`At ${placeText(place)}: ${valueText(mean, 10 * std)} ± ${withUnit(valueText(std, 10 * std))}, one standard deviation.`);
+      const range = [mean, std].map((value) => valueText(value, 10 * std)).join(" ± ");
+      toast(`At ${placeText(place)}: ${withUnit(range)}, one standard deviation.`);
     }
   }
 
@@ -141,7 +153,14 @@ export class Editor {
 /** `unit` is what one of the typed units is worth. An empty field gives null. */
 function numberField(text, key, current, unit) {
   const shown = current ? String(Number((current / unit).toPrecision(6))) : "";
-  const input = element("input", { type: "number", inputMode: "decimal", min: 0, step: "any", value: shown, placeholder: "none" });
+  const input = element("input", {
+    type: "number",
+    inputMode: "decimal",
+    min: 0,
+    step: "any",
+    value: shown,
+    placeholder: "none",
+  });
   return {
     key,
     label: element("label", {}, text, input),
@@ -154,7 +173,8 @@ function described(key, value) {
   const [kind, robot, limit] = key.split(".");
   if (kind === "must_visit") return `Point to visit at ${placeText(value)}`;
   if (kind === "until") return untilText(value) ? `End at ${untilText(value)}` : "Use the whole budget";
-  if (kind === "robots") return limit === "budget" ? `Budget of ${robot}: ${value} m` : `Time limit of ${robot}: ${durationText(value)}`;
+  if (kind === "robots")
+    return limit === "budget" ? `Budget of ${robot}: ${value} m` : `Time limit of ${robot}: ${durationText(value)}`;
   const centre = [0, 1].map((axis) => value.reduce((sum, corner) => sum + corner[axis], 0) / value.length);
   return `Keep-out at ${placeText(centre)}`;
 }

@@ -28,7 +28,8 @@ export const hasBeenConnected = () => askedAt !== null;
 export const age = () => Math.abs(Date.now() - askedAt) / 1000;
 export const isLost = () => age() > STALE_AFTER;
 // What is known of a survey that is done stays true.
-export const isStale = (robot) => robot.state !== "done" && (robot.silence === null || robot.silence + age() > STALE_AFTER);
+export const isStale = (robot) =>
+  robot.state !== "done" && (robot.silence === null || robot.silence + age() > STALE_AFTER);
 
 const eachLine = (byRobot) =>
   new Map(Object.entries(byRobot).map(([name, each]) => [name, { ...each, line: unpackLine(each.line) }]));

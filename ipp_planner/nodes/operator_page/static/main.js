@@ -26,7 +26,8 @@ function show() {
   setText(part("#problem"), feed.problem);
   part("#problem").hidden = !feed.problem;
   part("#report").href = `report.html#token=${encodeURIComponent(token())}`;
-  for (const tool of ["#draw", "#visit", "#limits"]) part(tool).disabled = robots.every((robot) => robot.state === "done");
+  for (const tool of ["#draw", "#visit", "#limits"])
+    part(tool).disabled = robots.every((robot) => robot.state === "done");
   showRobots();
   showLegend();
   showTotals();
@@ -52,7 +53,8 @@ function showLegend() {
   setText(part("#legend b"), `${map.view === "std" ? "Standard deviation" : name}${unit && ` (${unit})`}`);
   setText(part("#low"), valueText(picture.low, picture.high - picture.low));
   setText(part("#high"), valueText(picture.high, picture.high - picture.low));
-  part("#legend i").style.background = `linear-gradient(to right, ${RAMPS[map.view].map((colour) => `rgb(${colour})`)})`;
+  part("#legend i").style.background =
+    `linear-gradient(to right, ${RAMPS[map.view].map((colour) => `rgb(${colour})`)})`;
 }
 
 function showTotals() {

@@ -73,7 +73,8 @@ export class SurveyMap {
 
   #drawPicture(picture, isSmooth) {
     const { pen } = this;
-    const [origin, across, up] = [[0, 0], [1, 0], [0, 1]].map((pixel) => this.viewport.toPixel(placeIn(picture, pixel)));
+    const onCanvas = (pixel) => this.viewport.toPixel(placeIn(picture, pixel));
+    const [origin, across, up] = [[0, 0], [1, 0], [0, 1]].map(onCanvas);
     pen.save();
     pen.transform(across[0] - origin[0], across[1] - origin[1], up[0] - origin[0], up[1] - origin[1], ...origin);
     pen.imageSmoothingEnabled = isSmooth || distance(origin, across) * devicePixelRatio < 2;
@@ -89,9 +90,9 @@ export class SurveyMap {
       return [...track.line, ...later.map((point) => point.position)];
     });
     const isShown = ([left, top]) => left >= 0 && left <= viewport.width && top >= 0 && top <= viewport.height;
-    const shownLength = (line) =>
-      line.reduce((sum, point, i) => sum + (i && isShown(viewport.toPixel(point)) ? distance(point, line[i - 1]) : 0), 0);
-    const pixels = viewport.scale * lines.reduce((sum, line) => sum + shownLength(line), 0);
+    const shownLeg = (point, index, line) =>
+      index && isShown(viewport.toPixel(point)) ? distance(point, line[index - 1]) : 0;
+    const pixels = viewport.scale * lines.flatMap((line) => line.map(shownLeg)).reduce((sum, leg) => sum + leg, 0);
     const width = (TRACK_COVER * viewport.width * viewport.height) / pixels;
     lines.forEach((line, index) => {
       this.#trace([line]);
@@ -145,7 +146,8 @@ export class SurveyMap {
     const text = isStale(robot) ? `${name}?` : name;
     const [left, top] = this.viewport.toPixel(robot.position);
     const half = this.pen.measureText(text).width / 2 + 4;
-    if (left >= 0 && left <= this.viewport.width) this.#label(text, Math.min(Math.max(left, half), this.viewport.width - half), top - 22);
+    const { width } = this.viewport;
+    if (left >= 0 && left <= width) this.#label(text, Math.min(Math.max(left, half), width - half), top - 22);
   }
 
   #drawDraft() {

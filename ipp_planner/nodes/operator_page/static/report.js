@@ -24,12 +24,14 @@ try {
   let age = await showLatest();
   const first = shown;
   const answer = age !== null && age < FRESH ? null : await post("save");
-  note.textContent = `${age === null ? "" : writtenAt(age)} ${answer?.success ? "A new one is being written…" : (answer?.message ?? "")}`;
+  const news = answer?.success ? "The latest is being written…" : (answer?.message ?? "");
+  note.textContent = `${age === null ? "" : writtenAt(age)} ${news}`;
   while (answer?.success && shown === first) {
     await sleep(1);
     age = await showLatest();
     if (shown !== first) note.textContent = writtenAt(age);
   }
 } catch (error) {
-  note.textContent = error.name === "Error" ? error.message : "There is no answer from the dashboard. Reload to try again.";
+  note.textContent =
+    error.name === "Error" ? error.message : "There is no answer from the dashboard. Reload to try again.";
 }

@@ -1,7 +1,7 @@
 // A card for each robot: its state and reason, what it has left, and its latest readings.
 
 import { updateButtons, wireButtons } from "./commands.js";
-import { age, feed, isLost, isStale } from "./feed.js";
+import { age, feed, isStale } from "./feed.js";
 import { colourOf, durationText, element, lengthText, reasonOf, setText, valueText, withUnit } from "./words.js";
 
 const LOW_SHARE = 0.1; // of a limit; a battery is low within as much of its reserve
@@ -22,9 +22,16 @@ export function showRobots() {
 /** How many robots are in each state, as a phone shows one card at a time. */
 function census() {
   const robots = Object.values(feed.robots);
-  const states = [...robots.map((robot) => robot.state).sort(), ...robots.filter((robot) => robot.warnings.length).map(() => "with warnings")];
+  const states = [
+    ...robots.map((robot) => robot.state).sort(),
+    ...robots.filter((robot) => robot.warnings.length).map(() => "with warnings"),
+  ];
   return [...new Set(states)].map((state) => {
-    const count = element("span", { className: "count" }, `${states.filter((other) => other === state).length} ${state}`);
+    const count = element(
+      "span",
+      { className: "count" },
+      `${states.filter((other) => other === state).length} ${state}`,
+    );
     count.dataset.state = state;
     return count;
   });
@@ -44,7 +51,10 @@ function update(card, name, robot) {
   card.classList.toggle("stale", isStale(robot));
   part(".state").dataset.state = robot.state;
   setText(part(".state"), robot.state);
-  setText(part(".reason"), [robot.sorties > 1 ? `Sortie ${robot.sortie} of ${robot.sorties}.` : "", reasonOf(robot)].join(" ").trim());
+  setText(
+    part(".reason"),
+    [robot.sorties > 1 ? `Sortie ${robot.sortie} of ${robot.sorties}.` : "", reasonOf(robot)].join(" ").trim(),
+  );
   const warnings = isStale(robot) ? [silenceText(robot)] : robot.warnings;
   setText(part(".warning"), warnings.join(" "));
   part(".warning").hidden = !warnings.length;
@@ -56,25 +66,33 @@ function update(card, name, robot) {
 
 function silenceText({ silence }) {
   if (silence === null) return "Its planner has not been heard.";
-  return `Not heard for ${durationText(silence + age())}. ${isLost() ? "The survey may be going on." : "It may still be driving."}`;
+  return `Not heard for ${durationText(silence + age())}. It may be driving.`;
 }
 
 function gauges({ battery, battery_reserve, budget, budget_left, time_limit, time_left, energy_left }) {
   const found = [];
   if (battery !== null) {
     const energy = energy_left === null ? "" : `, ${valueText(energy_left, Math.max(energy_left, 100))} Wh usable`;
-    found.push(gauge(`Battery${energy}`, `${Math.round(100 * battery)}%`, battery, battery < battery_reserve + LOW_SHARE));
+    found.push(
+      gauge(`Battery${energy}`, `${Math.round(100 * battery)}%`, battery, battery < battery_reserve + LOW_SHARE),
+    );
   }
   if (budget_left !== null) {
     const share = budget === null ? null : budget_left / budget;
     found.push(gauge(budget === null ? "Range left" : `Left of ${lengthText(budget)}`, lengthText(budget_left), share));
   }
-  if (time_left !== null) found.push(gauge(`Left of ${durationText(time_limit)}`, durationText(time_left), time_left / time_limit));
+  if (time_left !== null)
+    found.push(gauge(`Left of ${durationText(time_limit)}`, durationText(time_left), time_left / time_limit));
   return found;
 }
 
 function gauge(label, figure, share, isLow = share !== null && share < LOW_SHARE) {
-  const box = element("div", { className: isLow ? "gauge low" : "gauge" }, element("small", {}, label), element("b", {}, figure));
+  const box = element(
+    "div",
+    { className: isLow ? "gauge low" : "gauge" },
+    element("small", {}, label),
+    element("b", {}, figure),
+  );
   if (share !== null) {
     box.append(element("i"));
     box.style.setProperty("--share", `${100 * Math.max(share, 0)}%`);

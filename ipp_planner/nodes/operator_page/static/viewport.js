@@ -48,7 +48,10 @@ export class Viewport {
   }
 
   toPlace([left, top]) {
-    return [this.centre[0] + (left - this.width / 2) / this.scale, this.centre[1] - (top - this.height / 2) / this.scale];
+    return [
+      this.centre[0] + (left - this.width / 2) / this.scale,
+      this.centre[1] - (top - this.height / 2) / this.scale,
+    ];
   }
 
   fit(points) {

@@ -2,7 +2,18 @@
 
 import { feed } from "./feed.js";
 
-const COLOURS = ["#d4004c", "#0046c8", "#111111", "#8b00b8", "#b34700", "#006b6b", "#5c3a00", "#e000b0", "#2f6b00", "#46508c"];
+const COLOURS = [
+  "#d4004c",
+  "#0046c8",
+  "#111111",
+  "#8b00b8",
+  "#b34700",
+  "#006b6b",
+  "#5c3a00",
+  "#e000b0",
+  "#2f6b00",
+  "#46508c",
+];
 
 // Where the planner's own reason speaks of ROS services, or says no more than the state. Otherwise that is shown.
 const REASONS = { not_started: "Ready. Press Start to set out.", paused: "Press Resume to go on." };
@@ -10,7 +21,8 @@ const REASONS = { not_started: "Ready. Press Start to set out.", paused: "Press 
 export const colourOf = (name) => COLOURS[Object.keys(feed.robots).indexOf(name) % COLOURS.length];
 export const reasonOf = (robot) => REASONS[robot.code] ?? sentence(robot.reason);
 export const placeText = ([x, y]) => `(${x.toFixed(1)}, ${y.toFixed(1)})`;
-export const lengthText = (metres) => (metres >= 10000 ? `${(metres / 1000).toFixed(1)} km` : `${Math.round(metres)} m`);
+export const lengthText = (metres) =>
+  metres >= 10000 ? `${(metres / 1000).toFixed(1)} km` : `${Math.round(metres)} m`;
 export const withUnit = (text) => `${text} ${feed.terms?.unit ?? ""}`.trim();
 
 export function sentence(text) {
@@ -36,7 +48,8 @@ export function untilText({ std, variance_left: share }) {
 }
 
 /** The keys and values of the page's changes of one kind. */
-export const fromPage = (kind = "") => Object.entries(feed.terms?.from_page ?? {}).filter(([key]) => key.startsWith(kind));
+export const fromPage = (kind = "") =>
+  Object.entries(feed.terms?.from_page ?? {}).filter(([key]) => key.startsWith(kind));
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
