@@ -66,7 +66,7 @@ def main() -> None:
             page = browser.new_page(**tools.PHONE)
             page.goto(tools.address(port))
             page.evaluate(
-                "addEventListener('touchend', (e) => touchedAt = Date.now() - performance.now() + e.timeStamp)"
+                "addEventListener('touchstart', (e) => touchedAt = Date.now() - performance.now() + e.timeStamp)"
             )
             page.get_by_text("Ready. Press Start").wait_for(timeout=300_000)
             delays = {"the page alone": measure(page, rover)}

@@ -1,6 +1,7 @@
 """An operator's day, in real Chromium against the real nodes. With IPP_SCREENSHOTS=DIR, each state is kept there."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -29,7 +30,6 @@ PHONE = {"viewport": {"width": 375, "height": 667}, "has_touch": True, "is_mobil
 LAPTOP = {"viewport": {"width": 1366, "height": 768}}
 ENERGY = {"speed": 1.0, "energy": {"capacity": 10, "per_metre": 200}}
 ROBOTS = {"ash": {"start": [2, 2], "budget": 50, **ENERGY}, "birch": {"start": [18, 2], "budget": 80}}
-POINT = 10, 13
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +107,7 @@ class Operator:
 
 def start_nodes(ros, robots):
     keys = {"name": NAME, "area": [[0, 0], [20, 0], [20, 14], [0, 14]], "replan_time": 0.02, "robots": robots}
+    keys["roadmap_spacing"] = 1
     keys["field"] = {"name": "depth", "unit": "m", "kernel": "matern32", "length_scale": 4, "std": 1, "mean": 5}
     mission, output = ros.folder / "yard.yaml", ros.folder / "run"
     mission.write_text(yaml.safe_dump(keys | {"sensors": {"sonar": {"noise_std": 0.1}}}))
@@ -120,11 +121,22 @@ def start_nodes(ros, robots):
     return Dashboard(ros, **shared, token="a+fixed/token"), output
 
 
-def in_the_way(operator):
-    """A square on the first robot's plan, clear of all robots, their homes and the point to visit."""
+def off_the_plan(operator):
+    """A place near the first robot, but not near its home, that no robot would pass by itself."""
+    robots = operator.feed("robots")
+    plans = shapely.MultiLineString([operator.feed(f"plans.get('{name}').line") for name in robots])
+    ash = robots["ash"]
+    places = [(x, y) for x in range(1, 20) for y in range(1, 14) if math.dist((x, y), ash["home"]) > 6]
+    near = [place for place in places if 2 < math.dist(place, ash["position"]) < 5]
+    return max(near, key=lambda place: plans.distance(shapely.Point(place)))
+
+
+def in_the_way(operator, *points):
+    """A square on the first robot's plan, clear of all robots, their homes and these points."""
     robots = operator.feed("robots").values()
-    busy = shapely.MultiPoint([POINT, *(robot[place] for robot in robots for place in ("position", "home"))])
-    x, y = max(operator.feed("plans.get('ash').line"), key=lambda place: min(busy.distance(shapely.Point(place)), 4))
+    busy = shapely.MultiPoint([*points, *(robot[place] for robot in robots for place in ("position", "home"))])
+    plan = shapely.get_coordinates(shapely.LineString(operator.feed("plans.get('ash').line")).segmentize(0.5))
+    x, y = max(plan.tolist(), key=lambda place: min(busy.distance(shapely.Point(place)), 3))
     corners = [(x - 1.2, y - 1.2), (x + 1.2, y - 1.2), (x + 1.2, y + 1.2), (x - 1.2, y + 1.2)]
     return [(min(max(x, 0), 20), min(max(y, 0), 14)) for x, y in corners]
 
@@ -176,17 +188,18 @@ def test_an_operator_runs_a_survey_from_the_page(ros, brake, browser, screen, co
     operator.is_told("covers the home of ash")
     operator.looks("refused")
     operator.press("Cancel")
-    zone = in_the_way(operator)
+    point = off_the_plan(operator)
+    zone = in_the_way(operator, point, (10, 7))
     operator.press("Keep-out")
     operator.touch(*zone)
     operator.looks("drawing")
     operator.press("Add keep-out")
     operator.is_told("A keep-out of")
-    for place in (POINT, (10, 7)):
+    for place in (point, (10, 7)):
         operator.press("Visit point")
         operator.touch(place)
         operator.press("Add point")
-        operator.is_told(re.compile("was added|is in a keep-out"))
+        operator.is_told("was added")
     expect(page.locator("#changes li")).to_have_count(3)
     page.locator("#changes li").last.get_by_role("button").click()
     operator.press("Yes, remove")
@@ -244,7 +257,7 @@ def test_an_operator_runs_a_survey_from_the_page(ros, brake, browser, screen, co
         if (later := [r for r in rows(output / "track.csv") if r["robot"] == name and float(r["time"]) > changed_at])
     ]
     assert min(track.distance(shapely.Polygon(zone)) for track in tracks) >= 0.15  # less a pixel
-    assert min(track.distance(shapely.Point(POINT)) for track in tracks) <= 0.35
+    assert min(track.distance(shapely.Point(point)) for track in tracks) <= 0.35
     ash = summary["robots"]["ash"]
     assert "recalled" in ash["reason"] if count > 1 else 55 < ash["distance"] <= 70
     assert not operator.faults and operator.hosts <= {"127.0.0.1", "image"}

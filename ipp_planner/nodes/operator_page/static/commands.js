@@ -40,7 +40,10 @@ function recall(name) {
 /** `box` has the three buttons. */
 export function wireButtons(box, name = "") {
   box.querySelector(".go").onclick = () => start(name);
-  box.querySelector(".stop").onclick = () => send("pause", name, "The pause is NOT confirmed:");
+  const pause = () => send("pause", name, "The pause is NOT confirmed:");
+  box.querySelector(".stop").onclick = pause;
+  // The footer's does not wait for the finger to lift. A card's must, as the finger may be scrolling.
+  if (!name) box.querySelector(".stop").onpointerdown = pause;
   box.querySelector(".back").onclick = () => recall(name);
 }
 

@@ -33,7 +33,7 @@ function show() {
   showTotals();
   updateButtons(part("footer"));
   editor.showChanges();
-  map.redraw();
+  map.update();
 }
 
 function showLink(robots) {

@@ -14,11 +14,21 @@ export class SurveyMap {
   draft = []; // the corners of a keep-out being drawn, or the one point being asked about
   onTap = () => {};
   #isDue = false;
+  #shown = [];
 
   constructor(canvas) {
     this.pen = canvas.getContext("2d");
     this.viewport = new Viewport(canvas, () => this.redraw(), (pixel) => this.onTap(this.viewport.toPlace(pixel)));
     new ResizeObserver(() => this.redraw()).observe(canvas);
+  }
+
+  /** Redraws only for news: drawing drains a phone, and holds up a tap. */
+  update() {
+    const drawn = (robot) => [robot.position, robot.yaw, robot.state, robot.home, robot.visited, isStale(robot)];
+    const robots = JSON.stringify(Object.values(feed.robots).map(drawn));
+    const shown = [robots, this.view, feed.site, feed.field, feed.terms, feed.tracks, feed.plans];
+    if (shown.some((part, index) => part !== this.#shown[index])) this.redraw();
+    this.#shown = shown;
   }
 
   redraw() {
