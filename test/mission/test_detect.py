@@ -9,6 +9,8 @@ import ipp_planner as ipp
 from benchmarks.yards import corners, widest_gap, yard
 from ipp_planner.formats.report.text import answer, headline
 from ipp_planner.mission.config import Detect
+from ipp_planner.mission.execution.state import ReturnReason
+from ipp_planner.mission.execution.state_machine import Event
 from ipp_planner.mission.offline_plan import OfflinePlanner
 from ipp_planner.mission.recording.entries import Reading, TrackPoint
 from ipp_planner.sim.simulation import Simulation
@@ -123,6 +125,15 @@ def test_a_team_shares_the_sweep_and_outlines_a_find_only_afterwards():
     track = [(each.x, each.y) for each in entries if isinstance(each, TrackPoint)]
     edge = shapely.get_coordinates(shapely.Point(spot).buffer(1.5))
     assert shapely.distance(shapely.points(edge), shapely.MultiPoint([*track, *positions])).max() < 0.85
+
+
+def test_a_sweep_that_the_battery_cuts_short_goes_on_in_the_next_sortie():
+    drive = Drive(mission({"sorties": 2}), seconds=0.45).metres(70)
+    drive.survey.route_manager.change_course(Event.TURN_HOME, ReturnReason.BATTERY)
+    drive.to_the_end()
+    readings = [(each.x, each.y) for each in drive.survey.drain() if isinstance(each, Reading)]
+    assert len(drive.survey.state.sorties) == 2
+    assert widest_gap(SHAPE, [np.array(readings)], as_points=True) < 3
 
 
 def test_a_restart_carries_the_sweep_on():

@@ -113,7 +113,10 @@ class Replanner:
     @property
     def has_swept_all(self) -> bool:
         """At the end of a route: whether `detect` has nothing left for this robot to do."""
-        return bool(self._sweep and self._sweep.leaves_nothing and self._state.return_reason not in CUT_SHORT)
+        if self._sweep is None or self._state.return_reason in CUT_SHORT:
+            return False
+        # A robot that a limit has turned home did not drive the route that was to leave nothing.
+        return self._sweep.is_outlining if self._state.heading_home else self._sweep.leaves_nothing
 
     @property
     def is_accurate_enough(self) -> bool:

@@ -58,6 +58,7 @@ class SweepKeeper:
     def __init__(self, robot: Robot, detection: dict[str, float]) -> None:
         self.detection = detection if detection.get("factor") == 1 else {}
         self.leaves_nothing = False  # whether the readings, this sortie and the teammates cover all that can be
+        self.is_outlining = False  # whether the sweep is complete, so that the route is for the finds or for home
         self.is_idle = False  # whether the last plan found nothing to drive for
         self._lag = LATENCY + max(sensor.delay for sensor in robot.sensors)
         self._trail: deque[tuple[float, Point]] = deque()
@@ -71,7 +72,6 @@ class SweepKeeper:
         self._stops: set[Point] = set()
         self._next_check = self._spare = 0.0
         self._outlines = 0
-        self._is_outlining = False
 
     def on_pose(self, now: float, position: Point) -> None:
         self._trail.append((now, position))
@@ -82,7 +82,7 @@ class SweepKeeper:
         """The last route is not driven, so what it was to reach has not failed, and is still to be dealt with."""
         self._promised = self._left_over = self._nothing
         self._next_check = 0.0
-        self._is_outlining = self.is_idle = self.leaves_nothing = False
+        self.is_outlining = self.is_idle = self.leaves_nothing = False
 
     def end_sortie(self) -> None:
         self.discard()
@@ -139,16 +139,16 @@ class SweepKeeper:
         serves = now.is_on_route and not is_new and spare >= 0
         if sweep.is_done:
             self.leaves_nothing = True
-            return [] if serves and self._is_outlining else self._outlined(now)
+            return [] if serves and self.is_outlining else self._outlined(now)
         is_of_use = sweep.after(lines[:1]).centres.area < sweep.centres.area
         has_more = not missed.is_done and spare > self._spare + max(MORE_TO_SPEND * request.budget, 4 * sweep.reach)
         is_spent = spare < 4 * sweep.reach or spare < self._spare + sweep.reach < 0.1 * request.budget
         has_news = has_more or not missed.without(self._left_over).without(self._failed[-1]).is_done
-        if serves and not has_news and (is_of_use or is_spent or self._is_outlining):
+        if serves and not has_news and (is_of_use or is_spent or self.is_outlining):
             self._promised = sweep.swept(lines[0])
             return []
         division = divide(now.requests, request.options, lambda _: sweep)
-        self._is_outlining = False
+        self.is_outlining = False
         self._note(request, sweep, division.routes, is_whole=division.factor == 1)
         is_of_use = sweep.after([division.routes[0].points]).centres.area < sweep.centres.area
         if not is_of_use and self.leaves_nothing:
@@ -160,12 +160,12 @@ class SweepKeeper:
         request, readings = now.requests[0], now.readings
         model = request.planning_model
         is_find = finds(model.mission, readings[:, 2]) if len(readings) else np.zeros(0, bool)
-        self._outlines += not self._is_outlining or request.earlier is None
+        self._outlines += not self.is_outlining or request.earlier is None
         is_own = (readings[:, 3] == 1) & (self._outlines <= OUTLINES)
         sweep = outline_sweep(model.reachable_region, self.detection["width"], readings[:, :2], is_find, is_own)
-        afresh = request if self._is_outlining else replace(request, earlier=None)
+        afresh = request if self.is_outlining else replace(request, earlier=None)
         route = divide([afresh], request.options, lambda _: sweep).routes[0]
-        self._is_outlining, self._promised = True, self._nothing
+        self.is_outlining, self._promised = True, self._nothing
         is_of_use = sweep.after([route.points]).centres.area < sweep.centres.area
         at_home = [model.motion.route(model.home)] * (len(now.requests) - 1)
         return self._unless_idle(request, [route, *at_home], is_of_use)
