@@ -208,6 +208,7 @@ class GroundStation(Peer):
     def upload_fence(self, corners):
         """Corners are in metres from HOME."""
         places = [degrees(*corner) for corner in corners]
+        until(lambda: self.modes, "the vehicle")
         self._mail.clear()
         self.mav.mission_count_send(self.system, 1, len(places), 1)
         while (message := until(lambda: self._mail and self._mail.popleft())).get_type() != "MISSION_ACK":

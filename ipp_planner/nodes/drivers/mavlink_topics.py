@@ -87,7 +87,8 @@ class VehicleTopics:
         telemetry, name = autopilot.telemetry, message.get_type()
         if message is telemetry.position and not telemetry.position_fault(arrival):
             self._publish_pose(autopilot)
-        elif message is telemetry["GPS_RAW_INT"] and self._fix_cadence.fire():
+        elif message is telemetry["GPS_RAW_INT"] and self.pose and self._fix_cadence.fire():
+            # Before the first pose, the planner would take the fixes for one.
             self._publish_fix(telemetry.time_of(arrival, message), telemetry.fix(arrival))
         elif message is telemetry["BATTERY_STATUS"]:
             self._publish_battery(arrival, message)

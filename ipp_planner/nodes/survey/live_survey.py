@@ -51,6 +51,7 @@ class LiveSurvey:
         autopilot: AutopilotInput | None = None,
     ) -> None:
         self._node = node
+        self._autopilot = autopilot
         self.recorder = Recorder(folder, mission, "live", [robot])
         try:
             past = self.recorder.past()
@@ -156,7 +157,8 @@ class LiveSurvey:
         self._pictures.record(entries)
 
     def _explained(self, decision: Decision) -> Decision:
-        if decision.state == State.WAITING and decision.missing:
+        is_explained = self._autopilot and not self._autopilot.has_control  # by the driver, which knows the cause
+        if decision.state == State.WAITING and decision.missing and not is_explained:
             return replace(decision, reason=f"{decision.reason}: {self._inputs.lack(decision.missing)}")
         return decision
 
