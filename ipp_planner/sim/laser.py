@@ -48,7 +48,8 @@ class LaserMap:
         if robot in self._scanned_at and math.dist(position, self._scanned_at[robot]) < SCAN_EVERY:
             return
         self._scanned_at[robot] = position
-        here, (height, width) = complex(*self._world.to_cells(position)), self._cells.shape
+        here = complex(*self._world.to_cells(position))
+        height, width = len(self._cells), len(self._cells[0])
         on_beams = here + self._beams
         is_free = self._free[
             on_beams.imag.clip(0, height - 1).astype(int), on_beams.real.clip(0, width - 1).astype(int)
@@ -56,7 +57,8 @@ class LaserMap:
         ranges = np.where(is_free.all(axis=1), self._reach, self._steps[is_free.argmin(axis=1)])
         top, left = max(int(here.imag - self._reach), 0), max(int(here.real - self._reach), 0)
         window = np.s_[top : max(int(here.imag + self._reach) + 1, 0), left : max(int(here.real + self._reach) + 1, 0)]
-        rows, columns = (np.argwhere(self._cells[window] != self._world.cells[window]) + np.array([top, left])).T
+        unseen = np.argwhere(self._cells[window] != self._world.cells[window])
+        rows, columns = unseen[:, 0] + top, unseen[:, 1] + left
         offsets = columns + 0.5 + 1j * (rows + 0.5) - here
         reached = ranges[np.rint(np.angle(offsets) / math.tau * BEAMS).astype(int) % BEAMS]
         is_seen = np.abs(offsets) < np.where(self._free[rows, columns], reached, reached + 1)

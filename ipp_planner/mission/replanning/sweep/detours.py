@@ -31,7 +31,11 @@ def with_detours(site: Site, points: Floats, missed: Sweep) -> Floats:
     for lane in sorted(lanes, key=length_of, reverse=True):
         # A loop is long, and often passes the next patch too.
         if missed.centres.distance(geometry_library().LineString(lane)) < missed.planned_reach:
-            points = _with_loop(site, points, lane, missed)
+            looped = _with_loop(site, points, lane, missed)
+            if looped is points:  # the lane may point at a wall, so its middle is crossed in any heading
+                half = (lane[1] - lane[0]) / length_of(lane) * missed.step / 2
+                looped = _with_loop(site, points, lane.mean(axis=0) + np.array([-half, half]), missed)
+            points = looped
             missed = missed.after([points])
     return points
 
