@@ -42,7 +42,7 @@ def trace_contours(
     image = np.pad(raster.image(mean), RIM, constant_values=np.nan)
     known = np.isfinite(image)
     near = ndimage.binary_dilation(known, np.ones((3, 3)), RIM)
-    inshore = np.zeros(image.shape)
+    inshore: Floats = np.zeros(image.shape)
     if bank is None:
         image[near & ~known] = mean_at(coarse[near & ~known])
     else:
