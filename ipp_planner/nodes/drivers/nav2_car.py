@@ -1,7 +1,7 @@
 """Gives the arcs of a vehicle with a turning radius straight to Nav2's controller, as FollowPath goals.
 
-As NavigateToPose goals, the ends of the chords lie so close together that the controller brakes for each, and Nav2's
-default planner ignores the radius between them.
+The ends of the chords make poor NavigateToPose goals. Nav2's planner for cars, Hybrid-A*, answers a small error so near
+a goal with a whole loop, and its default planner ignores the radius.
 """
 
 import math
