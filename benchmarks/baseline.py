@@ -1,6 +1,9 @@
-"""This checkout against the one in IPP_BENCHMARK_BASELINE, taking turns: the first run's wait, the processor time of
-`simulate` with 700 m and nothing told on the raster in IPP_BENCHMARK_RASTER, and the excess of `solve` with 30,000
-moves over the best known values of the problem files that REFERENCE.tsv lists, in the folder IPP_BENCHMARK_PROBLEMS."""
+"""This checkout against the one in IPP_BENCHMARK_BASELINE, taking turns, on missions that both can run.
+
+Each command is a process of its own, and is timed from its start to its report. `simulate` has 700 m and nothing told,
+on the raster in IPP_BENCHMARK_RASTER, and `estimate` maps its readings. `plan` has a known kernel and a count of moves.
+`solve` has 30,000 moves, and is scored against the best known values of the problem files that REFERENCE.tsv
+lists, in the folder IPP_BENCHMARK_PROBLEMS."""
 
 from __future__ import annotations
 
@@ -9,96 +12,110 @@ import csv
 import json
 import math
 import os
-import resource
 import shutil
 import subprocess
 import sys
-import time
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from benchmarks.frame import Table
 
-# A script that has loaded NumPy, and with it a pool of BLAS threads.
-FROM_PYTHON = "import sys, numpy; from ipp_planner.cli.main import main; sys.exit(main(sys.argv[1:]))"
 SOLVE = """import json, sys, ipp_planner as ipp
 seed, *files = sys.argv[1:]
 print(json.dumps([ipp.solve(ipp.load_problem(f), iterations=30_000, seed=int(seed)).objective for f in files]))"""
+HECTARE = [[0, 0], [100, 0], [100, 100], [0, 100]]
+ROBOTS = {"rover": {"start": [2, 2], "budget": 700}}
+KNOWN = {"field": {"kernel": "matern32", "length_scale": 10, "std": 1, "mean": 0}, "replan_moves": 250}
+
+
+class Run(NamedTuple):
+    printed: str
+    processor_seconds: float
+    megabytes: float
 
 
 class Checkout:
-    def __init__(self, root: Path, cache: Path) -> None:
-        inherited = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
-        self._environment = inherited | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": str(cache)}
+    """A copy of a checkout's package, with its bytecode but without what numba has cached."""
 
-    def run(self, *arguments: object, **variables: str) -> tuple[str, float, float]:
-        """What Python printed, the seconds that it took, and its processor seconds."""
-        began, used = time.perf_counter(), _children_seconds()
+    def __init__(self, root: Path, folder: Path) -> None:
+        cached = shutil.ignore_patterns("*.nb?", "compiled-*")
+        shutil.copytree(root / "ipp_planner", folder / "ipp_planner", ignore=cached)
+        compileall.compile_dir(folder, quiet=2)
+        self.folder = folder
+        self._environment = os.environ | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "cache")}
+
+    def python(self, *arguments: object) -> Run:
         command = [sys.executable, "-P", *map(str, arguments)]
-        done = subprocess.run(command, env=self._environment | variables, capture_output=True, text=True, check=True)
-        return done.stdout, time.perf_counter() - began, _children_seconds() - used
+        process = subprocess.Popen(command, env=self._environment, stdout=subprocess.PIPE, text=True)
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"{command} failed.")
+        return Run(printed, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
 
-
-def _children_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    def command(self, name: str, *arguments: object) -> tuple[Run, dict[str, Any]]:
+        """A run of `ipp-planner`, and its summary."""
+        output = self.folder / name
+        run = self.python("-m", "ipp_planner.cli", name, *arguments, "--overwrite", "-o", output)
+        return run, json.loads((output / "summary.json").read_text(encoding="utf-8"))
 
 
 def run(full: bool, folder: Path) -> list[Table]:
-    table, raster = Table("Against the baseline", "checkout"), os.environ.get("IPP_BENCHMARK_RASTER")
+    table = Table("This checkout, over the baseline", "figure")
     with TemporaryDirectory() as temporary:
-        scratch, checkouts = Path(temporary), {}
-        for name, root in (("baseline", os.environ.get("IPP_BENCHMARK_BASELINE")), ("this", Path(__file__).parents[1])):
-            if root:
-                checkouts[name] = Checkout(_fresh_copy(Path(root), scratch / name), scratch / f"{name}-cache")
-                _, seconds, processor = checkouts[name].run("-m", "ipp_planner.mission.precompile")
-                table.add("first compile, s", name, seconds)
-                table.add("first compile, processor s", name, processor)
-        mission = {"robots": {"rover": {"start": [2, 2], "budget": 700}}, "simulation": {"truth": raster}}
-        mission |= {} if raster else {"area": [[0, 0], [100, 0], [100, 100], [0, 100]], "simulation": {}}
-        (scratch / "mission.yaml").write_text(json.dumps(mission), encoding="utf-8")
+        scratch = Path(temporary)
+        this = Checkout(Path(__file__).parents[1], scratch / "this")
+        baseline = Checkout(Path(os.environ.get("IPP_BENCHMARK_BASELINE", this.folder)), scratch / "baseline")
+        ours, theirs = (each.python("-m", "ipp_planner.mission.precompile") for each in (this, baseline))
+        table.add("first compile", "processor time", ours.processor_seconds / theirs.processor_seconds)
         for seed in range(10 if full else 3):
-            words = "simulate", scratch / "mission.yaml", "--seed", seed, "--overwrite", "-o"
-            for row, start in (("the command", ("-m", "ipp_planner.cli")), ("a script", ("-c", FROM_PYTHON))):
-                for name, checkout in checkouts.items() if row == "the command" or full or not seed else ():
-                    table.add(
-                        f"simulate from {row}, processor s",
-                        name,
-                        checkout.run(*start, *words, scratch / f"{name}-run")[2],
-                    )
-        if problems := os.environ.get("IPP_BENCHMARK_PROBLEMS"):
-            for seed in range(10 if full else 1):
-                for name, checkout in checkouts.items():
-                    used = _children_seconds()
-                    for excess in _excesses(checkout, Path(problems), seed):
-                        table.add("excess, %", name, 100 * excess)
-                    table.add("solving them, processor s", name, _children_seconds() - used)
+            for (name, figure, ours), (_, _, theirs) in zip(
+                figures(this, scratch, seed), figures(baseline, scratch, seed), strict=True
+            ):
+                table.add(name, figure, ours / theirs)
     return [table]
 
 
-def _fresh_copy(root: Path, folder: Path) -> Path:
-    """Of the package, with its bytecode but without what numba has cached."""
-    shutil.copytree(root / "ipp_planner", folder / "ipp_planner", ignore=shutil.ignore_patterns("*.nb?", "compiled-*"))
-    compileall.compile_dir(folder, quiet=2)
-    return folder
+def figures(checkout: Checkout, scratch: Path, seed: int) -> Iterator[tuple[str, str, float]]:
+    """The command, what is measured, and its value."""
+    raster, file = os.environ.get("IPP_BENCHMARK_RASTER"), scratch / "mission.yaml"
+    untold = {"simulation": {"truth": raster, "seed": seed}} if raster else {"area": HECTARE}
+    file.write_text(json.dumps({"robots": ROBOTS, "seed": seed, **untold}), encoding="utf-8")
+    run, summary = checkout.command("simulate", file)
+    yield from _costs("simulate", run)
+    yield "simulate", "error or variance", summary["truth"]["rmse"]
+
+    run, summary = checkout.command("estimate", scratch / "this" / "simulate" / "readings.csv", "--value", "value")
+    yield from _costs("estimate", run)
+    yield "estimate", "error or variance", summary["cross_validation"]["rmse"]
+
+    file.write_text(json.dumps({"robots": ROBOTS, "seed": seed, "area": HECTARE, **KNOWN}), encoding="utf-8")
+    run, summary = checkout.command("plan", file)
+    yield from _costs("plan", run)
+    yield "plan", "error or variance", summary["variance_left"]
+
+    if problems := os.environ.get("IPP_BENCHMARK_PROBLEMS"):
+        known = _best_known(Path(problems))
+        run = checkout.python("-c", SOLVE, seed, *known)
+        yield from _costs("solve", run)
+        ratios = [_over(path, known[path], value) for path, value in zip(known, json.loads(run.printed), strict=True)]
+        yield "solve", "error or variance", sum(ratios) / len(ratios)
 
 
-def _excesses(checkout: Checkout, folder: Path, seed: int) -> list[float]:
-    """The paper's gap: the ratio for A, and for D the exponential of the difference for each target."""
+def _costs(name: str, run: Run) -> Iterator[tuple[str, str, float]]:
+    yield name, "processor time", run.processor_seconds
+    yield name, "peak memory", run.megabytes
+
+
+def _best_known(folder: Path) -> dict[Path, float]:
     with (folder / "REFERENCE.tsv").open(encoding="utf-8") as file:
-        known = {
-            folder / row["problem"]: float(row["best_known"] or row["optimum"])
-            for row in csv.DictReader(file, delimiter="\t")
-        }
-    excesses = []
-    for path, value in zip(
-        known, json.loads(checkout.run("-c", SOLVE, seed, *known, OPENBLAS_NUM_THREADS="1")[0]), strict=True
-    ):
-        problem = json.loads(path.read_text(encoding="utf-8"))
-        ratio = (
-            value / known[path]
-            if problem["objective"] == "A"
-            else math.exp((value - known[path]) / len(problem["targets"]))
-        )
-        excesses.append(ratio - 1)
-    return excesses
+        rows = csv.DictReader(file, delimiter="\t")
+        return {folder / row["problem"]: float(row["best_known"] or row["optimum"]) for row in rows}
+
+
+def _over(path: Path, best: float, value: float) -> float:
+    """One plus the paper's gap: the ratio for A, and for D the exponential of the difference for each target."""
+    problem = json.loads(path.read_text(encoding="utf-8"))
+    return value / best if problem["objective"] == "A" else math.exp((value - best) / len(problem["targets"]))
