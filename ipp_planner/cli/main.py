@@ -12,6 +12,7 @@ import logging
 import sys
 from collections.abc import Sequence
 
+from ipp_planner.cli.progress import WarningPrinter
 from ipp_planner.errors import IppError
 from ipp_planner.optional import missing
 
@@ -35,9 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names and paths need not fit the terminal's encoding
-    warnings = logging.StreamHandler()
-    warnings.setLevel(logging.WARNING)
-    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    warnings = WarningPrinter()
     logging.getLogger("ipp_planner").addHandler(warnings)
     try:
         arguments = _parser(words[0] if words else "").parse_args(words or ["--help"])

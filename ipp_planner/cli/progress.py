@@ -1,7 +1,8 @@
-"""A progress bar on standard error."""
+"""A progress bar and warnings on standard error."""
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,16 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 LOGGED_EVERY = 5.0  # seconds between lines where standard error is no terminal
+
+
+class WarningPrinter(logging.Handler):
+    """Prints each warning on a line of its own, also while a bar is shown."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tqdm.write(f"warning: {record.getMessage()}", file=sys.stderr)
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def print_outcome(result: Result, report: Path) -> None:
     if sentences := [
         each
         for each in detect_sentences(result.summary)
-        if result.summary["kind"] == "plan" or each != headline(result.summary)
+        if result.summary["kind"] == "plan" or each not in headline(result.summary)
     ]:
         print(*sentences)
     if frontiers := open_frontiers(result.summary):

@@ -148,4 +148,6 @@ def _volume(summary: Summary) -> str:
         return ""
     if summary["field"]["average"] < 0:  # depths that are logged as negative heights
         volume = volume._replace(factor=-volume.factor)
-    return f"The volume is {with_interval(summary['integral'], volume)}."
+    # Without a shore, the area may be only the outline of the readings.
+    where = "" if "boundary" in summary else f" under the mapped {area(summary['area'])}"
+    return f"The volume{where} is {with_interval(summary['integral'], volume)}."

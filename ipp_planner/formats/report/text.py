@@ -25,8 +25,12 @@ MUCH_OUT_OF_REACH = 0.05
 
 
 def headline(summary: Summary) -> str:
-    """The job's answer, unless the map cannot give one; with no question asked, how good the map is."""
-    return _objection(summary) or next(iter(_answers(summary)), "") or _quality(summary)
+    """The job's answer with any doubt of it, unless the map cannot give one; with no question, how good the map is."""
+    if objection := _objection(summary):
+        return objection
+    if not (found := _answers(summary)):
+        return _quality(summary)
+    return f"{found[0]} {_doubt(summary)}".strip()
 
 
 def answer(summary: Summary) -> list[str]:
@@ -59,14 +63,21 @@ def _objection(summary: Summary) -> str:
     return ""
 
 
-def _quality(summary: Summary) -> str:
-    field, unit = summary["field"], summary["field"]["unit"]
+def _doubt(summary: Summary) -> str:
+    """Why the map gets no grade, or nothing."""
     if summary["readings_used"] < FEW_READINGS:
         return f"With {counted(summary['readings_used'], 'reading')}, this map is only a sketch."
     if _coverage(summary) < LEAST_COVERAGE:
         return f"This map of {subject(summary)} is less certain than its intervals say."
     if summary.get("extrapolated", 0) > MOSTLY_EXTRAPOLATED:
         return f"Much of this map is extrapolated: {percent(summary['extrapolated'])} of it lies beyond the readings."
+    return ""
+
+
+def _quality(summary: Summary) -> str:
+    field, unit = summary["field"], summary["field"]["unit"]
+    if doubt := _doubt(summary):
+        return doubt
     if "counts" in summary and field["highest"] - field["lowest"] < 2 * field["typical_std"]:
         rate = amount(field["average"], unit, field["typical_std"])
         return f"The rate is about {rate} everywhere, to ±{_margin(summary)}: the counts show no pattern."
@@ -89,7 +100,8 @@ def verdict(summary: Summary) -> list[str]:
         ]
     if not summary["readings_used"]:
         return ["The pictures show only what was assumed beforehand."]
-    sentences = [_quality(summary)] if _answers(summary) and not _objection(summary) else []
+    is_in_headline = not _answers(summary) or _objection(summary) or _doubt(summary)
+    sentences = [] if is_in_headline else [_quality(summary)]
     low, average, high = (number(field[key], 10 * field["typical_std"]) for key in ("lowest", "average", "highest"))
     sentences += [
         f"Over {area(summary['area'])}, the estimate runs from {low} to {f'{high} {unit}'.strip()} "

@@ -41,6 +41,14 @@ def test_the_area_beyond_the_readings_is_stated(width, share, words):
     assert ("beyond the readings" in " ".join(cautions(summary))) == bool(share)
 
 
+@pytest.mark.parametrize(("width", "is_doubted"), [(20, False), (60, True)])
+def test_a_volume_in_the_headline_comes_with_its_area_and_with_any_doubt_of_the_map(width, is_doubted):
+    track, area = lanes(20, 8, 1.0), [(0, 0), (width, 0), (width, 20), (0, 20)]
+    words = headline(ipp.estimate(track, 1 + track[:, 0], area=area, name="depth", unit="m").summary)
+    assert words.startswith(f"The volume under the mapped {20 * width:,}")
+    assert ("extrapolated" in words) == is_doubted
+
+
 def test_the_report_plots_the_variogram_and_the_held_out_readings(tmp_path):
     track = lanes(20, 6, 1.0)
     page = ipp.estimate(track, hill(track)).save(tmp_path).read_text(encoding="utf-8")
