@@ -19,6 +19,12 @@ def test_importing_the_package_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "set()"
 
 
+def test_the_usual_commands_load_none_of_the_slow_parts_of_scipy():
+    commands = ", ".join(f"ipp_planner.cli.{name}" for name in ("plan", "simulate", "estimate"))
+    script = f"import sys, {commands}; print({{'scipy.stats', 'scipy.optimize'}} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "set()"
+
+
 def test_every_public_name_exists_and_is_documented():
     page = (ROOT / "docs/library.md").read_text()
     assert all(getattr(ipp, name).__name__ == name and re.search(rf"`{name}\b", page) for name in ipp.__all__)

@@ -20,6 +20,7 @@ from ipp_planner.belief.roughness import Roughness
 
 MOST_EXPLAINED = 10.0  # times the unexplained std, for planners, whose updates would lose their digits
 INTERVAL_95 = 1.96  # stds either side of the mean
+STD_PER_MAD = 1.4826  # of a normal distribution, whose median absolute deviation outliers hardly move
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.kriging import Posterior
@@ -45,6 +44,8 @@ def checked_map(posterior: Posterior, points: Floats) -> tuple[Posterior, Predic
 
     lift = 0.0
     if transform and not own.is_censored.any() and errors(-MOST_LIFT) @ weights < 0 < errors(MOST_LIFT) @ weights:
+        from scipy.optimize import brentq  # which takes longer to load than most maps to check
+
         lift = float(brentq(lambda lift: errors(lift) @ weights, -MOST_LIFT, MOST_LIFT, xtol=1e-4))
         posterior = copy.copy(posterior)
         posterior.model = replace(posterior.model, lift=posterior.model.lift + lift)

@@ -15,9 +15,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats, Mask
+from ipp_planner.belief.field_model import STD_PER_MAD
 from ipp_planner.belief.prediction import Prediction
 from ipp_planner.mission.results.field_map import FieldMap
-from ipp_planner.mission.results.hot_spots import STD_PER_MAD, HotSpot, hot_spots, kriged_chance, reading_step
+from ipp_planner.mission.results.hot_spots import HotSpot, hot_spots, kriged_chance, reading_step
 from ipp_planner.world.geo import GeoFrame
 
 SURE = 0.95

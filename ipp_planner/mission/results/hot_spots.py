@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ipp_planner.arrays import Floats, Ints
-from ipp_planner.belief.field_model import INTERVAL_95
+from ipp_planner.belief.field_model import INTERVAL_95, STD_PER_MAD
 from ipp_planner.belief.knowledge import NOT_A_COUNT
 from ipp_planner.belief.prediction import Prediction
 from ipp_planner.mission.results.field_map import FieldMap
@@ -21,7 +21,6 @@ from ipp_planner.mission.results.field_map import FieldMap
 STANDS_OUT = 4.5  # times the noise above the map: chance alone gives that once in 300,000 readings
 DEGREES = 6  # of freedom, which gave the best Brier score on the tuning terrains
 NOISE_CHECKS = 400
-STD_PER_MAD = 1.4826
 NEIGHBOUR_STEPS = 1.6  # readings this many of their usual steps apart are of one spot
 LINKS = 8  # nearest readings that each is tried against
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import median_abs_deviation
 
 from ipp_planner.arrays import Floats, Mask
+from ipp_planner.belief.field_model import STD_PER_MAD
 from ipp_planner.mission.config import Mission
 from ipp_planner.mission.environment.reachable_region import ReachableRegion
 from ipp_planner.mission.environment.spot_centres import polygons_of, spot_centres
@@ -23,8 +23,9 @@ def finds(mission: Mission, values: Floats) -> Mask:
     if mission.threshold is not None and mission.objective != "minimum":
         return values > mission.threshold
     heights = -values if mission.objective == "minimum" else values
-    spread = median_abs_deviation(heights, scale="normal") or heights.std()
-    return heights > np.median(heights) + ANOMALY * spread
+    usual = np.median(heights)
+    spread = STD_PER_MAD * np.median(np.abs(heights - usual)) or heights.std()
+    return heights > usual + ANOMALY * spread
 
 
 def outline_sweep(region: ReachableRegion, width: float, positions: Floats, is_find: Mask, is_own: Mask) -> Sweep:
