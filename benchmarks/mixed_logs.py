@@ -75,7 +75,7 @@ def _planted(terrains: list[np.ndarray], path: Path) -> Iterator[tuple[str, dict
             "called good while still wrong, %": 100.0 * (is_wrong and "good map" in headline(result.summary)),
             "error if ignored, over the clean log's": naive / least,
         }
-        if findings:
+        if findings and result.summary.get("split", {}).get("cause") != "outing":  # whose advice is to drive again
             mended = _error(_as_advised(path, result), clean)
             measures["error once mended as advised, over the clean log's"] = mended / least
             measures["advice that raised the error, %"] = 100.0 * (mended > naive)
@@ -113,8 +113,6 @@ def _mapped(
 def _as_advised(path: Path, result: ipp.Result) -> ipp.Result:
     """With the first flag that the warning names."""
     if not (split := result.summary.get("split")):
-        return result
-    if split["cause"] == "outing":  # the advice is to drive again
         return result
     if split["cause"] == "column":
         words = shlex.split(split["mend"])

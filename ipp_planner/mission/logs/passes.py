@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ FEWEST_READINGS = 60  # of a track, for its passes to be compared
 TESTS, TURN_TESTS = 240, 60
 PRECISION = 0.005  # of the readings' spread
 BETTER = 0.82  # an explanation must cut the disagreement to this share
+# With this many times the evidence that it needs, a smaller cut will do. No clean log in 300 had over 1.5 times.
+AMPLE, SOMEWHAT_BETTER = 2.5, 0.88
 CONSISTENT = 3.0  # standard errors, from leg to leg
 BEYOND_DOUBT = 0.35  # a misfit that chance does not give even at one hot spot
 EVIDENCE, EVIDENCE_EACH = 5.0, 2.0  # log likelihood: for any explanation, and for each number that it fits
@@ -41,10 +43,10 @@ class Explanation:
     levels: Floats | None = None
 
 
-def misfit_if_clear(tests: Crossovers, plain: Fit, explained: Fit, needed: float) -> float | None:
-    """The share of the disagreement that an explanation leaves, if that is small and has the evidence `needed`."""
+def misfit_if_clear(tests: Crossovers, plain: Fit, explained: Fit, needed: float, most: float = BETTER) -> float | None:
+    """The share of the disagreement that an explanation leaves, if that is at `most` and has the evidence `needed`."""
     misfit = math.exp(explained.cost - plain.cost)
-    return misfit if misfit <= BETTER and tests.evidence(plain, explained) >= needed else None
+    return misfit if misfit <= most and tests.evidence(plain, explained) >= needed else None
 
 
 def evidence_for(numbers: int) -> float:
@@ -117,7 +119,8 @@ class Passes:
 
     def misfit_if_clear(self, explained: Fit, numbers: int) -> float | None:
         """For an explanation that concerns every pass, and so must show on most of them."""
-        misfit = misfit_if_clear(self.crossovers, self.plain, explained, evidence_for(numbers))
+        clear = partial(misfit_if_clear, self.crossovers, self.plain, explained)
+        misfit = clear(evidence_for(numbers)) or clear(AMPLE * evidence_for(numbers), SOMEWHAT_BETTER)
         if misfit and (misfit <= BEYOND_DOUBT or self.crossovers.consistency(self.plain, explained) >= CONSISTENT):
             return misfit
         return None

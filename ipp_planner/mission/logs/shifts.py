@@ -19,7 +19,8 @@ LONGEST_ARM, WIDEST_ARM = 30.0, 20.0  # metres
 SIDEWAYS = np.array([0.1, 0.22, 0.36, 0.5, 0.68])  # pass spacings
 FAR_SIDEWAYS = np.arange(0.85, 2.1, 0.17)  # an arm this long puts the passes out of order,
 SCRAMBLED = 0.5  # so that they miss each other by at least this share of the readings' spread
-SIDEWAYS_BETTER = 0.7  # the misfit that a sideways offset must reach, as it can also even out the gaps between passes
+STRAIGHT = 0.5  # how well lanes keep to their axes; a track that winds more crosses itself, and shows any arm
+SIDEWAYS_BETTER = 0.7  # the misfit that a sideways offset must reach on lanes, as it can also even out their gaps
 PROMISING = 0.04  # the gain in log likelihood, for each test, at which a rough guess is worth refining
 NEGLIGIBLE = 1 / 500  # of the survey's width
 ALIKE = 1.25  # a lag and an offset whose misfits are within this factor are told apart by the turns
@@ -67,18 +68,27 @@ def _best_lag(
 def _best_offset(passes: Passes, search: _Search, distances: Floats) -> Explanation | None:
     now = passes.shift
     is_scrambled = passes.plain.error > SCRAMBLED * passes.values.std()
-    sideways = passes.spacing * (np.r_[SIDEWAYS, FAR_SIDEWAYS] if is_scrambled else SIDEWAYS)
+    is_winding = np.mean(np.cos(4 * (passes.track.headings - passes.axis))) < STRAIGHT
+    sideways = passes.spacing * (np.r_[SIDEWAYS, FAR_SIDEWAYS] if is_scrambled or is_winding else SIDEWAYS)
     sideways = sideways[sideways <= WIDEST_ARM]
-    best = search.best(now, "ahead", np.r_[0, distances, -distances])
-    best = search.best(best, "left", np.r_[0, sideways, -sideways])
-    if best.left != now.left:
-        best = search.best(best, "ahead", np.r_[0, distances, -distances])
+    trials = {"ahead": np.r_[0, distances, -distances], "left": np.r_[0, sideways, -sideways]}
+
+    def searched(first: str, second: str) -> Shift:
+        start = search.best(now, first, trials[first])
+        if start == now:
+            return now
+        both = search.best(start, second, trials[second])
+        return start if both == start else search.best(both, first, trials[first])
+
+    # Either part can fit a little by chance, and then hide the other.
+    best = min(searched("ahead", "left"), searched("left", "ahead"), key=search.cost)
     if math.dist(best, now) <= NEGLIGIBLE * passes.track.width:
         return None
     best = best._replace(ahead=rounded(best.ahead), left=rounded(best.left))
     # Between few passes, a long way sideways can be made to fit by chance.
     misfit = search.misfit(best, 2 + round(2 * abs(best.left - now.left) / passes.spacing))
-    return _offset(best, misfit) if misfit and (misfit <= SIDEWAYS_BETTER or best.left == now.left) else None
+    most = 1.0 if is_winding or best.left == now.left else SIDEWAYS_BETTER
+    return _offset(best, misfit) if misfit and misfit <= most else None
 
 
 class _Search:
@@ -98,10 +108,10 @@ class _Search:
         """`start`, with that part of it set to the best of the `trials`, and refined; or as it is."""
 
         def cost(number: float) -> float:
-            return self._cost(start._replace(**{part: float(number)}))
+            return self.cost(start._replace(**{part: float(number)}))
 
         trials = np.union1d(trials, getattr(start, part))
-        if min(map(cost, trials)) > self._cost(start) - PROMISING:
+        if min(map(cost, trials)) > self.cost(start) - PROMISING:
             return start
         return start._replace(**{part: max(_refined(cost, trials), least)})
 
@@ -122,7 +132,7 @@ class _Search:
         cost, other_cost = (each.fit(self._values).cost for each in tests)
         return cost < other_cost
 
-    def _cost(self, shift: Shift) -> float:
+    def cost(self, shift: Shift) -> float:
         if shift not in self._costs:
             positions = self._positions(shift, self._among)
             worths = np.ones(len(self._tested))

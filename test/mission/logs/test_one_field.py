@@ -121,6 +121,15 @@ def test_an_offset_is_measured_and_with_it_nothing_is_left_to_say(ahead, left, t
     assert not check(values, times=times, shift=Shift(0, *split["offset"]))[1]
 
 
+def test_on_a_winding_track_an_arm_is_found_that_is_longer_than_the_passes_are_apart():
+    turns = np.arange(0, 2 * np.pi, 0.003)
+    track = 30 + 30 * np.column_stack([np.sin(7 * turns), np.sin(8 * turns)])
+    forward = np.gradient(track, axis=0)
+    left = forward / np.linalg.norm(forward, axis=1)[:, None] @ [[0, 1], [-1, 0]]
+    split = check(read(track + 4 * left), track, TIMES[0] + np.arange(len(track)))[1]["split"]
+    assert split["offset"] == pytest.approx([0, 4], abs=0.4)
+
+
 def test_a_wrong_delay_and_a_wrong_clock_are_corrected():
     lagging = read(TRACK[(ROWS - 4).clip(0)])
     assert check(lagging, shift=Shift(9.0))[1]["lag"]["seconds"] == pytest.approx(4, abs=0.3)
