@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pyproj
 import shapely
+import shapely.affinity
 from gis_files import write_layer, zipped
 
 UTM = pyproj.Proj("EPSG:32632")

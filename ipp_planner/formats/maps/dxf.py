@@ -19,6 +19,7 @@ from ipp_planner.formats.parsing.text import read_head
 logger = logging.getLogger(__name__)
 
 SMALLEST_SITE = 2.0  # metres: a template's millimetres are often left in a drawing that is in metres
+TAIL_BYTES = 4096
 _UNITS = {
     "1": ("inches", 0.0254),
     "2": ("feet", 0.3048),
@@ -32,6 +33,7 @@ _UNITS = {
 
 def read_dxf(path: Path, frame: Frame) -> list[Feature]:
     """What is in model space. The open lines of one layer share a label, so that they may be joined into a ring."""
+    _check_whole(path)
     features: list[Feature] = []
     for entities in read_layers(path):
         count = len(entities.geometries)
@@ -44,6 +46,15 @@ def read_dxf(path: Path, frame: Frame) -> list[Feature]:
     if wild := [feature for feature in features if not all((abs(ring) < 1e12).all() for ring in feature.rings)]:
         raise InputError(f"{path}: {wild[0]} has a corner that is no place. Export the drawing again.", path=path)
     return _in_metres(sorted(features, key=lambda feature: feature.label), path, frame)
+
+
+def _check_whole(path: Path) -> None:
+    """Some releases of GDAL read half a drawing in silence, and an obstacle may be in the other half."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - TAIL_BYTES, 0))
+        tail = file.read().replace(b"\0", b"")  # which UTF-16 has between the letters
+    if not re.search(rb"(?i)\sEOF\b", tail):
+        raise InputError(f"{path}: is cut short, as it does not end in EOF. Export the drawing again.", path=path)
 
 
 def _in_metres(features: list[Feature], path: Path, frame: Frame) -> list[Feature]:

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -138,8 +139,9 @@ def test_a_flat_start_does_not_pass_for_the_whole_field():
 
     robot = {"budget": 300.0, "sensors": (Sensor("probe", 0.02),)}
     mission = small_mission(robot, map=open_ground(), field=FieldPrior(), until=Until(std=0.15), replan_moves=100)
-    summary = ipp.simulate(mission, truth=truth).summary
-    assert summary["truth"]["rmse"] < 1.25 * 0.15 and summary["robots"]["rover"]["distance"] < 200
+    summaries = [ipp.simulate(replace(mission, seed=seed), truth=truth).summary for seed in range(3)]
+    assert np.mean([summary["truth"]["rmse"] for summary in summaries]) < 1.1 * 0.15
+    assert all(summary["robots"]["rover"]["distance"] < 200 for summary in summaries)
 
 
 def test_until_still_passes_the_must_visit_points():

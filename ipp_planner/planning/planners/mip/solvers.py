@@ -74,7 +74,8 @@ def minimize_estimators(
     z = [model.addVar(lb=low, ub=high, vtype="I" if whole else "C") for low, high, whole in limits]
     for row, low, high in zip(constraints.matrix, constraints.row_lower, constraints.row_upper, strict=True):
         total = quicksum(value * z[column] for column, value in zip(row.indices, row.data, strict=True))
-        model.addCons(max(low, -model.infinity()) <= (total <= min(high, model.infinity())))
+        # Plain floats, as NumPy 1 would ask the constraint whether it is true.
+        model.addCons(max(float(low), -model.infinity()) <= (total <= min(float(high), model.infinity())))
     # No optimal weight exceeds this share of its estimand's length.
     signals = (features**2).sum(axis=1)
     reach = np.sqrt(signals / (1 + signals)).clip(max=0.5)
