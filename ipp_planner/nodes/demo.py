@@ -35,7 +35,7 @@ def main() -> int:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in that folder")
     add_dashboard_flags(parser)
     arguments = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
     try:
         mission = load_mission(arguments.mission)
         prepare_simulation(mission, arguments.output, arguments.overwrite)
@@ -74,6 +74,12 @@ def supervise(processes: list[Process]) -> int:
         return code
     print(f"error: The {first.node} ended early, with exit code {code}.", file=sys.stderr)
     return 1
+
+
+def interrupt_on_signals() -> None:
+    """Also on SIGINT, which a process ignores if a script has started it in the background."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
 
 
 def end_with_us() -> None:

@@ -13,7 +13,7 @@ from ipp_planner.formats.mission.autopilot import load_provisional_mission
 from ipp_planner.nodes.bringup.console import Console
 from ipp_planner.nodes.bringup.dashboard_process import add_dashboard_flags, flagged_dashboard
 from ipp_planner.nodes.bringup.processes import Process, new_output, robot_namespace, robot_processes
-from ipp_planner.nodes.demo import end_all, end_with_us
+from ipp_planner.nodes.demo import end_all, end_with_us, interrupt_on_signals
 from ipp_planner.nodes.drivers.registry import DRIVERS
 
 BAD_INPUT = 2
@@ -21,7 +21,7 @@ BAD_INPUT = 2
 
 def main() -> int:
     arguments = _parser().parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
     try:
         mission = load_provisional_mission(arguments.mission)
         robots = [mission.robot(arguments.robot)] if arguments.robot else mission.robots

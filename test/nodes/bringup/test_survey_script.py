@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from functools import partial
 
 from ipp_planner.msg import Status
 
@@ -14,14 +15,16 @@ def test_it_starts_the_planner_and_the_driver_takes_typed_commands_and_ends_them
     (mission := ros.folder / "m.yaml").write_text(MISSION)
     statuses = ros.record(Status, "ipp/status", LATCHED)
     words = [*COMMAND, mission, "--driver", "follower", "-o", ros.folder / "run"]
-    with subprocess.Popen(words, stdin=subprocess.PIPE, bufsize=0) as script:
+    as_in_the_background = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    with subprocess.Popen(words, stdin=subprocess.PIPE, bufsize=0, preexec_fn=as_in_the_background) as script:
         try:
             ros.wait_for(lambda: statuses and "cmd_vel" in statuses[-1].reason, "word of the driver")
             assert statuses[-1].state == "waiting"
             ros.wait_for(lambda: script.stdin.write(b"pause\n") and statuses[-1].state == "paused")
-        finally:
             script.send_signal(signal.SIGINT)
-        assert script.wait(90) == 0
+            assert script.wait(90) == 0
+        finally:
+            script.terminate()
 
 
 def test_an_unknown_driver_is_refused_with_the_choices(tmp_path):
