@@ -153,7 +153,8 @@ def test_an_operator_runs_a_survey_from_the_page(ros, brake, browser, screen, co
     page = operator.page
 
     def drive(seconds):
-        brake.until += seconds
+        now = dashboard.robots["ash"]["time"]  # past the brake, if the simulator was slow to hear of it
+        brake.until = max(brake.until, now) + seconds
         ros.wait_for(lambda: dashboard.robots["ash"]["time"] > brake.until - 1, "simulated time")
 
     page.goto(dashboard.wait().address + "wrong")
@@ -224,7 +225,7 @@ def test_an_operator_runs_a_survey_from_the_page(ros, brake, browser, screen, co
     operator.press("Yes, resume")
     operator.sees("surveying")
     while not any(robot["visited"] for robot in dashboard.robots.values()):
-        assert brake.until < 120, "the point is not visited"
+        assert brake.until < changed_at + 100, "the point is not visited"
         drive(3)
     operator.looks("surveying")
     if count > 1:
