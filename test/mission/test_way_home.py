@@ -123,6 +123,14 @@ def test_a_battery_that_falls_during_sampling_makes_it_leave_at_once():
     assert drive.to_the_end().is_home and said(drive, "cut off") and "below its reserve" in drive.decision.reason
 
 
+def test_a_battery_that_falls_just_before_home_is_reported_though_it_may_be_a_glitch():
+    drive = long_range()
+    drive.until(lambda: drive.decision.state == State.RETURNING, gauge(drive))
+    drive.until(lambda: math.dist(drive.rover.position, HOME) < 1, gauge(drive))
+    drive.survey.on_battery(drive.time, 0.1)
+    assert drive.to_the_end().is_home and "last reading was 10%, below its reserve" in drive.decision.reason
+
+
 def test_a_reading_that_comes_after_a_recall_is_logged_at_its_site_also_after_a_restart():
     drive = sampling()
     site = drive.rover.position

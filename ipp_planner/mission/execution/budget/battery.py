@@ -58,6 +58,11 @@ class Battery:
         return median(share for share, _ in self._readings) if self._readings else None
 
     @property
+    def last_reading(self) -> float | None:
+        """What the gauge showed last, which may be a glitch; None as for `gauge`."""
+        return self._readings[-1][0] if self._readings else None
+
+    @property
     def is_settled(self) -> bool:
         """Whether there are enough readings to outvote a glitch."""
         return len(self._readings) >= 3

@@ -266,8 +266,12 @@ class Budget:
         robot, charge = self._robot, self.battery.charge
         if robot.time_limit is not None and (late := self.spending.elapsed - robot.time_limit) > 0:
             return f"{max(late, 1):.0f} s over the time limit"
-        if charge is not None and charge < robot.battery_reserve - 0.005:
+        least = robot.battery_reserve - 0.005
+        if charge is not None and charge < least:
             return f"the battery ended at {max(charge, 0):.0%}, below its reserve"
+        # A fall in the last moments has had no time to outvote the earlier readings.
+        if (last := self.battery.last_reading) is not None and last < least:
+            return f"the battery's last reading was {last:.0%}, below its reserve"
         return ""
 
     @property
