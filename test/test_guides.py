@@ -22,7 +22,7 @@ ANSWERS = {
 def saved(guide, folder):
     """Save the files that the page tells its reader to, and give its commands."""
     page = (ROOT / f"docs/guides/{guide}.md").read_text(encoding="utf-8")
-    for name, text in re.findall(r" as `(\w+\.\w+)`.*?```(?:csv|yaml)\n(.*?)```", page, re.DOTALL):
+    for name, text in re.findall(r" as `(\w+\.\w+)`.*?```(?:csv|text|yaml)\n(.*?)```", page, re.DOTALL):
         (folder / name).write_text(text)
     return "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
 

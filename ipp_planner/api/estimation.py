@@ -20,6 +20,7 @@ from ipp_planner.formats.maps.crs import Frame, on_earth
 from ipp_planner.formats.mission.geometry import read_area
 from ipp_planner.formats.mission.schema import PRODUCTS, read_section
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
+from ipp_planner.formats.report.numbers import counted
 from ipp_planner.formats.samples.positions import may_be_degrees
 from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
 from ipp_planner.mission.recording.header import Header
@@ -100,7 +101,7 @@ def estimate(
     if not usable.any():
         raise InputError("There is no reading with a finite position and value. Give at least one.")
     if skipped := int((~usable).sum()):
-        log.warning("Left out %d readings whose position or value is not finite.", skipped)
+        log.warning("Left out %s whose position or value is not finite.", counted(skipped, "reading"))
     kept = [sensor for sensor, keep in zip(names, usable, strict=True) if keep]
     frame = Frame() if crs is None else Frame.in_system(crs)
     if crs is None and may_be_degrees(places[usable]):

@@ -17,6 +17,7 @@ from ipp_planner.belief.screening.transit import find_transit
 from ipp_planner.errors import InputError
 from ipp_planner.formats.mission.schema import read_no_data, read_offset, read_valid
 from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
+from ipp_planner.formats.report.numbers import counted
 from ipp_planner.formats.samples.samples import Samples
 from ipp_planner.mission.logs.one_field import Log, check_one_field
 from ipp_planner.mission.logs.track import LoggedTrack, Shift, checked_delay, shifted
@@ -69,7 +70,7 @@ def prepare_log(
         shifted(track, shift, title) if any(shift) else (logged.positions, np.ones(len(logged.values), bool))
     )
     if unplaced := int((~known).sum()):
-        log.warning("%s: left out %d readings, as the track does not show where they were taken.", title, unplaced)
+        log.warning("%s: left out %s, whose place the track does not show.", title, counted(unplaced, "reading"))
         dropped["no position at the delayed time"] = unplaced
     time_offset = logged.track.time_offset if logged.track else None
     readings = Log(track, logged.values, _labels(logged), shift, logged.delay, time_offset, logged.unit)

@@ -89,7 +89,7 @@ class Kernel:
     Args:
         type: `squared_exponential`, `matern12`, `matern32`, `matern52`, or a name given to `register_kernel`.
         length_scale: In the unit of the positions. A longer one means a smoother field. The practical range of
-            `matern32`, at which the correlation has fallen to 5%, is 2.7 times it.
+            `matern32` is 2.7 times it.
         std: The field's standard deviation, in its own unit. Its square is the variogram's sill.
     """
 
@@ -108,6 +108,13 @@ class Kernel:
 
     def at_distance(self, distance: ArrayLike) -> Floats:
         return self.std**2 * CORRELATIONS[self.type](np.asarray(distance, float) / self.length_scale)
+
+    @property
+    def practical_range(self) -> float | None:
+        """The distance at which the correlation first falls to 5%; None if not within 100 length scales."""
+        distances = self.length_scale * np.geomspace(0.01, 100, 10_000)
+        beyond = distances[self.at_distance(distances) <= 0.05 * self.std**2]
+        return float(beyond[0]) if len(beyond) else None
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """The covariance between each row of `a` and each row of `b`."""

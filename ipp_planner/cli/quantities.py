@@ -12,6 +12,7 @@ import numpy as np
 from ipp_planner.api.result import Result
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
+from ipp_planner.formats.report.numbers import counted
 from ipp_planner.formats.samples.samples import Samples
 from ipp_planner.mission.recording.folder import folder_names
 from ipp_planner.mission.recording.journal import taking_over
@@ -28,7 +29,7 @@ def grouped(samples: Samples, column: str, source: Path) -> dict[str, Samples]:
     labels = samples.columns.cells(column)
     counts = Counter(labels.tolist())
     if blank := counts.pop("", 0):
-        log.warning("%s: left out %d readings with nothing under %s.", source, blank, column)
+        log.warning("%s: left out %s with nothing under %s.", source, counted(blank, "reading"), column)
     kept = sorted(label for label, count in counts.items() if count >= FEWEST_READINGS)
     if not 0 < len(kept) <= MOST_GROUPS:
         raise InputError(

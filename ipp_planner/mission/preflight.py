@@ -57,7 +57,10 @@ def offline_grid(mission: Mission) -> OccupancyGrid:
 
 def offline_start(robot: Robot) -> Point:
     if robot.start is None:
-        raise InputError(f"robots.{robot.name}.start is missing, and no robot reports one. Add `start: [x, y]`.")
+        raise InputError(
+            f"robots.{robot.name}.start is missing, and no robot reports one. "
+            "Add `start: [x, y]` in metres, or on Earth `start: {lat: LATITUDE, lon: LONGITUDE}`."
+        )
     return robot.start
 
 

@@ -56,3 +56,10 @@ def test_a_field_is_drawn_with_the_covariance_of_a_kernel_from_outside():
 def test_what_is_no_covariance_is_refused(name, correlation, words):
     with pytest.raises(ipp.InputError, match=words):
         ipp.register_kernel(name, correlation)
+
+
+@pytest.mark.parametrize(
+    ("name", "length_scales"), [("matern12", np.log(20)), ("squared_exponential", np.sqrt(2 * np.log(20)))]
+)
+def test_the_practical_range_is_where_the_correlation_is_five_per_cent(name, length_scales):
+    assert ipp.Kernel(name, 12.0, 3.0).practical_range == pytest.approx(12 * length_scales, rel=2e-3)

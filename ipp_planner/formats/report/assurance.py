@@ -26,7 +26,7 @@ def detect_sentences(summary: Summary) -> list[str]:
     if "limits_needed" in detect:
         budgets = [robot["budget"] for robot in summary["robots"].values()]
         in_all = f", a budget of {math.ceil(detect['budget_needed']):,} m in all" if all(budgets) else ""
-        sentences += [f"That width takes about {detect['limits_needed']:g} times the limits{in_all}."]
+        sentences += [f"To miss no {spot} takes about {detect['limits_needed']:g} times the limits{in_all}."]
         if detect["width_affordable"]:
             sentences += [f"These limits allow a width of {detect['width_affordable']:g} m."]
     elif planned:

@@ -39,6 +39,7 @@ def render_report(field_map: FieldMap, summary: Summary) -> str:
         Atlas(field_map.record, field_map.region, field_map.raster, summary),
     )
     return _PAGES.get_template("report.html").render(
+        practical_range=field_map.model.kernel.practical_range,
         summary=summary,
         header=header,
         frame=GeoFrame(header.crs).name if header.crs else None,
