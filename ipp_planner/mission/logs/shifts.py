@@ -9,8 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from ipp_planner.arrays import Floats, Ints
+from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.hyperparameters import Form, Search
+from ipp_planner.belief.marginal_likelihood import TERMS
 from ipp_planner.mission.logs.crossovers import MODELS, Crossovers
-from ipp_planner.mission.logs.passes import Explanation, Passes, rounded, spread
+from ipp_planner.mission.logs.passes import SOMEWHAT_BETTER, Explanation, Passes, rounded, spread
 from ipp_planner.mission.logs.track import LONGEST_DELAY, Shift
 
 SEARCHED_BINS, SEARCH_TESTS = 2500, 130
@@ -23,7 +27,9 @@ STRAIGHT = 0.5  # how well lanes keep to their axes; a track that winds more cro
 SIDEWAYS_BETTER = 0.7  # the misfit that a sideways offset must reach on lanes, as it can also even out their gaps
 PROMISING = 0.04  # the gain in log likelihood, for each test, at which a rough guess is worth refining
 NEGLIGIBLE = 1 / 500  # of the survey's width
-ALIKE = 1.25  # a lag and an offset whose misfits are within this factor are told apart by the turns
+ALIKE = 1.25  # a lag and an offset whose misfits are within this factor are told apart by their likelihoods
+BORNE_OUT = 16.0  # a log likelihood ratio. Of 300 clean logs, none had a shift that reached 10
+FORMS = Form("matern32", anisotropic=True), Form("squared_exponential", anisotropic=True)
 
 
 def explain_by_shift(passes: Passes, delay: float, time_offset: float | None) -> Iterator[Explanation]:
@@ -41,7 +47,7 @@ def explain_by_shift(passes: Passes, delay: float, time_offset: float | None) ->
         ahead, left = offset.facts["offset"]
         late = lag.facts["seconds"] - delay if time_offset is None else time_offset - lag.facts["seconds"] + now.delay
         overall = min(lag.overall, offset.overall)
-        if search.fits_turns_better(now._replace(ahead=ahead, left=left), now._replace(delay=late)):
+        if search.log_likelihood_ratio(now._replace(ahead=ahead, left=left), now._replace(delay=late)) > 0:
             yield replace(offset, overall=overall)
         else:
             other = f"or, if the sensor sits away from the antenna, --offset {ahead:g} {left:g}"
@@ -85,10 +91,10 @@ def _best_offset(passes: Passes, search: _Search, distances: Floats) -> Explanat
     if math.dist(best, now) <= NEGLIGIBLE * passes.track.width:
         return None
     best = best._replace(ahead=rounded(best.ahead), left=rounded(best.left))
-    # Between few passes, a long way sideways can be made to fit by chance.
-    misfit = search.misfit(best, 2 + round(2 * abs(best.left - now.left) / passes.spacing))
     most = 1.0 if is_winding or best.left == now.left else SIDEWAYS_BETTER
-    return _offset(best, misfit) if misfit and misfit <= most else None
+    # Between few passes, a long way sideways can be made to fit by chance.
+    misfit = search.misfit(best, 2 + round(2 * abs(best.left - now.left) / passes.spacing), most)
+    return _offset(best, misfit) if misfit else None
 
 
 class _Search:
@@ -103,6 +109,7 @@ class _Search:
         # A small shift in a smooth field shows only to a smooth model.
         self._models = {0, passes.plain.model} if MODELS[passes.plain.model][0] == "squared_exponential" else {0}
         self._costs: dict[Shift, float] = {}
+        self._map_costs: dict[Shift, float] = {}
 
     def best(self, start: Shift, part: str, trials: Floats, least: float = -math.inf) -> Shift:
         """`start`, with that part of it set to the best of the `trials`, and refined; or as it is."""
@@ -115,22 +122,35 @@ class _Search:
             return start
         return start._replace(**{part: max(_refined(cost, trials), least)})
 
-    def misfit(self, shift: Shift, numbers: int) -> float | None:
-        """Judged by the whole log, and with every model."""
+    def misfit(self, shift: Shift, numbers: int, most: float = 1.0) -> float | None:
+        """Judged by the whole log and every model: at `most` this by the crossovers alone, or borne out by the map."""
         passes = self._passes
         positions = self._positions(shift, np.arange(len(passes.bins)))
         fit = Crossovers(passes.bins, passes.tested, positions, worths=passes.crossovers.worths).fit(self._values)
-        return passes.misfit_if_clear(fit, numbers)
+        misfit = passes.overall(fit)
+        if misfit <= most and passes.misfit_if_clear(fit, numbers):
+            return misfit
+        is_borne_out = misfit <= SOMEWHAT_BETTER and self.log_likelihood_ratio(shift, passes.shift) >= BORNE_OUT
+        return misfit if is_borne_out else None
 
-    def fits_turns_better(self, shift: Shift, other: Shift) -> bool:
-        """Judged where the two put the readings furthest apart, as on straight lanes a lag and an arm are alike."""
-        bins = self._passes.bins
-        own, others = (self._positions(each, np.arange(len(bins))) for each in (shift, other))
-        apart = np.argsort(-np.linalg.norm(own - others, axis=1))
-        tested = spread(np.sort(apart[: len(bins) // 4]), SEARCH_TESTS)
-        tests = (Crossovers(bins, tested, positions, worths=np.ones(len(tested))) for positions in (own, others))
-        cost, other_cost = (each.fit(self._values).cost for each in tests)
-        return cost < other_cost
+    def log_likelihood_ratio(self, shift: Shift, other: Shift) -> float:
+        """How much better a Gaussian process fits the readings with one shift than with the other.
+
+        Unlike crossovers, this sees how the readings go on along a pass. It tells an arm, which swings round in each
+        turn, from a lag, which on the straights is just like it.
+        """
+        return self._map_cost(other) - self._map_cost(shift)
+
+    def _map_cost(self, shift: Shift) -> float:
+        """Minus the log posterior of the best model of the bins round the middle of the log."""
+        if shift not in self._map_costs:
+            track, bins = self._passes.track, self._passes.bins
+            near = np.argsort(np.linalg.norm(bins.positions - bins.positions[len(bins) // 2], axis=1))[:TERMS]
+            positions = np.column_stack([bins.mean(axis) for axis in track.placed(shift)[0].T])
+            search = Search(Binned.of(positions[near], self._values[near]), FieldPrior(), {}, track.width, None)
+            costs = (search.fit(form, {}).cost for form in FORMS)
+            self._map_costs[shift] = min(costs) if search.has_work else 0.0
+        return self._map_costs[shift]
 
     def cost(self, shift: Shift) -> float:
         if shift not in self._costs:

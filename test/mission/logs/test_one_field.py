@@ -3,6 +3,7 @@ import pytest
 from fields import draw, lanes, rms
 
 import ipp_planner as ipp
+from benchmarks.planted_logs import clean_log
 from ipp_planner.belief.kernels import Kernel
 from ipp_planner.formats.report.text import cautions, headline
 from ipp_planner.mission.logs.one_field import Log, check_one_field
@@ -128,6 +129,16 @@ def test_on_a_winding_track_an_arm_is_found_that_is_longer_than_the_passes_are_a
     left = forward / np.linalg.norm(forward, axis=1)[:, None] @ [[0, 1], [-1, 0]]
     split = check(read(track + 4 * left), track, TIMES[0] + np.arange(len(track)))[1]["split"]
     assert split["offset"] == pytest.approx([0, 4], abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("seed", "fault", "offset"), [(2022, "sensor beside", [0, -5.2]), (2154, "sensor behind", [-9.1, 0])]
+)
+def test_an_arm_that_few_lanes_leave_in_doubt_is_borne_out_by_the_map(seed, fault, offset):
+    clean = clean_log(seed, [], "lanes")
+    faulty = clean.with_fault(fault, np.hypot(*offset) / 10)
+    assert not check(clean.values, clean.logged, clean.times)[1]
+    assert check(faulty.values, faulty.logged, faulty.times)[1]["split"]["offset"] == pytest.approx(offset, abs=1.5)
 
 
 def test_a_wrong_delay_and_a_wrong_clock_are_corrected():
