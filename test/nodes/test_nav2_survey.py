@@ -72,6 +72,7 @@ def test_the_status_names_nav2s_absence_and_a_robot_that_moves_while_paused(ros,
     nav2.active = True
     says("surveying", "")
     driver.kill()  # Nothing stops Nav2 now.
+    nav2.active = False  # A goal that is still on its way would end the orphan's drive.
     ros.let_pass(0.3)
     nav2.forget()
     nav2.orphan = (9.0, 7.0)
