@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 
 from benchmarks.frame import Table
@@ -36,12 +36,13 @@ def run(full: bool, folder: Path) -> list[Table]:
     rounds = Table("Processor seconds of a round", "robots", log_x=True, log_y=True)
     traffic = Table("Sent by each robot, pickled kB a second", "robots", log_x=True)
     left = Table("Share of the variance left", "robots", log_x=True, log_y=True)
-    for count in (1, 3, 10, 30, 100) if full else (1, 3, 10, 30):
-        mission, simulation = under_way(places()[0], count)
+    # The sizes take turns, so that a spell of a slow processor does not fall on one of them.
+    for seed, count in product(range(3 if full else 1), (1, 3, 10, 30, 100) if full else (1, 3, 10, 30)):
+        mission, simulation = under_way(places()[0], count, seed)
         departed = simulation.time
         seconds, sent = time_of_a_round(simulation)
         rounds.add("team", count, seconds)
-        if count > 30:  # one process would take an hour to pass all their messages
+        if seed or count > 30:  # one process would take an hour to pass all their messages
             continue
         while not simulation.ended:
             sent += _step(simulation)
@@ -50,8 +51,8 @@ def run(full: bool, folder: Path) -> list[Table]:
     return [gain, rounds, traffic, left]
 
 
-def under_way(place: Place, count: int) -> tuple[Mission, Simulation]:
-    mission = replace(place.mission(1.5, robots=count), replan_moves=100)
+def under_way(place: Place, count: int, seed: int = 0) -> tuple[Mission, Simulation]:
+    mission = replace(place.mission(1.5, robots=count, seed=seed), replan_moves=100)
     simulation = Simulation(by_moves(mission), true_field(mission), as_team=True)
     simulation.set_out()
     return mission, simulation
