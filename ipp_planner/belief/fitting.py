@@ -21,7 +21,7 @@ from ipp_planner.belief.likelihood import Likelihood
 from ipp_planner.belief.model_selection import fit_field_model, is_non_negative, select_model, skewness
 from ipp_planner.belief.neighbourhoods import coarse_to_fine
 from ipp_planner.belief.propagation import pooled, with_first_sites, with_sites
-from ipp_planner.belief.shore import USUAL_BANK, Bank, Shore
+from ipp_planner.belief.shore import USUAL_BANK, Bank, CrossSection, Shore
 from ipp_planner.belief.transform import LogTransform
 
 EARLIER = "earlier readings"  # the quantity that they become once they are out of date
@@ -31,8 +31,9 @@ LEAST_RANGE = 0.2  # of a covariate's over the area: readings that span less are
 OUTDATED_NOISE = 3.0  # of the field's std: what planners take for the noise of readings that are out of date
 FIT_BINS, REFIT_BINS = 1000, 400  # where every step of the fit needs kriging; live, time is short
 ROUNDS, SWEEPS = 4, 3  # of fitting, and of expectation propagation between two fits
-BANK_WIDTHS = np.geomspace(1 / 400, 1.2, 9)  # of the area's root
+BANK_WIDTHS = np.geomspace(1 / 400, 1.2, 9)  # of the shore's extent
 BANK_EVIDENCE = 2.0  # widths within this much log likelihood of the best cannot be told apart
+FEWEST_FOR_SECTION = 30  # bins
 SMALL_SHIFT = 1e-3  # of the readings' mean, for a logarithm that never meets a reading of zero
 CENSORED_SKEW = 1.0
 
@@ -151,6 +152,9 @@ class _Quantity:
         if self._shore is not None:
             likelihood = replace(likelihood, bank=self._bank(self._shore, plain))
             non_negative &= self._shore.value >= 0
+            # After the bank, whose width it would leave wholly in doubt.
+            if self._shore.is_narrow and len(binned) >= FEWEST_FOR_SECTION:
+                search = partial(search, terms=(*self._terms, CrossSection(self._shore)))
         if is_normal:
             model = select_model(search(binned, previous=self._previous, reading=likelihood))
         else:

@@ -14,10 +14,13 @@ import shapely
 from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.drift import Design, Term
 
 EDGE_POINTS = 20_000
-USUAL_BANK = 0.05  # of the area's root: the width until readings show it
-WET_EDGE = 0.002  # of the area's root: how well an outline is known, so that readings nearer to it count for little
+MOST_WIDTHS = 5  # a river's banks go by its width, however long it is
+USUAL_BANK = 0.05  # of the extent: the width until readings show it
+WET_EDGE = 0.002  # of the extent: how well an outline is known, so that readings nearer to it count for little
+WAVES = np.arange(1, 7)  # half periods from the shore to the middle
 OTHER_PROFILE = 0.1  # of what the bank takes from the unread strip: the deviation for its having another shape
 
 
@@ -30,19 +33,54 @@ class Shore:
 
     @property
     def extent(self) -> float:
-        return float(self.shape.area**0.5)
+        """The root of the area, in metres, unless it `is_narrow`."""
+        return float(min(self.shape.area**0.5, MOST_WIDTHS * self.width))
+
+    @property
+    def width(self) -> float:
+        """Of a strip with the same area and length of edge."""
+        return float(2 * self.shape.area / self.shape.length)
+
+    @property
+    def is_narrow(self) -> bool:
+        return bool(self.shape.area**0.5 > MOST_WIDTHS * self.width)
 
     def distances(self, points: Floats) -> Floats:
         """From the edge, and 0 outside."""
-        tree, spacing = self._edge
-        distances = np.sqrt(np.maximum(tree.query(points)[0] ** 2 - (spacing / 2) ** 2, 0))
+        middles, halves = self._edge
+        nearest = middles.query(points)[1]
+        offsets, halves = (points - middles.data[nearest]) @ (1, 1j), halves[nearest]
+        distances = abs(offsets - (offsets / halves).real.clip(-1, 1) * halves)
         return distances * shapely.contains_xy(self.shape, points[:, 0], points[:, 1])
 
     @cached_property
-    def _edge(self) -> tuple[KDTree, float]:
-        spacing = self.shape.length / EDGE_POINTS
-        points = shapely.get_coordinates(shapely.segmentize(self.shape, spacing))
-        return KDTree(points, leafsize=64, compact_nodes=False), spacing
+    def _edge(self) -> tuple[KDTree, np.ndarray]:
+        """The middles of short pieces of it, and the step from each middle to its piece's end, as x + iy."""
+        rings = shapely.get_rings(shapely.get_parts(shapely.segmentize(self.shape, self.shape.length / EDGE_POINTS)))
+        points, ring = shapely.get_coordinates(rings, return_index=True)
+        halves = np.diff(points, axis=0) / 2
+        is_piece = (np.diff(ring) == 0) & halves.any(axis=1)
+        return KDTree((points[:-1] + halves)[is_piece], leafsize=64, compact_nodes=False), halves[is_piece] @ (1, 1j)
+
+
+@dataclass(frozen=True)
+class CrossSection(Term):
+    """A smooth curve in the distance from the shore. A canal or a river repeats one profile along its length, which
+    a bank's one shape cannot match, and a kernel that is as long as the reaches cannot follow."""
+
+    shore: Shore
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("cross-section",) * len(WAVES)
+
+    @property
+    def usual_stds(self) -> dict[str, float]:
+        return {"cross-section": 0.5}
+
+    def at(self, points: Floats) -> Design:
+        inwards = np.tanh(2 * self.shore.distances(points) / self.shore.width)
+        return Design.certain(np.cos(np.pi * inwards[:, None] * WAVES) / WAVES**2)
 
 
 @dataclass(frozen=True)

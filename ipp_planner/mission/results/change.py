@@ -17,8 +17,9 @@ from ipp_planner.belief.joint_draws import DRAWS
 from ipp_planner.errors import InputError
 from ipp_planner.mission.results.field_map import FieldMap, root_mean_square
 from ipp_planner.mission.results.mapped_region import MappedRegion
-from ipp_planner.mission.results.outline import cell_weights, polygons_of
+from ipp_planner.mission.results.outline import polygons_of
 from ipp_planner.mission.results.output_grid import OutputGrid, region_of
+from ipp_planner.mission.results.quadrature import Quadrature
 from ipp_planner.mission.results.summary import FORMAT, Summary
 from ipp_planner.mission.results.totals import interval, spread_nodes
 from ipp_planner.world.area import Area
@@ -106,8 +107,11 @@ class Change:
 
     @cached_property
     def summary(self) -> Summary:
-        columns, weights = self.columns, cell_weights(self.region, self.raster)
-        mean, significant = columns["mean"], columns["significant"]
+        columns, quadrature = self.columns, Quadrature.over(self.region, self.raster)
+        summed = {
+            name: quadrature.values(columns[name], edge) for name, edge in self.at(quadrature.edge_points).items()
+        }
+        mean, significant = columns["mean"], summed["significant"] > 0
         field = {"name": self.new.field_name, "unit": self.new.unit or self.old.unit, "cell": self.raster.cell}
         field |= {"lowest": float(mean.min()), "average": float(mean.mean()), "highest": float(mean.max())}
         return {
@@ -122,10 +126,10 @@ class Change:
             "largest_gap": self._largest_gap(),
             "field": field | {"typical_std": root_mean_square(columns["std"])},
             "robots": {},
-            **self._integrals(weights),
+            **self._integrals(quadrature, summed),
             "significant": {
-                "risen_area": float(weights[significant & (columns["best"] > 0)].sum()),
-                "fallen_area": float(weights[significant & (columns["best"] < 0)].sum()),
+                "risen_area": float(quadrature.weights[significant & (summed["best"] > 0)].sum()),
+                "fallen_area": float(quadrature.weights[significant & (summed["best"] < 0)].sum()),
             },
             "notes": self._notes(),
         }
@@ -140,12 +144,12 @@ class Change:
             return None
         return Difference(old, new, shared, lambda points: _moved(points, self.new, self.old), self.shape.area**0.5)
 
-    def _integrals(self, weights: Floats) -> dict[str, Any]:
-        value, best = float(self.columns["mean"] @ weights), float(self.columns["best"] @ weights)
+    def _integrals(self, quadrature: Quadrature, summed: dict[str, Floats]) -> dict[str, Any]:
+        value, best = (float(summed[name] @ quadrature.weights) for name in ("mean", "best"))
         if not (self.old.field_map and self.new.field_map):
             unknown = {"value": value, "lower": None, "upper": None}
             return {"integral": unknown, "best_integral": unknown}
-        nodes, node_weights = spread_nodes(self.raster, weights)
+        nodes, node_weights = spread_nodes(self.raster, quadrature)
         points, random = self.raster.points[nodes], np.random.RandomState(0)
         old_points = _moved(points, self.new, self.old)
         if self._cokriged is not None:

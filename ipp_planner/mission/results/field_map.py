@@ -25,9 +25,10 @@ from ipp_planner.errors import InputError
 from ipp_planner.mission.recording.run_data import RunData
 from ipp_planner.mission.results.gaps import Gaps
 from ipp_planner.mission.results.mapped_region import MappedRegion
-from ipp_planner.mission.results.outline import cell_weights, shape_of
+from ipp_planner.mission.results.outline import shape_of
 from ipp_planner.mission.results.output_grid import OutputGrid, region_around
 from ipp_planner.mission.results.products import check_cell
+from ipp_planner.mission.results.quadrature import Quadrature
 from ipp_planner.mission.results.totals import Totals, spread_nodes
 
 Truth = Callable[[Floats], Floats]
@@ -110,10 +111,11 @@ class FieldMap:
 
     @cached_property
     def totals(self) -> Totals:
-        weights = cell_weights(self.region, self.raster)
-        nodes, node_weights = spread_nodes(self.raster, weights)
+        quadrature = Quadrature.over(self.region, self.raster)
+        mean = quadrature.values(self.mean, self.krige(quadrature.edge_points).mean)
+        nodes, node_weights = spread_nodes(self.raster, quadrature)
         draws = self.draws(self.raster.points[nodes], self.prediction[nodes])
-        return Totals(self.mean, weights, nodes, node_weights, draws)
+        return Totals(mean, quadrature, nodes, self.mean[nodes], node_weights, draws)
 
     @cached_property
     def shape(self) -> shapely.Geometry:

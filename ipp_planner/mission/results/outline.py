@@ -1,8 +1,7 @@
-"""The mapped region as a shape, the share of it that each cell stands for, and the map on a finer lattice."""
+"""The mapped region as a shape, and the map on a finer lattice."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import contourpy
@@ -14,8 +13,6 @@ from ipp_planner.arrays import Floats
 from ipp_planner.mission.results.mapped_region import MappedRegion
 from ipp_planner.mission.results.output_grid import OutputGrid
 
-# Places in a cell, from its centre, no two of which share a row or a column (a Fibonacci lattice).
-PROBES = (np.outer(np.arange(21), (1, 13)) % 21 + 0.5) / 21 - 0.5
 RIM = 2  # cells beyond the mapped ones, which hold the rest of the region
 
 
@@ -35,20 +32,6 @@ def shape_of(region: MappedRegion) -> shapely.Geometry:
 def polygons_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
     """Without the lines and points that cutting shapes leaves."""
     return shapely.MultiPolygon([part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0])
-
-
-def cell_weights(region: MappedRegion, raster: OutputGrid) -> Floats:
-    """The square metres that each of `raster.points` stands for. Those at the edge take up the cells that it cuts."""
-    mask = np.pad(raster.mask, RIM)
-    is_cut = ndimage.binary_dilation(mask, iterations=RIM) & ~ndimage.binary_erosion(mask, np.ones((3, 3)))
-    centres = (np.argwhere(is_cut)[:, ::-1] + 0.5 - RIM) * raster.cell + raster.origin
-    shares = mask.astype(float)
-    shares[is_cut] = region.contains((centres[:, None] + PROBES * raster.cell).reshape(-1, 2)).reshape(-1, 21).mean(1)
-    owners = (np.cumsum(mask).reshape(mask.shape) - 1)[tuple(ndimage.distance_transform_edt(~mask, None, False, True))]
-    weights = np.bincount(owners.ravel(), shares.ravel()) * raster.cell**2
-    # A field far from zero, such as an elevation, makes much of a small error in the area.
-    exact = region.polygon.shape.area if region.polygon else math.nan
-    return weights * exact / weights.sum() if abs(weights.sum() / exact - 1) < 0.002 else weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,15 @@ import numpy as np
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.mission.results.output_grid import OutputGrid
+from ipp_planner.mission.results.quadrature import Quadrature
 
 NODES = 700  # places at which whole fields are drawn; so few add a little to the interval, and never take from it
 TAILS = 0.025, 0.975
 
 
-def spread_nodes(raster: OutputGrid, weights: Floats) -> tuple[Ints, Floats]:
-    """A cell chosen at random in each of some `NODES` squares, and the sum of the `weights` of its square's cells."""
+def spread_nodes(raster: OutputGrid, quadrature: Quadrature) -> tuple[Ints, Floats]:
+    """A cell chosen at random in each of some `NODES` squares, and the square metres that its square stands for."""
+    weights = np.bincount(quadrature.cells, quadrature.weights, len(raster.points))
     side = max(np.sqrt(len(weights) / NODES), 1.0)
     while True:
         squares = np.floor(np.argwhere(raster.mask) / side) @ (raster.mask.shape[1], 1)
@@ -27,27 +29,29 @@ def spread_nodes(raster: OutputGrid, weights: Floats) -> tuple[Ints, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """A map's `mean` in cells of `weights` square metres, and `draws` of the true field at the cells `nodes`.
+    """A map's `mean` at the places of a `quadrature`; and its `node_means` and `draws` of the true field at `nodes`.
 
     Each value is the map's own. Its interval is how far the draws' sums lie from the map's at the nodes.
     """
 
     mean: Floats
-    weights: Floats
+    quadrature: Quadrature
     nodes: Ints
+    node_means: Floats
     node_weights: Floats
     draws: Floats
 
     def integral(self) -> dict[str, float]:
         """`value`, `lower` and `upper`, in the field's unit times square metres."""
-        errors = (self.draws - self.mean[self.nodes]) @ self.node_weights
-        return interval(float(self.mean @ self.weights), errors)
+        errors = (self.draws - self.node_means) @ self.node_weights
+        return interval(float(self.mean @ self.quadrature.weights), errors)
 
     def average(self, cells: Mask) -> dict[str, float]:
         """`value`, `lower` and `upper` of the field's average over some of the cells."""
         inside = cells[self.nodes] if cells[self.nodes].any() else np.ones(len(self.nodes), bool)
-        errors = np.average((self.draws - self.mean[self.nodes])[:, inside], 1, self.node_weights[inside])
-        return interval(float(np.average(self.mean[cells], weights=self.weights[cells])), errors)
+        errors = np.average((self.draws - self.node_means)[:, inside], 1, self.node_weights[inside])
+        own = cells[self.quadrature.cells]
+        return interval(float(np.average(self.mean[own], weights=self.quadrature.weights[own])), errors)
 
     def by_level(self, levels: Floats) -> list[dict[str, float]]:
         """A row for each of the rising `levels`, with an interval for each figure (a stage-storage table).
@@ -55,12 +59,12 @@ class Totals:
         `area` is where the field is at or above the level, and `volume` lies between the two. `area_below` and
         `volume_below` are the same for where it is under the level, as a bed's elevation is under the water's.
         """
-        mapped = _by_level(self.mean, self.weights, levels)
+        mapped = _by_level(self.mean, self.quadrature.weights, levels)
         drawn = np.array([_by_level(draw, self.node_weights, levels) for draw in self.draws])
-        errors = drawn - _by_level(self.mean[self.nodes], self.node_weights, levels)
+        errors = drawn - _by_level(self.node_means, self.node_weights, levels)
         rows = [{"level": level} for level in levels.tolist()]
         for column, name in enumerate(("area", "volume", "area_below", "volume_below")):
-            most = self.weights.sum() if name.startswith("area") else np.inf
+            most = self.quadrature.weights.sum() if name.startswith("area") else np.inf
             for index, row in enumerate(rows):
                 found = interval(mapped[column, index], errors[:, column, index]).values()
                 titles = name, f"{name}_lower", f"{name}_upper"

@@ -7,6 +7,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 import ipp_planner as ipp
 from ipp_planner.belief.field_model import FieldPrior
+from ipp_planner.belief.shore import Shore
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate
 from ipp_planner.mission.results.summary import summarize
@@ -72,3 +73,30 @@ def test_a_cone_has_its_volume_and_its_stage_storage():
 def test_even_a_run_with_no_readings_has_an_integral():
     integral = summarize(rover_mission(), survey_entries()[:1])["integral"]
     assert integral["lower"] < integral["value"] < integral["upper"]
+
+
+@pytest.mark.parametrize("turn", [0, 0.6])
+def test_a_canal_has_its_volume_and_its_cross_section(turn):
+    length, width, random = 1500, 10, np.random.RandomState(0)
+    turned = np.array([(np.cos(turn), np.sin(turn)), (-np.sin(turn), np.cos(turn))])
+    corners = np.array([(0, 0), (length, 0), (length, width), (0, width)]) @ turned
+    along = np.arange(3, length - 3, 1.5)
+    track = np.column_stack([along, 5 + 4.5 * np.sin(along / 6)])
+
+    def depth(points):
+        return 2 - 2 * (points[:, 1] / 5 - 1) ** 2
+
+    depths = depth(track) + random.normal(0, 0.03, len(track))
+    result = ipp.estimate(track @ turned, depths, area=corners, boundary_value=0)
+    assert result.summary["integral"]["value"] == pytest.approx(4 / 3 * length * width, rel=0.005)
+    assert "notes" not in result.summary
+    places = random.uniform((0, 0), (length, width), (500, 2))
+    mean, std = result.predict(places @ turned)
+    assert np.mean(abs(mean - depth(places)) < 1.96 * std) > 0.85
+
+
+def test_the_distance_to_a_long_shore_is_exact():
+    river = shapely.LineString([(0, 0), (6000, 4000), (12000, 3000)]).buffer(6)
+    points = np.random.RandomState(0).uniform(-6, 6, (500, 2)) + np.linspace((0, 0), (6000, 4000), 500)
+    expected = shapely.distance(river.boundary, shapely.points(points)) * shapely.contains_xy(river, *points.T)
+    assert Shore(river, 0.0).distances(points) == pytest.approx(expected, abs=0.01)
