@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from ipp_planner.errors import InputError
 from ipp_planner.formats.export.tables import write_field_raster, write_field_table, write_text
 from ipp_planner.formats.report.page import render_change
 from ipp_planner.formats.run_folder import REPORT
-from ipp_planner.formats.samples.units import same_unit
+from ipp_planner.formats.samples.units import same_unit, title_unit
 from ipp_planner.formats.saved_map import read_survey
 from ipp_planner.mission.recording.folder import SUMMARY, stored_summary
 from ipp_planner.mission.recording.journal import taking_over
@@ -91,8 +92,7 @@ def check_apart(output: Path, inputs: list[Path]) -> None:
 
 
 def _survey(given: Result | Path | str, title: str) -> MappedSurvey:
-    if isinstance(given, Result):
-        return MappedSurvey.of(title, given._map)
-    if not isinstance(given, str | os.PathLike):
+    if not isinstance(given, Result | str | os.PathLike):
         raise InputError(f"{title.capitalize()} is {given!r:.80}. Give a result, or the folder of a run.")
-    return read_survey(Path(given))
+    survey = MappedSurvey.of(title, given._map) if isinstance(given, Result) else read_survey(Path(given))
+    return replace(survey, unit=survey.unit or title_unit(survey.field_name))

@@ -23,6 +23,7 @@ from ipp_planner.formats.parsing.values import FROM_PYTHON, Value
 from ipp_planner.formats.report.numbers import counted
 from ipp_planner.formats.samples.positions import may_be_degrees
 from ipp_planner.formats.samples.samples import LARGEST_VALUE, Samples
+from ipp_planner.formats.samples.units import unit_conflict
 from ipp_planner.mission.recording.header import Header
 from ipp_planner.mission.results.estimate import estimate as estimate_field
 from ipp_planner.mission.results.products import Products
@@ -83,7 +84,7 @@ def estimate(
         cell: The metres across a cell of the saved map.
         zones: Asks for so many contiguous zones.
     """
-    products = checked_products(threshold=threshold, contours=contours, cell=cell, zones=zones)
+    products = checked_products(Path("estimate"), threshold=threshold, contours=contours, cell=cell, zones=zones)
     try:
         places, levels, stamps = _floats(positions), _floats(values), None if times is None else _floats(times)
     except (TypeError, ValueError) as error:
@@ -116,10 +117,10 @@ def estimate(
     return estimate_samples(samples, "readings", area, unit, options, site, products, crs=frame.bare_crs)
 
 
-def checked_products(**given: float | None) -> Products:
-    """Checked as the mission keys of the same names are."""
+def checked_products(source: Path, **given: float | None) -> Products:
+    """Checked as the mission keys of the same names are. An error begins with the `source`."""
     plain = {name: np.asarray(value).tolist() for name, value in given.items()}
-    return Products(**read_section(Value(plain, FROM_PYTHON), PRODUCTS))
+    return Products(**read_section(Value(plain, source), PRODUCTS))
 
 
 @one_blas_thread()
@@ -137,6 +138,8 @@ def estimate_samples(
     """What the function and the command share. `crs` is the system of an area that names none."""
     outline, geo = (samples.ground, samples.geo) if area is None else _read_area(area, samples, crs)
     samples = replace(site.floored(samples, title), unit=samples.unit or unit)
+    if conflict := unit_conflict(samples.name, samples.unit):
+        log.warning("%s", conflict)
     samples, account, suspects = prepare_log(samples, title, outline, options, site.counts)
     header = Header(
         kind="estimate",

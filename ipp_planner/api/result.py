@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from ipp_planner.mission.recording.entries import Entry
 from ipp_planner.mission.recording.journal import Journal, taking_over
 from ipp_planner.mission.results.field_map import FieldMap
 from ipp_planner.mission.results.summary import Summary, summary_of
+
+log = logging.getLogger(__name__)
 
 
 class Result:
@@ -68,6 +71,8 @@ class Result:
 
         folder, header = Path(folder), self._map.record.header
         points = None if at is None else as_points("at", at)
+        if points is not None:
+            self._warn_if_far(points)
         if self._entries is None:
             with taking_over(folder, header.kind, overwrite):
                 return write_field_map(folder, self._map, self.summary, points)
@@ -77,6 +82,16 @@ class Result:
         with Journal(folder, header, resume=False, overwrite=overwrite) as journal:
             journal.append(self._entries)
             return write_field_map(folder, self._map, self.summary, points, new_truth=True)
+
+    def _warn_if_far(self, points: Floats) -> None:
+        mapped = self._map.raster.points
+        distances = np.linalg.norm(points - mapped.mean(axis=0), axis=1)
+        if (far := distances > 2 * np.linalg.norm(np.ptp(mapped, axis=0)) + self._map.raster.cell).any():
+            log.warning(
+                "%d of the %d points for field.csv lie far outside the map, up to %.0f m away, where it knows nothing. "
+                "Check their coordinate system.",
+                *(far.sum(), len(points), distances.max()),
+            )
 
     def __repr__(self) -> str:
         summary = self.summary

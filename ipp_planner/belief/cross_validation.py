@@ -6,6 +6,7 @@ it (buffered leave-one-out), and the discs' radii are like the distances from th
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from scipy.spatial.distance import cdist
 
 from ipp_planner.arrays import Floats, Mask
 from ipp_planner.belief.binning import Binned
+from ipp_planner.belief.covariates import Covariate
+from ipp_planner.belief.drift import Design, Drift, Term
 from ipp_planner.belief.field_model import INTERVAL_95, FieldModel
 from ipp_planner.belief.likelihood import Likelihood
 from ipp_planner.belief.neighbourhoods import Neighbourhoods, coarse_to_fine, take_nearest
@@ -70,9 +73,12 @@ class GapTests:
         self._tests, self._radii = Neighbourhoods(binned, members), radii
         self._averages = np.array([binned.values[row].mean() if row.any() else binned.values.mean() for row in kept])
 
-    def __call__(self, model: FieldModel) -> HeldOut:
+    def __call__(self, model: FieldModel, withheld: Collection[Term] = (), doubt: float = 0.0) -> HeldOut:
+        """`withheld` covariates are left out with each reading. Interpolating them adds the variance `doubt`."""
         process, tested = model.process, self._tests.predicted
         errors, variances, _ = self._tests.residuals(process)
+        if withheld:
+            errors, variances = errors + self._interpolation_errors(process.drift, withheld), variances + doubt
         if model.roughness is not None:
             noise = process.sensor_variances(tested)
             variances = noise + np.maximum(variances - noise, 0) * model.roughness(tested.positions, self._radii)
@@ -87,6 +93,16 @@ class GapTests:
             predicted = replace(predicted, shares=shares, shore_value=bank.shore.value)
         covered, block = _fits(process.likelihood, tested, predicted), 2 * float(np.median(self._radii))
         return HeldOut(tested.values, predicted, self._averages, block, covered, tested.is_censored)
+
+    def _interpolation_errors(self, drift: Drift, terms: Collection[Term]) -> Floats:
+        """What these terms add at each test, less what inverse distance weighting of its neighbours makes of that."""
+        tests = self._tests
+        is_own = np.array([term in terms for term in drift.terms for _ in term.names])
+        effects = drift.expected(Design.certain(tests.design(drift).columns * is_own))[tests.members]
+        places = tests.binned.positions[tests.members]
+        distances = np.linalg.norm(places[:, :-1] - places[:, -1:], axis=2)
+        weights = tests.present[:, :-1] / np.maximum(distances, 1e-6) ** 3 + 1e-300
+        return np.asarray(effects[:, -1] - np.average(effects[:, :-1], 1, weights))
 
 
 def _fits(likelihood: Likelihood, tested: Binned, predicted: Prediction) -> Mask:
@@ -104,7 +120,20 @@ def hold_out(model: FieldModel, binned: Binned, points: Floats) -> HeldOut | Non
     if len(np.unique(binned.positions, axis=0)) < FEWEST_BINS:
         return None
     tree, random = KDTree(binned.positions), np.random.RandomState(0)
-    gaps = tree.query(points[random.randint(len(points), size=MOST_TESTS)])[0]
+    points = points[random.randint(len(points), size=MOST_TESTS)]
+    gaps = tree.query(points)[0]
     stride = np.median(tree.query(binned.positions, 2)[0][:, 1])
     scatter = min(stride / max(np.median(gaps), 1e-9), 1) ** 2
-    return GapTests(coarse_to_fine(binned), gaps * np.interp(scatter, (0, 1), (ON_TRACKS, SCATTERED)))(model)
+    tests = GapTests(coarse_to_fine(binned), gaps * np.interp(scatter, (0, 1), (ON_TRACKS, SCATTERED)))
+    drift, unread = model.process.drift, points[gaps >= np.median(gaps)]
+    withheld = [term for term in drift.terms if _is_known_only_where_read(term, binned, unread)]
+    return tests(model, withheld, float(drift.doubt(drift.at(points), drift.fitted).mean()) if withheld else 0.0)
+
+
+def _is_known_only_where_read(term: Term, binned: Binned, unread: Floats) -> bool:
+    """As another column of the same samples is. A reading that kept it would be easier to predict than the map."""
+    if not isinstance(term, Covariate):
+        return False
+    at_readings = term.surface(binned.positions[:: len(binned) // MOST_TESTS + 1])[1]
+    least, usual = np.quantile(term.surface(unread)[1], (0.05, 0.5))
+    return bool(np.median(at_readings) < usual / 2 < least)

@@ -28,6 +28,7 @@ from ipp_planner.mission.recording.folder import earlier_files, folder_names
 log = logging.getLogger(__name__)
 
 HELP = "Map a field, with its uncertainty and a cross-validated error, from logged readings."
+OF_ONE_QUANTITY = "--unit", "--boundary-value", "--floor", "--valid", "--threshold", "--contours"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -102,12 +103,17 @@ def run(arguments: argparse.Namespace) -> None:
     folder = arguments.output
     _protect_inputs(arguments)
     frame = Frame.in_system(arguments.crs) if arguments.crs else Frame()
-    columns = [_read(arguments, value, frame) for value in dict.fromkeys(arguments.value or [None])]
+    where = [Condition.parse(text) for text in arguments.where]
+    columns = [_read(arguments, value, frame, where) for value in dict.fromkeys(arguments.value or [None])]
     at = arguments.at and read_points(arguments.at, frame.geo, arguments.x, arguments.y, frame.bare_crs)
     if len(columns) == 1 and not arguments.by:
         print(_mapped(arguments, columns[0], frame).save(folder, overwrite=arguments.overwrite, at=at))
         return
 
+    if len(columns) > 1 and (shared := [flag for flag in OF_ONE_QUANTITY if _is_given(arguments, flag)]):
+        log.warning(
+            "Every --value gets the same %s. Map a column by itself if that is wrong for it.", ", ".join(shared)
+        )
     quantities = {samples.name: samples for samples in columns}
     if arguments.by:
         quantities = {
@@ -131,7 +137,11 @@ def run(arguments: argparse.Namespace) -> None:
     print(save_all(results, folder, arguments.overwrite, at, None if arguments.by else results[columns[-1].name]))
 
 
-def _read(arguments: argparse.Namespace, value: str | None, frame: Frame) -> Samples:
+def _is_given(arguments: argparse.Namespace, flag: str) -> bool:
+    return getattr(arguments, flag.removeprefix("--").replace("-", "_")) not in (None, "")
+
+
+def _read(arguments: argparse.Namespace, value: str | None, frame: Frame, where: list[Condition]) -> Samples:
     with progress_bar("Reading") as progress:
         return read_samples(
             arguments.readings,
@@ -142,7 +152,7 @@ def _read(arguments: argparse.Namespace, value: str | None, frame: Frame) -> Sam
             strays=arguments.keep_all,
             unit=arguments.unit,
             delay=checked_delay(arguments.delay),
-            where=[Condition.parse(text) for text in arguments.where],
+            where=where,
             censored=True,
             track=arguments.track,
             time_offset=arguments.time_offset,
@@ -154,7 +164,7 @@ def _mapped(arguments: argparse.Namespace, samples: Samples, frame: Frame) -> Re
     print(f"Mapping {samples.name} from {len(samples.values):,} readings.", file=sys.stderr)
     no_data = arguments.no_data and [value for group in arguments.no_data for value in group]
     options = LogOptions(arguments.valid, no_data, arguments.keep_all, checked_delay(arguments.delay), arguments.offset)
-    covariates = [_covariate(arguments, words, samples) for words in arguments.covariate]
+    covariates = [_covariate(arguments, words, samples, frame) for words in arguments.covariate]
     site = SiteOptions(covariates, arguments.boundary_value, arguments.counts, arguments.floor)
     title = arguments.readings.name
     products = asked_products(arguments)
@@ -165,7 +175,7 @@ def _mapped(arguments: argparse.Namespace, samples: Samples, frame: Frame) -> Re
     return result
 
 
-def _covariate(arguments: argparse.Namespace, words: list[str], samples: Samples) -> Source:
+def _covariate(arguments: argparse.Namespace, words: list[str], samples: Samples, frame: Frame) -> Source:
     if len(words) > 2:
         raise InputError(f"--covariate takes a file and at most one column, not {' '.join(words)}. Repeat it for more.")
     path, column = Path(words[0]), words[1] if len(words) > 1 else None
@@ -173,11 +183,27 @@ def _covariate(arguments: argparse.Namespace, words: list[str], samples: Samples
         return Source(path, column)
     if column is None or column == samples.name:
         raise InputError(f"--covariate {path} would explain the readings by themselves. Name another of its columns.")
-    if samples.columns and len(samples.values) == len(samples.columns.table.numbers(0, strict=False)):
-        return Source(
-            np.column_stack([samples.positions, samples.columns.numbers(column)]), name=column
-        )  # read already
-    return Source(path, column, arguments.x, arguments.y)
+    if arguments.delay or arguments.offset:
+        log.warning(
+            "The covariate %s stays at the logged positions. If its sensor has that delay or offset too, map it first "
+            "with the same flags, and give its field.csv, column mean, as the covariate.",
+            column,
+        )
+    if samples.columns and not samples.skipped and np.isfinite(values := samples.columns.numbers(column)).any():
+        return Source(np.column_stack([samples.positions, values]), name=column)
+    found = _own_rows(arguments, column, samples, frame)
+    return Source(np.column_stack([found.positions, found.values]), name=found.name)
+
+
+def _own_rows(arguments: argparse.Namespace, column: str, samples: Samples, frame: Frame) -> Samples:
+    """The column, in the rows that --where and --by choose for these readings; in all rows, if those lack it."""
+    where = [Condition.parse(text) for text in arguments.where]
+    if arguments.by and samples.columns:
+        where.append(Condition(arguments.by, samples.columns.cells(arguments.by)[0]))
+    try:
+        return _read(arguments, column, frame, where)
+    except InputError:  # as where one sensor's rows have the readings, and another's the covariate
+        return _read(arguments, column, frame, [])
 
 
 def _protect_inputs(arguments: argparse.Namespace, part: str = "") -> None:

@@ -1,6 +1,7 @@
 """The flags that ask for more than the map, which `estimate` and `report` share."""
 
 import argparse
+from pathlib import Path
 
 from ipp_planner.api.estimation import checked_products
 from ipp_planner.mission.results.products import Products
@@ -18,6 +19,5 @@ def add_product_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def asked_products(arguments: argparse.Namespace) -> Products:
-    return checked_products(
-        threshold=arguments.threshold, contours=arguments.contours, cell=arguments.cell, zones=arguments.zones
-    )
+    flags = {name: getattr(arguments, name) for name in ("threshold", "contours", "cell", "zones")}
+    return checked_products(Path("the command line"), **flags)

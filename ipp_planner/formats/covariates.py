@@ -16,9 +16,11 @@ from scipy.spatial import KDTree, QhullError
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariates import RANKS, Covariate, Grid
+from ipp_planner.belief.screening.log_checks import describe_no_data, is_track
+from ipp_planner.belief.screening.no_data import find_no_data, neighbour_order
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
-from ipp_planner.formats.samples.raster import Raster, is_raster, read_raster
+from ipp_planner.formats.samples.raster import Raster, blank_markers, is_raster, read_raster
 from ipp_planner.formats.samples.samples import read_samples
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import reproject
@@ -167,6 +169,7 @@ def _from_rows(positions: Floats, values: Floats, box: Floats | None, name: str)
 
     if not np.isfinite(values).any():
         raise InputError(f"The covariate {name} has no numbers. For classes, give a column of 0 and 1 for each.")
+    values = _screened(positions, values, name)
     box = _box(positions) if box is None else box
     size = np.ptp(box, axis=0)
     near = np.isfinite(values) & ((positions >= box[0] - size / 2) & (positions <= box[1] + size / 2)).all(axis=1)
@@ -197,6 +200,18 @@ def _from_rows(positions: Floats, values: Floats, box: Floats | None, name: str)
     slope = np.mean((rows.values - rows.values[others[:, 1]]) ** 2) / (2 * apart[:, 1].mean())
     stds = np.minimum(np.sqrt(slope * np.maximum(distances - grid.steps[0], 0)), rows.values.std())
     return Grid(grid.origin, grid.steps, filled.astype(np.float32), stds.astype(np.float32))
+
+
+def _screened(positions: Floats, values: Floats, name: str) -> Floats:
+    """Without plain no-data markers. Dropouts to a value such as 0 only draw a warning, as they may be meant."""
+    values = values.copy()
+    blank_markers(values, f"The covariate {name}")
+    rows = np.flatnonzero(np.isfinite(values))[: 2 * MOST_ROWS]
+    rows = rows if is_track(positions[rows]) else rows[neighbour_order(positions[rows])]
+    if (suspects := find_no_data(values[rows])).any():
+        what = describe_no_data(values[rows][suspects])
+        log.warning("The covariate %s has %s, which may stand for no data. If so, empty those cells.", name, what)
+    return values
 
 
 def _lattice(positions: Floats, values: Floats) -> Grid | None:

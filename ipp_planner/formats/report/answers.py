@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
 from ipp_planner.formats.samples.columns import length_unit
+from ipp_planner.formats.samples.units import title_unit, unit_conflict
 from ipp_planner.mission.results.summary import Summary
 
 _THICKNESS = re.compile(r"(?i)depth|dpth|bathy|thick|tiefe|profond|profund")
@@ -23,11 +24,21 @@ class Volume(NamedTuple):
 def volume_of(summary: Summary, of_any_length: bool = False) -> Volume | None:
     """How the integral reads as a volume: if the field is a depth or a thickness, or else `of_any_length`."""
     name, unit = summary["field"]["name"], summary["field"]["unit"]
+    if unit_conflict(name, unit):
+        return None
     is_thickness = bool(_THICKNESS.search(name)) or summary.get("boundary", {}).get("value") == 0
-    metres = (length_unit(unit) if unit.replace(" ", "").isalpha() else None) if unit else length_unit(name)
+    is_length = unit.replace(" ", "").isalpha() if unit else bool(title_unit(name))
+    metres = length_unit(unit or name) if is_length else None
     if metres and (is_thickness or of_any_length):
         return Volume(metres, "m³")
     return Volume(1.0, "m³", True) if is_thickness and not unit else None
+
+
+def is_hollow(summary: Summary) -> bool:
+    """Whether the water lies above the mapped surface: a bed's elevation, or depths logged as negative heights."""
+    if "boundary" in summary:
+        return bool(summary["field"]["average"] < summary["boundary"]["value"])
+    return bool(volume_of(summary) and summary["field"]["average"] < 0)
 
 
 def with_interval(integral: Summary, volume: Volume) -> str:

@@ -6,6 +6,7 @@ from ipp_planner.belief.field_model import INTERVAL_95
 from ipp_planner.formats.report.answers import answers, details, missing_shore, subject
 from ipp_planner.formats.report.assurance import detect_sentences, open_frontiers
 from ipp_planner.formats.report.numbers import amount, area, counted, length, number, percent
+from ipp_planner.formats.samples.units import unit_conflict
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.logs.one_field import describe
 from ipp_planner.mission.results.spikes import describe_spikes
@@ -138,6 +139,7 @@ def cautions(summary: Summary) -> list[str]:
         notes.append(describe(facts)[0].upper() + describe(facts)[1:])
     if spikes := summary.get("spikes"):
         notes.append(f"The map has {describe_spikes(spikes)}")
+    notes += filter(None, [unit_conflict(summary["field"]["name"], summary["field"]["unit"])])
     notes += [*summary.get("notes", []), *missing_shore(summary)]
     if (coverage := _coverage(summary)) < LEAST_COVERAGE:
         notes.append(f"The margins are too narrow: they held for {percent(coverage)} of the checks, not 95%.")

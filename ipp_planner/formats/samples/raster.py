@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ipp_planner.arrays import Floats
+from ipp_planner.belief.screening.no_data import is_absurd
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.maps.crs import look_like_degrees
 from ipp_planner.formats.parsing.text import MEGABYTE, read_text
@@ -50,18 +51,34 @@ def is_raster(path: Path) -> bool:
 def read_raster(path: Path, band: str | None = None) -> Raster:
     """`band` is a GeoTIFF band's description or number; the first by default."""
     raster = _read_geotiff(path, band) if path.suffix.lower().startswith(".tif") else _read_ascii(path)
+    if band not in (None, "", "1") and not path.suffix.lower().startswith(".tif"):
+        _warn_of_one_band(path, band)
     raster.values[~(abs(raster.values) < 1e30)] = np.nan
     if np.isnan(raster.values).all():
         raise InputError(f"{path}: no cell has data. Check its no-data value.", path=path)
+    blank_markers(raster.values, str(path))
     if raster.crs is None and look_like_degrees(raster.to_world(np.array([(0, 0), raster.values.shape[::-1]]))):
         logger.warning("%s: states no coordinate system. It looks like degrees, so WGS 84 is assumed.", path)
         return Raster(raster.values, raster.origin, raster.steps, DEGREES)
     return raster
 
 
+def blank_markers(values: Floats, source: str) -> None:
+    """Put NaN, with a warning, in place of an extreme such as -9999 that can only stand for no data."""
+    for marker in (float(np.nanmin(values)), float(np.nanmax(values))):
+        is_marker = values == marker
+        if is_absurd(marker, values[~is_marker & ~np.isnan(values)]) and not is_marker.all():
+            values[is_marker] = np.nan
+            logger.warning("%s: %d values of %g are taken to stand for no data.", source, is_marker.sum(), marker)
+
+
 def _check_size(path: Path, cells: int) -> None:
     if cells > MAX_CELLS:
         raise TooLargeError(f"{path}: has more than {MAX_CELLS:,} cells. Crop or resample it.", path=path)
+
+
+def _warn_of_one_band(path: Path, band: str | None) -> None:
+    logger.warning("%s: has only one band, so %s is not used. Name each file by itself.", path, band)
 
 
 def _read_geotiff(path: Path, band: str | None) -> Raster:
@@ -74,6 +91,8 @@ def _read_geotiff(path: Path, band: str | None) -> Raster:
             bands = {str(index + 1): index for index in range(file.count)}
             bands |= {name.lower(): index for index, name in enumerate(file.descriptions) if name}
             index = bands[Value(band, path, "the band").choice(bands)] if band and file.count > 1 else 0
+            if band and band.lower() not in bands and file.count == 1:
+                _warn_of_one_band(path, band)
             values = file.read(index + 1, masked=True).astype(float).filled(np.nan)
             a, b, x, d, e, y = file.transform[:6]
             placed = file.crs and (file.crs.is_projected or file.crs.is_geographic)

@@ -40,8 +40,11 @@ class Condition(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> Condition:
         column, sign, value = text.partition("=")
-        if not sign or not column.rstrip("! "):
-            raise InputError(f"--where {text} is no condition. Write COLUMN=VALUE, as in --where Inst=0.")
+        if not sign or not column.rstrip("! ") or column.rstrip().endswith(("<", ">")):
+            raise InputError(
+                f"--where {text} is no condition. Write COLUMN=VALUE or COLUMN!=VALUE, as in --where Inst=0. "
+                "For a range of the readings, use --valid."
+            )
         return cls(column.removesuffix("!").strip(), value.removeprefix("=").strip(), not column.endswith("!"))
 
 

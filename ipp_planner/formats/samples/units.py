@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ from ipp_planner.formats.samples.table import Table
 
 logger = logging.getLogger(__name__)
 
+# Beside a length in a title, these make it part of something else: 2 m, mS/m, mS_m; m/s, m_s, m2.
+_BEFORE, _AFTER = r"\d ?|/ ?|(?<![a-z])(per|[mdu]s)[_ ]", r"[/^23²³]|[_ ](s|per)(?![a-z])"
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unité", "unidad"}
 
 
@@ -50,6 +53,25 @@ def unit_column(titles: Sequence[str], column: int) -> int | None:
     rests = {index: each - _UNIT_WORDS - {"of", "measure", "measurement", "code"} for index, each in words.items()}
     found = [index for index, each in words.items() if each & _UNIT_WORDS and rests[index] <= own | {"result", "value"}]
     return min(found, key=lambda index: (not rests[index], index < column, abs(index - column)), default=None)
+
+
+def title_unit(title: str) -> str:
+    """The unit of length that a title gives its values, as `depth_ft` does and `wind at 2 m` does not; or ""."""
+    if not length_unit(title):
+        return ""
+    word = [word for word in title_words(title) if length_unit(word)][-1]
+    return "" if re.search(rf"(?i)({_BEFORE}){word}(?![a-z])|(?<![a-z]){word}({_AFTER})", title) else word
+
+
+def unit_conflict(title: str, unit: str) -> str:
+    """A sentence that says so, if the title names one unit of length and `unit` is another; or ""."""
+    named = title_unit(title)
+    if not (named and unit.isalpha() and length_unit(unit)) or same_unit(named, unit):
+        return ""
+    return (
+        f"The title {title} says {named}, but the unit is given as {unit}. Nothing is converted, and no volume is "
+        "stated. Correct the unit, or rename the column."
+    )
 
 
 def same_unit(one: str, other: str) -> bool:

@@ -13,6 +13,7 @@ from ipp_planner.mission.recording.folder import folder_names
 from ipp_planner.mission.results.field_map import FieldMap
 
 SHARE_POINTS = 1500
+FAR_BOUNDARY = 10  # times the readings' range
 FEW_SAMPLES = 4  # with fewer, a proxy is not calibrated
 
 
@@ -86,6 +87,13 @@ def _notes(field_map: FieldMap, found: dict[str, Any]) -> list[str]:
         notes.append(
             f"{outside:,} readings lie on or beyond the boundary, where its value holds, and count for little."
         )
+    if (boundary := found.get("boundary")) and len(own) >= FEW_SAMPLES:
+        low, high = own.values.min(), own.values.max()
+        if max(low - boundary["value"], boundary["value"] - high) > FAR_BOUNDARY * (high - low):
+            notes.append(
+                f"The boundary value of {boundary['value']:g} lies far from all readings of {name}, which run from "
+                f"{low:.4g} to {high:.4g}. Check that it is in their terms: for a bed's elevation, the water's level."
+            )
     if change := found.get("change"):
         notes.append(
             "The field has changed since the prior readings: the new ones are on average "
