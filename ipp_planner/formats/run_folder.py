@@ -6,6 +6,7 @@ import json
 import logging
 import threading
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.spatial import KDTree
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
 from ipp_planner.formats.export.products import write_products
+from ipp_planner.formats.export.leeway import Leeway
 from ipp_planner.formats.export.routes import write_routes
 from ipp_planner.formats.export.tables import write_field_raster, write_field_table, write_table, write_text
 from ipp_planner.formats.report.page import render_index, render_report
@@ -130,10 +132,11 @@ def _write_logs(folder: Path, record: RunData, geo: GeoFrame | None) -> list[Pat
         table = _write_route_table(folder / "route.csv", record, geo)
         header = record.header
         vehicles = {name: {**header.vehicles.get(name, {}), "radius": radius} for name, radius in header.radii.items()}
-        return [
-            table,
-            *write_routes(folder, routes, geo, *header.fence, header.hold_times, vehicles, header.fence_margin),
-        ]
+        leeway_of = partial(Leeway.of, record)
+        exports = write_routes(
+            folder, routes, geo, *header.fence, header.hold_times, vehicles, header.fence_margin, leeway_of
+        )
+        return [table, *exports]
     track = [(point.robot, point.time, point.x, point.y, point.sortie) for point in record.track]
     readings = [
         (r.robot, r.time, r.x, r.y, record.sensor_of(r), r.value, int(index in record.left_out))

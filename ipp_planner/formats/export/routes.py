@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -24,10 +24,11 @@ from ipp_planner.formats.export.autopilot import (
     warn_of_circle,
 )
 from ipp_planner.formats.export.fence import allowed_piece, fence_around
+from ipp_planner.formats.export.leeway import Leeway
 from ipp_planner.formats.export.waypoints import MOST_DEVIATION, SLACK, clear_of_margin, fewest_waypoints, points_of
 from ipp_planner.formats.maps.autopilot_files import NAV_WAYPOINT
 from ipp_planner.mission.environment.fence_margin import CORNER_CUTTING, USUAL_MARGIN
-from ipp_planner.mission.recording.entries import Route
+from ipp_planner.mission.recording.entries import Route, Waypoint
 from ipp_planner.mission.recording.folder import replacing
 from ipp_planner.world.area import Area
 from ipp_planner.world.geo import GeoFrame
@@ -44,12 +45,14 @@ def write_routes(
     hold_times: Mapping[str, Mapping[str, float]] | None = None,
     vehicles: Mapping[str, Mapping[str, Any]] | None = None,
     fence_margin: float | None = None,
+    leeway_of: Callable[[str], Leeway] = lambda robot: Leeway(),
 ) -> list[Path]:
     """Write every export that applies, and return their paths. Each sortie is a mission of its own.
 
     `area` and `keep_out` become each robot's fence. `hold_times` has seconds by robot and sensor.
     `vehicles` has each robot's `speed`, `turn_rate`, `turn_radius`, `radius` and limits, where they are known.
     `fence_margin` is the autopilot's, in metres, if it is not the default; 0 is for no fence avoidance.
+    `leeway_of` says how far a robot's route may be altered for the autopilot.
     """
     routes = [route for route in routes if route.waypoints]
     sorties = {f"route-{name}": sortie for route in routes for name, sortie in _named_sorties(route).items()}
@@ -61,7 +64,7 @@ def write_routes(
         clearance = margin + CORNER_CUTTING if margin else 0.0
         for route in routes:
             holds, vehicle = ((known or {}).get(route.robot, {}) for known in (hold_times, vehicles))
-            texts |= _autopilot_files(route, geo, area, keep_out, clearance, holds, vehicle)
+            texts |= _autopilot_files(route, geo, area, keep_out, clearance, holds, vehicle, leeway_of(route.robot))
     for name, text in texts.items():
         with replacing(folder / name) as draft:
             draft.write_text(text, encoding="utf-8")
@@ -81,16 +84,19 @@ def _autopilot_files(
     clearance: float,
     hold_times: Mapping[str, float],
     vehicle: Mapping[str, Any],
+    leeway: Leeway,
 ) -> dict[str, str]:
     """A vehicle that drives on arcs rounds its corners by itself, and so needs few of an arc's chords."""
     piece = allowed_piece(points_of(route.waypoints), area, keep_out) if area or keep_out else None
-    has_arcs = vehicle.get("turn_radius") or vehicle.get("turn_rate")
+    has_arcs = (vehicle.get("turn_radius") or vehicle.get("turn_rate")) and not leeway.is_on_rows
     tolerance = min(MOST_DEVIATION, vehicle.get("radius", math.inf) / 2) if has_arcs else 0.0
     within = piece.buffer(min(2 * SLACK - clearance, 0.0)) if piece and has_arcs else None
     missions = {}
     for name, sortie in _named_sorties(route).items():
-        waypoints = sortie.waypoints if piece is None else clear_of_margin(sortie.waypoints, piece, clearance, name)
-        missions[name] = fewest_waypoints(waypoints, tolerance, vehicle.get("turn_radius") or 0.0, within)
+        waypoints: Sequence[Waypoint] = sortie.waypoints
+        if piece is not None:
+            waypoints = clear_of_margin(waypoints, piece, clearance, leeway, name)
+        missions[name] = fewest_waypoints(waypoints, tolerance, vehicle.get("turn_radius") or 0.0, within, leeway)
     fence = fence_around(np.vstack([*map(points_of, missions.values())]), area, keep_out, clearance, route.robot)
     home = MissionItem(NAV_WAYPOINT, 0, *lat_lon(points_of(route.waypoints[:1]), geo)[0])
     texts = {}

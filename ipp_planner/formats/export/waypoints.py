@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from ipp_planner.arrays import Floats
+from ipp_planner.formats.export.leeway import Leeway
 from ipp_planner.mission.recording.entries import Waypoint
 from ipp_planner.world.area import geometry_library
 from ipp_planner.world.polyline import length_of, subdivided
@@ -26,14 +27,20 @@ MOST_DETOUR_CORNERS = 120
 SHARPEST, SHARPEST_FOR_A_CAR = math.radians(55), math.radians(91)
 MOST_DEVIATION = 0.6  # metres: less than ArduPilot cuts from a corner. It crawls along legs of a metre or two.
 IN_LINE = 0.001  # metres
+CUTS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # metres off its corners, by which a route that has grown is brought back
 
 
 def points_of(waypoints: Sequence[Waypoint]) -> Floats:
     return np.array([(waypoint.x, waypoint.y) for waypoint in waypoints], float)
 
 
-def clear_of_margin(waypoints: Sequence[Waypoint], allowed: Any, clearance: float, name: str) -> list[Waypoint]:
-    """The route, moved inwards wherever it is within `clearance` metres of a fence around the shape `allowed`."""
+def clear_of_margin(
+    waypoints: Sequence[Waypoint], allowed: Any, clearance: float, leeway: Leeway, name: str
+) -> list[Waypoint]:
+    """The route, moved inwards wherever it is within `clearance` metres of a fence around the shape `allowed`.
+
+    It stays as it is, with a warning, unless the `leeway` allows that.
+    """
     shapely, points = geometry_library(), points_of(waypoints)
     track = shapely.LineString(points) if len(points) > 1 else shapely.Point(points[0])
     gap = track.distance(allowed.boundary) if allowed.covers(track) else 0.0
@@ -43,19 +50,39 @@ def clear_of_margin(waypoints: Sequence[Waypoint], allowed: Any, clearance: floa
     inner = shapely.get_parts(allowed.buffer(-clearance, quad_segs=4).simplify(SLACK / 3))
     piece = max(inner, key=lambda part: part.intersection(track).length, default=shapely.Polygon())
     is_roomy = piece.area and np.mean(shapely.distance(samples, piece) > 1.5 * clearance) <= MOST_MOVED
-    if not is_roomy or (moved := _within(waypoints, piece)) is None:
+    moved = _within(waypoints, piece) if is_roomy and not leeway.is_on_rows else None
+    longest = max(leeway.longest, track.length)
+    if moved is not None and leeway.is_clear(points_of(moved)):
+        moved = _shortened(moved, longest, piece, leeway)
+    if moved is None or not leeway.is_clear(points_of(moved)) or length_of(points_of(moved)) > longest:
         logger.warning(
-            "%s: the route comes within %.2g m of the fence, and the site is too narrow to keep it %g m off. "
+            "%s: the route comes within %.2g m of the fence, and %s to keep it %g m off. "
             "ArduPilot's fence avoidance would halt the vehicle there. Set AVOID_ENABLE 0, or a lower FENCE_MARGIN.",
-            *(name, gap, clearance),
+            *(name, gap, _hindrance(moved, leeway), clearance),
         )
         return list(waypoints)
     logger.warning(
         "%s: ArduPilot halts a vehicle near its fence, so the .plan and .waypoints missions are moved inwards by up "
-        "to %.1f m, and are %.0f m long in place of %.0f m. To plan for that, give the robot `radius: %g`.",
+        "to %.1f m, with any stops there, and are %.0f m long in place of %.0f m. To plan for that, give the robot "
+        "`radius: %g`.",
         *(name, shapely.distance(samples, piece).max(), length_of(points_of(moved)), track.length, clearance),
     )
     return moved
+
+
+def _hindrance(moved: Sequence[Waypoint] | None, leeway: Leeway) -> str:
+    if moved is None:
+        return "it would have to leave the rows" if leeway.is_on_rows else "the site is too narrow"
+    return "its limits are too tight" if leeway.is_clear(points_of(moved)) else "obstacles leave no way"
+
+
+def _shortened(moved: list[Waypoint], longest: float, piece: Any, leeway: Leeway) -> list[Waypoint]:
+    """With its slightest bends cut, if going round a keep-out has made it longer than `longest` metres."""
+    roomy, shorter = piece.buffer(SLACK / 3), moved
+    for cut in CUTS:
+        if length_of(points_of(shorter)) > longest:
+            shorter = fewest_waypoints(moved, cut, 0.0, roomy, leeway)
+    return shorter
 
 
 def _within(waypoints: Sequence[Waypoint], piece: Any) -> list[Waypoint] | None:
@@ -94,12 +121,12 @@ def _detour(ends: Floats, corners: Floats, within: Any) -> Floats | None:
 
 
 def fewest_waypoints(
-    waypoints: Sequence[Waypoint], tolerance: float, turn_radius: float, within: Any = None
+    waypoints: Sequence[Waypoint], tolerance: float, turn_radius: float, within: Any, leeway: Leeway
 ) -> list[Waypoint]:
     """Leaves out those that bend the route by under `tolerance` metres, the least first, but no sensor's site.
 
     A waypoint stays if, without it, a corner would be too sharp, or tighter than `turn_radius`, or a leg would
-    leave the shape `within`.
+    leave the shape `within`, if there is one, or meet an obstacle.
     """
     distinct = list(waypoints[:1])
     for waypoint in waypoints[1:]:
@@ -117,7 +144,8 @@ def fewest_waypoints(
         miss = _deviation(places[kept[at - 1] : kept[at + 1] + 1])
         if miss <= IN_LINE or miss > tolerance:
             return miss
-        if within and not within.covers(geometry_library().LineString(points[[kept[at - 1], kept[at + 1]]])):
+        leg = points[[kept[at - 1], kept[at + 1]]]
+        if (within and not within.covers(geometry_library().LineString(leg))) or not leeway.is_clear(leg):
             return math.inf
         before, after = kept[max(at - 2, 0) : at], kept[at + 1 : at + 3]
         sharpest, tightest = _worst_corner(places[[*before, kept[at], *after]])

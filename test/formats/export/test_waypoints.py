@@ -6,6 +6,8 @@ import pytest
 import shapely
 from pymavlink import mavwp
 
+import ipp_planner as ipp
+from ipp_planner.formats.export.leeway import Leeway
 from ipp_planner.formats.export.routes import write_routes
 from ipp_planner.mission.recording.entries import Route, Waypoint
 from ipp_planner.world.area import Area
@@ -19,6 +21,10 @@ def exported(folder, points, area=None, margin=None, **vehicle):
     """The mission's items after home, and its line."""
     route = Route("boat", tuple(Waypoint(*point) for point in points))
     write_routes(folder, [route], GEO, area and Area.from_shape(area), None, None, {"boat": vehicle}, margin)
+    return read_back(folder)
+
+
+def read_back(folder):
     (mission := mavwp.MAVWPLoader()).load(str(folder / "route-boat.waypoints"))
     items = mission.wpoints[1:]
     return items, shapely.LineString([pyproj.Proj(GEO.crs)(item.y, item.x) for item in items if item.command == 16])
@@ -64,3 +70,44 @@ def test_arcs_take_fewer_waypoints_and_keep_their_radius(tmp_path, radius):
     for triangle in map(shapely.Polygon, zip(corners, corners[1:], corners[2:], strict=False)):
         sides = np.linalg.norm(np.diff(triangle.exterior.coords, axis=0), axis=1)
         assert sides.prod() / (4 * triangle.area) > 0.99 * radius  # the circle through its corners
+
+
+def planned(folder, robot=(), **keys):
+    """The planned line and the exported one, in a yard with a keep-out."""
+    mission = {"area": [[0, 0], [50, 0], [50, 30], [0, 30]], "keep_out": [[[20, 12], [30, 12], [30, 16], [20, 16]]]}
+    mission |= {"datum": {"lat": -33.0, "lon": 151.0}, "replan_moves": 10, **keys}
+    result = ipp.plan(mission | {"robots": {"boat": {"start": [4.5, 4], "budget": 350, **dict(robot)}}})
+    result.save(folder)
+    return shapely.LineString(result.routes["boat"]), read_back(folder)[1]
+
+
+def test_a_mission_is_not_moved_into_the_crop(tmp_path, caplog):
+    route, line = planned(tmp_path, rows={"degrees": 90, "spacing": 3, "through": [1.5, 0], "headland": 5})
+    assert line.hausdorff_distance(route) < 0.03 and "would have to leave the rows" in caplog.text
+
+
+@pytest.mark.parametrize("robot", [{}, {"turn_rate": 0.5, "speed": 1.0}])
+def test_a_mission_is_neither_moved_nor_cut_into_a_wall(tmp_path, robot):
+    cells = np.full((150, 250), 254, np.uint8)
+    posts = [shapely.box(x, y, x + 2, y + 1) for x in range(8, 48, 5) for y in (2, 8, 18, 26)]
+    for left, bottom, right, top in (5 * shapely.bounds(posts)).astype(int):
+        cells[150 - top : 150 - bottom, left:right] = 0
+    (tmp_path / "map.pgm").write_bytes(b"P5 250 150 255\n" + cells.tobytes())
+    (tmp_path / "map.yaml").write_text(
+        "image: map.pgm\nresolution: 0.2\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+    )
+    _, line = planned(tmp_path / "run", robot | {"radius": 0.4}, map=str(tmp_path / "map.yaml"))
+    assert line.distance(shapely.union_all(posts)) > 0.38
+
+
+def test_a_mission_that_is_moved_round_a_keep_out_stays_within_its_budget(tmp_path, caplog):
+    _, line = planned(tmp_path / "open")
+    assert "moved inwards" in caplog.text and line.distance(shapely.box(20, 12, 30, 16)) > 2.8 and line.length <= 350
+
+    wiggles = [(x, 45 + 0.5 * (-1) ** x) for x in range(10, 50)]
+    points = [(50, 10), (40.5, 19.5), (19.5, 19.5), (19.5, 40.5), *wiggles]
+    route, shape = Route("boat", tuple(Waypoint(*point) for point in points)), shapely.box(0, 0, 60, 60)
+    fence = Area.from_shape(shape), Area.from_shape(shapely.box(20, 20, 40, 40))
+    write_routes(tmp_path, [route], GEO, *fence, leeway_of=lambda _: Leeway(longest=0.0))
+    line = read_back(tmp_path)[1]
+    assert line.distance(fence[1].shape) > 2.8 and line.length <= shapely.LineString(points).length
