@@ -15,13 +15,13 @@ QUICK = 0.5  # seconds
 
 
 class WarningPrinter(logging.Handler):
-    """Prints each warning on a line of its own, also while a bar is shown."""
+    """Prints each warning on a line of its own, with any traceback, also while a bar is shown."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
 
     def emit(self, record: logging.LogRecord) -> None:
-        tqdm.write(f"warning: {record.getMessage()}", file=sys.stderr)
+        tqdm.write(f"warning: {self.format(record)}", file=sys.stderr)
 
 
 @contextmanager

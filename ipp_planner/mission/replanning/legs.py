@@ -182,7 +182,7 @@ def cut_short(model: PlanningModel, points: Floats, budget: float) -> Floats | N
     """Follow the polyline for as long as its end stays affordable."""
     along = distances_along(points)
     if model.goal is None:
-        return points[along <= budget]
+        return points[along <= budget] if budget >= 0 else None
     totals = along + model.distances_to(model.goal)[model.roadmap.nearest(points)]
     affordable, back = np.flatnonzero(totals <= budget), 1
     while back <= len(affordable):

@@ -51,7 +51,8 @@ class Strips:
 
     def __init__(self, site: Site, least_weight: float) -> None:
         self._site, self._model, self._least_weight = site, site.model, least_weight
-        self._known = KDTree(site.known.positions) if len(site.request.binned) or site.request.teammate_routes else None
+        has_others = len(site.request.binned) or site.request.teammate_routes
+        self._known = KDTree(site.known.positions) if has_others and len(site.known.positions) else None
         self._least_distance, region = 0.0, site.model.reachable_region
         if self._known:  # the route's share of the area is the part that is furthest from all other readings
             share = min(site.budget / site.request.total_travel, 1.0)
