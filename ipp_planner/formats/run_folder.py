@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
 from ipp_planner.errors import InputError
-from ipp_planner.formats.export.products import write_products
 from ipp_planner.formats.export.leeway import Leeway
+from ipp_planner.formats.export.products import write_products
 from ipp_planner.formats.export.routes import write_routes
 from ipp_planner.formats.export.tables import write_field_raster, write_field_table, write_table, write_text
 from ipp_planner.formats.report.page import render_index, render_report

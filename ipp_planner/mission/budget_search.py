@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,12 +15,15 @@ from ipp_planner.mission.replanning.ideal_lanes import route_length_for
 from ipp_planner.mission.replanning.variance_forecast import USUAL_EXPONENT, distance_for, exponent_between
 from ipp_planner.planning.runtime.deadline import Clock
 
+log = logging.getLogger(__name__)
+
 TRIALS = (0.2, 0.4, 0.2, 0.2)  # shares of the effort: with less, a trial would not get as far as the improver
 SPARE_TRIALS = (0.1, 0.1, 0.1)  # only while none has reached the accuracy
 AIM, ACCEPTED = 0.985, 0.995  # of the target variance: the map's own cells may give a little more than the samples
 LATE_AIM = 0.95  # once the time is up, as for a fleet, the next trial has to be enough
 WARM_WITHIN = 1.15  # a plan for a budget that differs by more is a poor start
 LEAST_SHARE = 1e-4
+FAR_BEYOND = 0.8  # of the target variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,12 @@ def shortest_plan(planner: OfflinePlanner, until: Until, progress: Callable[[flo
         if is_settled and (done > 1 - 1e-9 or clock.expired):
             break
     if reaching := [trial for trial in trials if trial.variance <= ACCEPTED * target]:
-        return min(reaching, key=lambda trial: range_used(trial.sorties)).sorties
+        best = min(reaching, key=lambda trial: range_used(trial.sorties))
+        if clock.expired and best.variance < FAR_BEYOND * target and not too_small:
+            log.warning(
+                "plan_time ran out, so this plan is longer than the accuracy needs. Raise it for a shorter one."
+            )
+        return best.sorties
     return min(trials, key=lambda trial: trial.variance).sorties
 
 

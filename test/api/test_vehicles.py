@@ -10,6 +10,8 @@ import ipp_planner as ipp
 from benchmarks import driving
 from benchmarks.lanes import best_lanes
 from benchmarks.vehicles import variance_left
+from ipp_planner.mission.offline_plan import OfflinePlanner
+from ipp_planner.mission.replanning import legs
 
 SIDE, SCALE = 40, 8
 POINTS = np.random.default_rng(0).random((600, 2)) * SIDE
@@ -132,6 +134,9 @@ def crater(points):
     ("robot", "keys", "words"),
     [
         ({"budget": 400, "turn_radius": 25}, {}, "no room .* turn_radius of 25"),
+        ({"budget": 400, "turn_radius": 8, "speed": 1}, {"current": [0.7, 0]}, "the current widens to 24.3 m"),
+        ({"budget": 400, "turn_radius": 8, "start": [20, 2]}, {"must_visit": [[1, 39]]}, "point with a turn_radius"),
+        ({"budget": 99, "speed": 1, "turn_rate": 30}, {}, "radians a second"),
         ({"budget": 5, "turn_radius": 2}, {}, "budget is 5 m, too little"),
         ({"budget": 99, "turn_radius": 2}, {"method": "mcts"}, "cannot keep to .*turn_radius.*lawnmower"),
         ({"budget": 99, "speed": 1}, {"current": [0.6, 0.8]}, "could not come back against it"),
@@ -171,3 +176,21 @@ def test_on_rough_ground_the_route_that_is_given_is_the_one_that_was_costed(tmp_
     robot = {"speed": 1.5, "energy": ENERGY | {"capacity": 3.0}}
     summary = ipp.plan(mission(robot, elevation=rubble, method="lawnmower"), forecast=False).summary
     assert 2.4 < summary["robots"]["rover"]["energy"] <= 0.85 * 3
+
+
+def test_to_detect_a_spot_it_drives_into_rows_that_a_pond_cuts_short():
+    line = shapely.LineString(route({"budget": 2000}, rows=ROWS, keep_out=[POND], detect={"width": 3}))
+    room = shapely.box(0, 0, SIDE, SIDE).difference(shapely.Polygon(POND)).buffer(-1.5)
+    assert room.difference(line.buffer(1.5)).area < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_car_is_not_turned_home_just_short_of_a_stop(seed):
+    car = {"start": [5, 5], "speed": 1, "turn_radius": 4, "radius": 1.6, "time_limit": 200}
+    track = ipp.simulate(mission(car, must_visit=[[30, 20]], seed=seed)).routes["rover"]
+    assert shapely.LineString(track).distance(shapely.Point(30, 20)) < 0.3
+
+
+def test_a_route_that_may_end_anywhere_cannot_be_cut_to_less_than_nothing():
+    model = OfflinePlanner(ipp.load_mission(mission({"budget": 50, "goal": "anywhere"})))._models[0]
+    assert legs.shortened(model, np.array([(2.0, 2), (9, 2)]), -0.5, np.empty((0, 2)), 1.0) is None

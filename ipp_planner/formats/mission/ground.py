@@ -125,7 +125,8 @@ def read_rows(value: Value, frame: Frame, area: Area | None) -> Rows:
     if rows.crop.is_empty:
         raise value.error(f"has a headland of {rows.headland:g} m, which leaves no crop. Give a narrower one.")
     if not rows.tracks:
-        raise value.error("has no line that crosses the area inside its headland. Check that both use one frame.")
+        check = "that spacing is in metres" if "spacing" in given else "that both use one frame"
+        raise value.error(f"has no line that crosses the area inside its headland. Check {check}.")
     return rows
 
 

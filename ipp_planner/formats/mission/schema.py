@@ -59,6 +59,12 @@ def read_no_data(value: Value) -> tuple[float, ...]:
     return tuple(item.number() for item in items if item.raw == item.raw)  # NaN is always dropped
 
 
+def _read_turn_rate(value: Value) -> float:
+    if value.positive() > 12:
+        raise value.wrong("radians a second, at most 12: 30 degrees a second is 0.52")
+    return value.positive()
+
+
 def _read_volts(value: Value) -> tuple[float, float]:
     wanted = "the volts of an empty and of a full battery, in that order, as in [21.0, 25.2]"
     empty, full = (item.positive(2000) for item in value.items(wanted, 2, 2))
@@ -207,9 +213,7 @@ ROBOT = {
     "sorties": Key("How many round trips it makes, each of `budget`", partial(Value.integer, low=1, high=1000)),
     "resume_at": Key("The share of charge at which it sets out again by itself", _share),
     "speed": Key("Its cruising speed in m/s; through the water, for a boat", partial(Value.positive, high=1000)),
-    "turn_rate": Key(
-        "The radians a second at which it turns, on the spot if need be", partial(Value.positive, high=12)
-    ),
+    "turn_rate": Key("The radians a second at which it turns, on the spot if need be", _read_turn_rate),
     "turn_radius": Key("The metres of its tightest turn, if it cannot turn on the spot", _positive),
     "max_slope": Key("The degrees of the steepest ground that it may drive on", partial(Value.positive, high=90)),
     "battery_volts": Key("The volts of its battery when empty and when full", _read_volts),

@@ -173,7 +173,7 @@ class ReachableRegion:
             return "off the map"
         elevation, steepest = self.mission.elevation, self.robot.max_slope
         if elevation and steepest and (slope := elevation.slopes(point)[0]) > steepest:
-            return f"on a slope of {slope:.0f} degrees, and robots.{self.robot.name}.max_slope is {steepest:g}"
+            return f"on a slope of {slope:.0f} degrees, and robots.{self.robot.name}.max_slope is {steepest:g} degrees"
         if not np.array_equal(self.checker.nearest_allowed(point), point):
             return "in the crop, between two rows"
         if grid.at(point) > self.mission.free_up_to:

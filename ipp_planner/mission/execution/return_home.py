@@ -121,7 +121,7 @@ class ReturnHome:
         motion = self._budget.motion
         east, north = points_at(way, 2 * motion.arc_radius) - way[0]
         angle = abs(math.remainder(math.atan2(north, east) - self._poses.course, math.tau))
-        return motion.pivot(angle) if motion.can_pivot else motion.level_metre.times(2 * angle * motion.arc_radius)
+        return motion.turning(angle)
 
     def _costed(self, points: Floats) -> Way:
         start, end = (tuple(point) for point in points[[0, -1]].tolist())

@@ -174,7 +174,7 @@ class _Replan:
             cause = f"{robot.tightest_limit}, too little" if request.budget < circle else "The area has no room"
             raise InfeasibleError(
                 f"{cause} for robot {robot.name} to turn round and come back to {shown(model.home, model.mission.geo)} "
-                f"with a turn_radius of {robot.turn_radius:g} m. Lower the turn_radius, or give it more room.",
+                f"with {model.motion.turn_radius_in_words}. Lower the turn_radius, or give it more room.",
                 turn_radius=robot.turn_radius,
             )
 
@@ -239,8 +239,14 @@ class _Replan:
                 return points
             if not stops:
                 raise StuckError(
-                    f"Robot {model.robot.name} has no way on from {shown(ends.start, model.mission.geo)} with a "
-                    f"turn_radius of {model.robot.turn_radius:g} m. Turn it towards open ground, or lower the radius."
+                    f"Robot {model.robot.name} has no way on from {shown(ends.start, model.mission.geo)} with "
+                    f"{model.motion.turn_radius_in_words}. Turn it towards open ground, or lower the radius."
+                )
+            if points is None and self._request.strict and not model.motion.can_pivot:
+                raise InfeasibleError(
+                    f"No route was found that passes every must_visit point with {model.motion.turn_radius_in_words}. "
+                    "Move the points away from corners and obstacles, or lower the radius.",
+                    turn_radius=model.robot.turn_radius,
                 )
             self._give_up_stop(stops)
 

@@ -116,7 +116,12 @@ class ReplanRequest:
         model = self.planning_model
         direct = model.distances_to(model.goal)[model.roadmap.nearest(points)]
         to_go = model.tariff.price(model.motion.route(points).to_go)
-        return float(((1 + self.return_reserve) * direct - to_go)[np.isfinite(direct)].max(initial=0))
+        is_known = np.isfinite(direct)
+        if self.must_visit and model.goal is not None:  # to be turned home early would cost more than a last bend
+            places = points @ [1, 1j]
+            turns = abs(np.angle((complex(*model.goal) - places) * np.diff(places, prepend=places[0]).conj()))
+            direct = np.minimum(direct + turns * model.tariff.price(model.motion.turning(1.0)), np.fmax(to_go, direct))
+        return float(((1 + self.return_reserve) * direct - to_go)[is_known].max(initial=0))
 
     @cached_property
     def total_travel(self) -> float:

@@ -40,6 +40,12 @@ class MotionModel:
     def can_pivot(self) -> bool:
         return self.vehicle.turn_radius is None
 
+    @property
+    def turn_radius_in_words(self) -> str:
+        """For a message about a car: its radius, and what a current makes of it."""
+        stated = f"a turn_radius of {self.vehicle.turn_radius:g} m"
+        return f"{stated}, which the current widens to {self.arc_radius:.3g} m" if any(self.ground.current) else stated
+
     @cached_property
     def level_metre(self) -> Cost:
         """What one straight metre costs on level ground, or in still water."""
@@ -59,6 +65,10 @@ class MotionModel:
     def pivot(self, radians: float) -> Cost:
         """What it costs to turn so far on the spot."""
         return self.standing(radians / self.vehicle.turn_rate) if self.vehicle.turn_rate else Cost()
+
+    def turning(self, radians: float) -> Cost:
+        """About what it costs to face so far round: on the spot, or for a car by a loop."""
+        return self.pivot(radians) if self.can_pivot else self.level_metre.times(2 * radians * self.arc_radius)
 
     def legs(self, starts: Floats, ends: Floats) -> Floats:
         """The cost of each straight leg, in its own direction."""

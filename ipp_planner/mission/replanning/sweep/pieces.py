@@ -17,7 +17,7 @@ from ipp_planner.mission.replanning.sweep.sweep import Sweep, widened
 from ipp_planner.world.area import geometry_library
 from ipp_planner.world.motion.steering import Patience
 from ipp_planner.world.motion.turns import without_empty_legs
-from ipp_planner.world.polyline import length_of, subdivided
+from ipp_planner.world.polyline import length_of, subdivided, without_straight_points
 from ipp_planner.world.rows import Rows
 
 SIDES_TRIED = 6  # the longest ones, as directions for lanes
@@ -136,8 +136,7 @@ class Pieces:
         """As few as leave no more of the crop unread than all of them would."""
         shapely, sweep = geometry_library(), self._sweep
         aside = [-math.sin(rows.direction), math.cos(rows.direction)]
-        tracks = [track for track in rows.tracks if legs.is_safe(self._model, track[:-1], track[1:], 0).all()]
-        tracks = [self._into_headland(track, rows.headland) for track in tracks]
+        tracks = [self._into_headland(part, rows.headland) for track in rows.tracks for part in self._open_parts(track)]
         tracks.sort(key=lambda track: track.mean(axis=0) @ aside)
         bands = np.array([widened(shapely.LineString(track), sweep.planned_reach) for track in tracks], object)
         crop, tree = sweep.centres.intersection(rows.crop), shapely.STRtree(bands)
@@ -147,6 +146,20 @@ class Pieces:
             others = [other for other in tree.query(band) if kept[other]]
             kept[index] = not sweep.of_shape(crop.intersection(band)).without(shapely.union_all(bands[others])).is_done
         return [tracks[index] for index in np.flatnonzero(kept)]
+
+    def _open_parts(self, track: Floats) -> list[Floats]:
+        """The row, or else its dead ends up to what blocks it, for a vehicle that can turn round in them."""
+        model = self._model
+        if legs.is_safe(model, track[:-1], track[1:], 0).all():
+            return [track]
+        if not model.motion.can_pivot:
+            return []
+        points = subdivided(track, self._sweep.reach / 4)
+        is_open = legs.is_safe(model, points[:-1], points[1:]) & legs.is_roomy(model, points[1:])
+        is_open &= legs.is_roomy(model, points[:-1])
+        first, last = int(is_open.argmin()), len(is_open) - int(is_open[::-1].argmin())
+        parts = (part for part in (points[: first + 1], points[last:]) if len(part) > 1)
+        return [without_straight_points(part, np.zeros(len(part), bool)) for part in parts]
 
     def _into_headland(self, track: Floats, headland: float) -> Floats:
         """Straight on at both ends, as far as there are centres ahead and room to turn."""
