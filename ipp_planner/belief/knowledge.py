@@ -9,6 +9,7 @@ from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.shore import Shore
 
 NOT_A_COUNT = "negative or fractional count"
+FEW_SAMPLES = 4  # of the field itself: with fewer, a proxy is not calibrated
 
 
 @dataclass(frozen=True)

@@ -254,3 +254,35 @@ def test_a_map_that_disagrees_with_its_readings_is_not_graded(caplog):
 def test_a_mission_that_cannot_be_meant_is_refused(keys, words):
     with pytest.raises(ipp.InputError, match=words):
         ipp.load_mission(mission(**keys))
+
+
+@pytest.mark.parametrize("peak", [0, 150])
+def test_a_spill_wins_over_an_earlier_background_with_no_pattern(tmp_path, peak):
+    def dose(points):
+        return 10 + peak * np.exp(-np.sum((points - (12, 16)) ** 2, axis=1) / 4)
+
+    places = 0.75 + 1.5 * np.argwhere(np.ones((20, 20)))
+    earlier = np.column_stack([places, np.random.RandomState(0).normal(10, 1, len(places))])
+    np.savetxt(tmp_path / "old.csv", earlier, delimiter=",", header="x,y,value", comments="")
+    survey = mission(prior_readings=str(tmp_path / "old.csv"), sensors={"g": {"noise_std": 1}}, must_visit=[[12, 16]])
+    result = ipp.simulate(survey, truth=dose)
+    assert ("change" in result.summary) == bool(peak)
+    assert result.predict([(12, 16)])[0] == pytest.approx(10 + peak, rel=0.1)
+
+
+def test_water_under_a_keep_out_is_said_to_be_in_no_volume():
+    lake = mission(field={"name": "depth", "boundary_value": 0}, keep_out=[[[10, 10], [20, 10], [20, 20], [10, 20]]])
+    summary = ipp.simulate(lake, truth=lambda points: np.prod(np.sin(np.pi * points / 30), axis=1)).summary
+    assert summary["boundary"]["unmapped"] == pytest.approx(100, abs=1)
+    assert "under the mapped" in headline(summary) and "is in no volume" in " ".join(summary["notes"])
+
+
+def test_an_accuracy_is_not_reached_before_the_proxy_is_calibrated(tmp_path):
+    survey = mission(
+        field={"kernel": "matern32", "length_scale": 15, "std": 5, "mean": 25},
+        until={"std": 3},
+        sensors={"em": {"measures": "ec", "noise_std": 0.02}, "core": {"noise_std": 0.2, "uses": 8, "use_all": True}},
+        simulation={"truths": {"ec": write_table(tmp_path / "ec.csv", hills)}},
+    )
+    summary = ipp.simulate(survey, truth=lambda points: 25 + 5 * hills(points)).summary
+    assert summary["until"]["met"] and "uncalibrated" not in summary and summary["truth"]["rmse"] < 3

@@ -155,6 +155,7 @@ def test_a_restart_carries_the_sweep_on():
         ({"explore": True}, "cannot go with `explore`"),
         ({"method": "greedy"}, "Remove `method`"),
         ({"sensors": {"core": {"uses": 3}}}, "all along the route"),
+        ({"sensors": {"em": {"measures": "ec"}, "core": {"uses": 3}}}, "streams only what `measures` names"),
     ],
 )
 def test_what_cannot_be_promised_is_refused(settings, words):

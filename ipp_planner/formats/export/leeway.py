@@ -16,10 +16,10 @@ from ipp_planner.world.occupancy_grid import FREE, OccupancyGrid
 @dataclass(frozen=True)
 class Leeway:
     """`obstacles` are the walls and steep ground within the fence, if there are any. `longest` is the metres that a
-    sortie may grow to; if it is 0, it may not grow at all."""
+    sortie may grow to; if it is 0, it may not grow at all. If the route must stay as it is, `at_stake` says why."""
 
     obstacles: CollisionChecker | None = None
-    is_on_rows: bool = False
+    at_stake: str = ""
     longest: float = math.inf
 
     @classmethod
@@ -39,7 +39,8 @@ class Leeway:
         vehicle = header.vehicles.get(robot, {})
         has_other_limits = vehicle.get("time_limit") or vehicle.get("usable_energy") or header.limited_sensors
         longest = 0.0 if has_other_limits else header.budgets[robot] / header.sorties.get(robot, 1)
-        return cls(checker if is_obstacle.any() else None, "rows" in header.ground, longest)
+        at_stake = "leave the rows" if "rows" in header.ground else "miss spots" if header.detect_width else ""
+        return cls(checker if is_obstacle.any() else None, at_stake, longest)
 
     def is_clear(self, points: Floats) -> bool:
         """Whether the polyline keeps the robot's radius from the obstacles."""

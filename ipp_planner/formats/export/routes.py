@@ -88,7 +88,7 @@ def _autopilot_files(
 ) -> dict[str, str]:
     """A vehicle that drives on arcs rounds its corners by itself, and so needs few of an arc's chords."""
     piece = allowed_piece(points_of(route.waypoints), area, keep_out) if area or keep_out else None
-    has_arcs = (vehicle.get("turn_radius") or vehicle.get("turn_rate")) and not leeway.is_on_rows
+    has_arcs = (vehicle.get("turn_radius") or vehicle.get("turn_rate")) and not leeway.at_stake
     tolerance = min(MOST_DEVIATION, vehicle.get("radius", math.inf) / 2) if has_arcs else 0.0
     within = piece.buffer(min(2 * SLACK - clearance, 0.0)) if piece and has_arcs else None
     missions = {}

@@ -50,7 +50,7 @@ def clear_of_margin(
     inner = shapely.get_parts(allowed.buffer(-clearance, quad_segs=4).simplify(SLACK / 3))
     piece = max(inner, key=lambda part: part.intersection(track).length, default=shapely.Polygon())
     is_roomy = piece.area and np.mean(shapely.distance(samples, piece) > 1.5 * clearance) <= MOST_MOVED
-    moved = _within(waypoints, piece) if is_roomy and not leeway.is_on_rows else None
+    moved = _within(waypoints, piece) if is_roomy and not leeway.at_stake else None
     longest = max(leeway.longest, track.length)
     if moved is not None and leeway.is_clear(points_of(moved)):
         moved = _shortened(moved, longest, piece, leeway)
@@ -72,7 +72,7 @@ def clear_of_margin(
 
 def _hindrance(moved: Sequence[Waypoint] | None, leeway: Leeway) -> str:
     if moved is None:
-        return "it would have to leave the rows" if leeway.is_on_rows else "the site is too narrow"
+        return f"it would have to {leeway.at_stake}" if leeway.at_stake else "the site is too narrow"
     return "its limits are too tight" if leeway.is_clear(points_of(moved)) else "obstacles leave no way"
 
 

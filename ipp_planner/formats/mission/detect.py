@@ -30,6 +30,11 @@ def check_detect(mission: Mission, document: Value) -> None:
                 f"needs readings all along the route, but each sensor of {robot.name} has `uses`, `cost` or "
                 "`duration`. Give it one that has none."
             )
+        if all(sensor.measures for sensor in robot.sensors if sensor.streams):
+            raise section.error(
+                f"needs readings of the field all along the route, but {robot.name} streams only what `measures` "
+                "names. Give it a sensor of the field, or make that quantity the field."
+            )
     if 2 * mission.detection_reach(detect.width) < LEAST_SPACING * detect.width:
         raise section.child("width").error(
             f"is {detect.width:g} m, and a pass could cross so small a spot without a reading in it: readings are "

@@ -160,5 +160,6 @@ def _volume(summary: Summary) -> str:
     if summary["field"]["average"] < 0:  # depths that are logged as negative heights
         volume = volume._replace(factor=-volume.factor)
     # Without a shore, the area may be only the outline of the readings.
-    where = "" if "boundary" in summary else f" under the mapped {area(summary['area'])}"
+    is_whole = "boundary" in summary and "unmapped" not in summary["boundary"]
+    where = "" if is_whole else f" under the mapped {area(summary['area'])}"
     return f"The volume{where} is {with_interval(summary['integral'], volume)}."

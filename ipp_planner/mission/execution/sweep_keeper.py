@@ -92,7 +92,9 @@ class SweepKeeper:
         self, requests: Sequence[ReplanRequest], readings: Sequence[Reading], travelled: float, is_on_route: bool
     ) -> Callable[[], list[Route]]:
         """For any thread: it gives routes for this sortie and the later ones, or none if the present one serves."""
-        name = requests[0].planning_model.robot.name
+        name, knowledge = requests[0].planning_model.robot.name, requests[0].planning_model.mission.knowledge
+        if knowledge.quantities:
+            readings = [each for each in readings if not knowledge.readout(each.sensor).measures]
         new = [(each.x, each.y, each.value, each.robot == name) for each in readings[len(self._readings) :]]
         self._readings = np.vstack([self._readings, np.reshape(new, (-1, 4))])
         just_passed = np.reshape([position for _, position in self._trail], (-1, 2))

@@ -20,7 +20,8 @@ def detection_summary(field_map: FieldMap) -> dict[str, Any]:
     if header.detect_width is None:
         return {}
     taken = [r for index, r in enumerate(record.readings) if record.left_out.get(index, SPIKE) == SPIKE]
-    positions = np.array([(reading.x, reading.y) for reading in (*taken, *record.expected)]).reshape(-1, 2)
+    own = [r for r in (*taken, *record.expected) if not header.knowledge.readout(record.sensor_of(r)).measures]
+    positions = np.array([(reading.x, reading.y) for reading in own]).reshape(-1, 2)
     gap = Gaps(field_map.region, positions).largest
     found: dict[str, Any] = {"width": header.detect_width, "met": gap.diameter <= header.detect_width + ROUNDING}
     found["widest_unread"] = {"width": gap.diameter, "x": gap.x, "y": gap.y}
@@ -29,6 +30,8 @@ def detection_summary(field_map: FieldMap) -> dict[str, Any]:
         found["widest_unread"] |= {"lat": float(lat[0]), "lon": float(lon[0])}
     plans = [progress.memory.get("detection") for progress in record.progress.values()]
     short = [plan for plan in plans if isinstance(plan, dict) and plan.get("factor", 1) > 1]
+    if short and header.kind == "plan":  # its expected readings allow for no path error, and no sensor's arm
+        found["met"] = False
     if short and not found["met"]:
         worst = max(short, key=lambda plan: plan["factor"])
         found["limits_needed"] = worst["factor"]

@@ -34,8 +34,9 @@ def with_forecasts(field_map: FieldMap, summary: Summary) -> Summary:
         known.append((driven + gain["distance"], gain["variance_left"]))
     if header.until:
         target = Until(**header.until).variance(field_map.model) / field_map.model.kernel.std**2
-        found["until"] = {**header.until, "met": bool(known[0][1] <= MET_WITHIN * target)}
-        if not found["until"]["met"] and driven > 0:
+        is_met = known[0][1] <= MET_WITHIN * target and "uncalibrated" not in summary
+        found["until"] = {**header.until, "met": bool(is_met)}
+        if not found["until"]["met"] and driven > 0 and "uncalibrated" not in summary:
             needed = distance_for(target, known[-1], exponent_between(known[0], known[-1]))
             found["until"]["budget_needed"] = max(needed, driven) if needed < FURTHEST * driven else None
     return found

@@ -9,12 +9,14 @@ import numpy as np
 from ipp_planner.belief.binning import present_name
 from ipp_planner.belief.covariates import Covariate
 from ipp_planner.belief.fitting import EARLIER
+from ipp_planner.belief.knowledge import FEW_SAMPLES
+from ipp_planner.belief.shore import Bank
 from ipp_planner.mission.recording.folder import folder_names
 from ipp_planner.mission.results.field_map import FieldMap
 
 SHARE_POINTS = 1500
 FAR_BOUNDARY = 10  # times the readings' range
-FEW_SAMPLES = 4  # with fewer, a proxy is not calibrated
+NOTABLY_UNMAPPED = 0.002
 
 
 def knowledge_summary(field_map: FieldMap) -> dict[str, Any]:
@@ -26,7 +28,7 @@ def knowledge_summary(field_map: FieldMap) -> dict[str, Any]:
         "counts": bool(likelihood.counted),
         "censored": round(own.counts[own.is_censored].sum()),
         "rounding": max((step for step, _ in likelihood.roundings.values()), default=None),
-        "boundary": likelihood.bank and {"value": likelihood.bank.shore.value, "bank_width": likelihood.bank.width},
+        "boundary": likelihood.bank and _boundary(likelihood.bank, field_map.region.area),
         "change": model.change is not None and {"mean": model.change},
         "uncalibrated": bool(model.proxies) and field_map.record.header.kind != "plan" and len(own) < FEW_SAMPLES,
         "bias": field_map.bias and field_map.bias._asdict(),
@@ -34,6 +36,13 @@ def knowledge_summary(field_map: FieldMap) -> dict[str, Any]:
     found = {key: value for key, value in found.items() if value}
     notes = _notes(field_map, found)
     return found | ({"notes": notes} if notes else {})
+
+
+def _boundary(bank: Bank, mapped: float) -> dict[str, float]:
+    """`unmapped` is the square metres within the shore that are under keep-outs or out of reach, if any."""
+    unmapped = bank.shore.shape.area - mapped
+    found = {"value": bank.shore.value, "bank_width": bank.width}
+    return found | ({"unmapped": unmapped} if unmapped > NOTABLY_UNMAPPED * mapped else {})
 
 
 def _covariates(field_map: FieldMap) -> list[dict[str, Any]]:
@@ -94,6 +103,11 @@ def _notes(field_map: FieldMap, found: dict[str, Any]) -> list[str]:
                 f"The boundary value of {boundary['value']:g} lies far from all readings of {name}, which run from "
                 f"{low:.4g} to {high:.4g}. Check that it is in their terms: for a bed's elevation, the water's level."
             )
+    if header.kind != "plan" and (unmapped := found.get("boundary", {}).get("unmapped")):
+        notes.append(
+            f"{unmapped:,.0f} m² within the shore is under keep-outs or out of reach, and is in no volume. For the "
+            "whole, run `estimate` on readings.csv with --area and --boundary-value."
+        )
     if change := found.get("change"):
         notes.append(
             "The field has changed since the prior readings: the new ones are on average "

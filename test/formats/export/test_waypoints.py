@@ -111,3 +111,8 @@ def test_a_mission_that_is_moved_round_a_keep_out_stays_within_its_budget(tmp_pa
     write_routes(tmp_path, [route], GEO, *fence, leeway_of=lambda _: Leeway(longest=0.0))
     line = read_back(tmp_path)[1]
     assert line.distance(fence[1].shape) > 2.8 and line.length <= shapely.LineString(points).length
+
+
+def test_a_sweep_is_not_moved_off_its_spots(tmp_path, caplog):
+    route, line = planned(tmp_path, detect={"width": 5.5})
+    assert line.hausdorff_distance(route) < 0.03 and "would have to miss spots" in caplog.text

@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.field_model import FieldModel
-from ipp_planner.mission.config import Until
+from ipp_planner.belief.knowledge import FEW_SAMPLES
+from ipp_planner.mission.config import Mission, Until
 from ipp_planner.mission.environment.measurements import fit_model
 from ipp_planner.mission.environment.planning_model import PlanningModel
 from ipp_planner.mission.job import Job
@@ -71,7 +72,7 @@ class AccuracyControl:
     def is_due(self, model: PlanningModel, spent: float, has_route: bool) -> bool:
         at, checked_model, had_route = self._checked
         moved_on = spent > at + CHECK_EVERY * (self.aim or 0) * (0.1 if self._unsettled else 1)
-        is_final = self.met and model.mission.field.is_complete  # the way home can still change a learned model
+        is_final = self.met and _is_known(model.mission)  # the way home can still change a learned model
         return not (self.busy or is_final) and (moved_on or model is not checked_model or has_route != had_route)
 
     def job(
@@ -99,7 +100,7 @@ class AccuracyControl:
             self.is_lost = not self.met and (was_met or self.is_lost)
             if was_met and self.met:
                 return
-            is_known = model.mission.field.is_complete
+            is_known = _is_known(model.mission)
             if own:
                 aim = distance_for(AIM_BELOW, (planned, outcome.planned))
                 aim = min(max(aim, spent + LEAST_KEPT * (before - spent)), before * MOST_CHANGE)
@@ -124,8 +125,8 @@ class AccuracyControl:
         points, area = area_samples([model.reachable_region.survey_region], POINTS)
         field, fitted = self._fit or (model.model, 0)
         forecast = VarianceForecast(field, binned, points, area, mission.reading_spacing)
-        learned = not mission.field.is_complete
-        trusted = not learned or _covers(binned.positions, points, area)
+        learned = not _is_known(mission)
+        trusted = not learned or (_covers(binned.positions, points, area) and _is_calibrated(mission, binned))
         now = forecast.after() / self._until.variance(forecast.model)
         growth = 1 if now <= 1 else REFIT_GROWTH_NEARLY if now <= NEARLY else REFIT_GROWTH
         if learned and trusted and len(binned) > fitted * growth:
@@ -142,6 +143,16 @@ class AccuracyControl:
             worth = model.noise_variance(sensor) / other.noise_variance
             ahead.append(forecast.streamed(other.points, sensor, other.spacing, worth))
         return Assessment(now, forecast.after(ahead) / self._until.variance(forecast.model), trusted)
+
+
+def _is_known(mission: Mission) -> bool:
+    """Whether the model is given whole. What a proxy tells of the field always has to be learned."""
+    return mission.field.is_complete and not mission.knowledge.quantities
+
+
+def _is_calibrated(mission: Mission, binned: Binned) -> bool:
+    proxies = {sensor for sensors in mission.knowledge.quantities.values() for sensor in sensors}
+    return not proxies or int(np.sum(~binned.as_present().is_of(proxies))) >= FEW_SAMPLES
 
 
 def _first_aim(model: PlanningModel) -> float:
