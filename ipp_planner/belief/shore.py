@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.drift import Design, Term
+from ipp_planner.prepared_shape import PreparedShape
 
 EDGE_POINTS = 20_000
 MOST_WIDTHS = 5  # a river's banks go by its width, however long it is
@@ -51,7 +52,11 @@ class Shore:
         nearest = middles.query(points)[1]
         offsets, halves = (points - middles.data[nearest]) @ (1, 1j), halves[nearest]
         distances = abs(offsets - (offsets / halves).real.clip(-1, 1) * halves)
-        return distances * shapely.contains_xy(self.shape, points[:, 0], points[:, 1])
+        return distances * shapely.contains_xy(self._prepared.for_this_thread(), points[:, 0], points[:, 1])
+
+    @cached_property
+    def _prepared(self) -> PreparedShape:
+        return PreparedShape(self.shape)
 
     @cached_property
     def _edge(self) -> tuple[KDTree, np.ndarray]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Ints, Mask
 from ipp_planner.optional import require
+from ipp_planner.prepared_shape import PreparedShape
 from ipp_planner.world.occupancy_grid import OccupancyGrid
 
 _CIRCLE_SIDES = 64
@@ -74,9 +75,12 @@ class Area:
 
     def contains(self, points: ArrayLike) -> Mask:
         """Which points lie inside, or on the boundary."""
-        shapely, place = geometry_library(), np.asarray(points, float)
-        shapely.prepare(self.shape)
-        return shapely.intersects_xy(self.shape, place[..., 0], place[..., 1])
+        place = np.asarray(points, float)
+        return geometry_library().intersects_xy(self._prepared.for_this_thread(), place[..., 0], place[..., 1])
+
+    @cached_property
+    def _prepared(self) -> PreparedShape:
+        return PreparedShape(self.shape)
 
     def touches_cells(self, grid: OccupancyGrid) -> Mask:
         """The cells that overlap the area at all."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipp_planner.arrays import Floats, Mask, Point
+from ipp_planner.prepared_shape import PreparedShape
 from ipp_planner.world.area import Area, geometry_library
 
 ON_ROW = 0.01  # metres: a leg that strays no further from a row is on it
@@ -66,18 +67,15 @@ class Rows:
         return geometry_library().MultiLineString(list(self.tracks))
 
     @cached_property
-    def _planted(self) -> Any:
-        shapely = geometry_library()
-        planted = self.crop.difference(self._network.buffer(ON_ROW, quad_segs=2))
-        shapely.prepare(planted)
-        return planted
+    def _planted(self) -> PreparedShape:
+        return PreparedShape(self.crop.difference(self._network.buffer(ON_ROW, quad_segs=2)))
 
     def allows(self, starts: Floats, ends: Floats) -> Mask:
         """Which straight legs keep to the rows and the headland."""
-        shapely = geometry_library()
-        allowed = ~(shapely.intersects_xy(self._planted, starts) | shapely.intersects_xy(self._planted, ends))
+        shapely, planted = geometry_library(), self._planted.for_this_thread()
+        allowed = ~(shapely.intersects_xy(planted, starts) | shapely.intersects_xy(planted, ends))
         legs = np.flatnonzero(allowed & (starts != ends).any(axis=1))
-        allowed[legs] = ~shapely.intersects(self._planted, shapely.linestrings(np.stack([starts, ends], axis=1)[legs]))
+        allowed[legs] = ~shapely.intersects(planted, shapely.linestrings(np.stack([starts, ends], axis=1)[legs]))
         return allowed
 
     def nearest_allowed(self, point: ArrayLike) -> Floats:

@@ -16,6 +16,7 @@ from ipp_planner.mission.config import Mission
 from ipp_planner.mission.identity import meaning_of
 from ipp_planner.mission.job import Job
 
+OTHER_KEYS = "An edit to any other key, such as a radius, counts only after a restart."
 MOST_FROM_PAGE = 200  # changes in force at once: every replan pays for each point
 
 
@@ -87,16 +88,20 @@ class ChangeDesk:
         if meaning_of(edited.fingerprint) != meaning_of(first.fingerprint) or edited.geo != first.geo:
             why = "Only its keep_out, must_visit, until, budgets and time limits may change during a run."
             return Proposal(answer=(False, f"The file now has another area, frame, objective, field or sensor. {why}"))
+        if missing := {robot.name for robot in first.robots} - {robot.name for robot in edited.robots}:
+            return Proposal(answer=(False, f"The file no longer has the robot {min(missing)}. Put it back."))
         keys = edited_keys(terms, term_digests(terms_of(first)), self.held.values(), self._name)
         from_teammates = in_force.from_file.keys() - self._overridden
         keys += [key for key in terms if key in from_teammates and terms[key] != in_force.from_file[key]]
         if not keys:
-            return Proposal(answer=(True, "The file's keep_out, must_visit, until and limits are as they were."))
+            same = "The file's keep_out, must_visit, until, budgets and time limits are as they were."
+            return Proposal(answer=(True, f"{same} {OTHER_KEYS}"))
         proposal = self._propose(
             new_changes({key: terms[key] for key in keys}, FILE, self._name, time, self.held.values())
         )
+        proposal.note = OTHER_KEYS
         if outlasting := sorted({*keys} & in_force.from_page.keys()):
-            proposal.note = f"But {' and '.join(outlasting)} stays as set on the page, until it is removed there."
+            proposal.note += f" And {' and '.join(outlasting)} stays as set on the page, until it is removed there."
         return proposal
 
     def review(self, changes: Sequence[Change], then: Callable[[Verdict], None]) -> None:

@@ -8,34 +8,41 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ipp_planner.arrays import Floats, Point
 from ipp_planner.errors import IppError
 from ipp_planner.mission.changes.desk import Verdict
 from ipp_planner.mission.changes.terms import stored_keep_out
-from ipp_planner.mission.config import Mission
+from ipp_planner.mission.config import Mission, Robot
 from ipp_planner.mission.environment.geofence import geofence_violation
 from ipp_planner.mission.environment.model_updater import ModelUpdater
 from ipp_planner.mission.environment.planning_model import PlanningModel
-from ipp_planner.mission.environment.reachable_region import goal_of, shown
+from ipp_planner.mission.environment.reachable_region import StuckError, goal_of, shown
 from ipp_planner.mission.execution.budget.budget import DETOUR_ALLOWANCE, Budget, Way
 from ipp_planner.mission.execution.pilot import Pilot
 from ipp_planner.mission.execution.state import ReturnReason, SurveyState
-from ipp_planner.mission.execution.state_machine import Phase
+from ipp_planner.mission.execution.state_machine import Permission, Phase
 from ipp_planner.mission.job import Job
 from ipp_planner.mission.replanning.ends import way_home
 from ipp_planner.world.motion.cost import Cost
-from ipp_planner.world.polyline import length_of
+from ipp_planner.world.polyline import length_of, points_at
 
 log = logging.getLogger(__name__)
 
+SETTLING = 1.5  # seconds from a change's proposal until the vehicle steers by it
 RETURNS_FOR_GOOD = ReturnReason.RECALLED, ReturnReason.PLANNER_FAULT, ReturnReason.BATTERY
 
 
 @dataclass
 class _Ways:
-    """Under the changed mission. `cut_off` is why there is no way `to_goal`; `by_point` pass each point in reach."""
+    """Under the changed mission. `cut_off` is why there is no way `to_goal`; `by_point` pass each point in reach.
+
+    The robot `is_walled_off` if there would be none however it were turned.
+    """
 
     cut_off: str = ""
+    is_walled_off: bool = False
     model: PlanningModel | None = None
     to_goal: Floats | None = None
     by_point: dict[Point, Floats] = field(default_factory=dict)
@@ -56,14 +63,20 @@ class ChangeCheck:
         start = state.position if state.under_way else state.dock or state.home
         home, course = state.home, self._pilot.poses.course if state.under_way else None
         build = self._model_updater.trial(mission, robot)
+        ahead, checker = self._route_of_a_moving_car(robot), self._model_updater.checker
 
         def work() -> _Ways | None:
             if build is None or start is None or home is None:
                 return None
             try:
-                return _find_ways(build(home, start), start, course, points)
+                model = build(home, start)
+                ways = _find_ways(model, start, course, points)
             except IppError as error:
-                return _Ways(cut_off=str(error))
+                return _Ways(cut_off=str(error), is_walled_off=not isinstance(error, StuckError))
+            is_blocked = ahead is not None and checker and model.reachable_region.checker.invalidates(ahead, checker)
+            if ahead is not None and is_blocked and not _can_turn_off(model, ahead):
+                ways.cut_off = ways.cut_off or "It is too near to turn away in time. Pause it, or draw further ahead."
+            return ways
 
         def accept(outcome: _Ways | Exception | None) -> None:
             if isinstance(outcome, Exception):
@@ -73,6 +86,19 @@ class ChangeCheck:
                 then(self._verdict(before, mission, outcome, points))
 
         return Job(work, accept)
+
+    def _route_of_a_moving_car(self, robot: Robot) -> Floats | None:
+        ahead = self._pilot.routes.ahead
+        is_moving = self._state.under_way and self._state.machine.permission is Permission.GIVEN
+        return ahead if robot.turn_radius and is_moving and len(ahead) > 1 else None
+
+    @property
+    def _has_ground_to_goal(self) -> bool:
+        """Under the present mission, whichever way the robot faces."""
+        model, position = self._model_updater.planning_model, self._state.position
+        if self._model_updater.error or model is None or position is None:
+            return False
+        return math.isfinite(model.distance_between(position, model.goal or model.home))
 
     @property
     def _is_in_trouble(self) -> bool:
@@ -106,7 +132,8 @@ class ChangeCheck:
         robot, routes = mission.robot(self._name), self._pilot.routes
         is_tighter = any(new < old for new, old in zip(robot.limits, before.robot(self._name).limits, strict=True))
         # A robot that is cut off already must be able to get what helps it, even if that takes several changes.
-        may_block = _zones(before) != _zones(mission) and not self._is_in_trouble
+        is_newly_walled_off = bool(ways and ways.is_walled_off and self._has_ground_to_goal)
+        may_block = _zones(before) != _zones(mission) and (is_newly_walled_off or not self._is_in_trouble)
         if ways and ways.cut_off:
             return f"That would cut {self._name} off from home. {ways.cut_off}" if may_block or is_tighter else ""
         way = ways.to_goal if ways else None
@@ -142,7 +169,7 @@ class ChangeCheck:
 def _find_ways(model: PlanningModel, start: Point, course: float | None, points: list[Point]) -> _Ways:
     goal, ways = model.goal, _Ways(model=model)
     if model.home in model.reachable_region.snapped_points and math.isinf(model.distance_between(start, model.home)):
-        return _Ways(cut_off=f"There is no way from {shown(start, model.mission.geo)} to where it set out.")
+        return _Ways(f"There is no way from {shown(start, model.mission.geo)} to where it set out.", is_walled_off=True)
     if goal is not None:
         if (way := way_home(model, start, course, goal)) is None:
             return _Ways(cut_off=f"There is no way on from {shown(start, model.mission.geo)} that it can drive.")
@@ -154,6 +181,14 @@ def _find_ways(model: PlanningModel, start: Point, course: float | None, points:
             if onto := roadmap.way_onto(start, roadmap.graph.distances_to(node)):
                 ways.by_point[point] = roadmap.positions[roadmap.graph.shortest_path(onto[1], node)]
     return ways
+
+
+def _can_turn_off(model: PlanningModel, ahead: Floats) -> bool:
+    """Whether a car that drives on along this route while the change is settled would still have a way to its goal."""
+    driven = min(SETTLING * (model.robot.speed or 1.0), length_of(ahead))
+    before, place = points_at(ahead, np.array([driven - 0.01, driven]))
+    course = math.atan2(*(place - before)[::-1])
+    return way_home(model, tuple(place), course, model.goal or model.home) is not None
 
 
 def _can_afford(budget: Budget, way_there: Floats, point: Point, model: PlanningModel) -> bool:

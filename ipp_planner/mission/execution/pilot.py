@@ -162,7 +162,7 @@ class Pilot:
         return has_moved
 
     def _close_sortie(self) -> None:
-        self._state.close_sortie(self.budget.energy_used)
+        self._state.close_sortie(self._robot.budget, self.budget.energy_used)
         self.budget.battery.renew()
 
     def _unseen_travel(self, last: Point, position: Point, yaw: float, seconds: float) -> float:

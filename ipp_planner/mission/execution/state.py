@@ -76,6 +76,7 @@ class SurveyState:
     sortie_limit: float = math.inf  # as the mission had it, when the checkpoint was made
     past_time: float = 0.0  # seconds, over those sorties
     past_energy: float = 0.0  # Wh
+    past_budgets: list[float] = field(default_factory=list)  # metres, as each had them; older journals lack these
     measured: dict[str, Any] = field(default_factory=dict)  # the budget's own checkpoint, as it was restored
     recalled_at: float | None = None  # the charge at which the battery turned the robot home
     overrun: str = ""  # which limit a sortie has broken, if any
@@ -118,13 +119,14 @@ class SurveyState:
         """The metres driven and the sensors' costs, over all sorties."""
         return sum((cost for _, cost in self.sorties), 0.0)
 
-    def close_sortie(self, energy: float) -> None:
+    def close_sortie(self, budget: float, energy: float) -> None:
         """Renew the budget and refill the sensors. A sortie in which nothing was spent does not count."""
         old = self.spending
         if old.distance + old.on_sensors > 0:
             self.past_sorties.append((old.distance, old.distance + old.on_sensors))
             self.past_time += old.elapsed
             self.past_energy += energy
+            self.past_budgets.append(budget)
         self.spending = Spending(recent_distance=old.recent_distance, recent_progress=old.recent_progress)
         self.uses, self.route, self.dock = {}, [], self.home
 
@@ -144,6 +146,7 @@ class SurveyState:
             "uses": dict(self.uses),
             "spending": dict(vars(self.spending)),
             "past_sorties": list(self.past_sorties),
+            "past_budgets": list(self.past_budgets),
             "measured": measured,
             "detection": dict(self.detection),
             "awaited": dict(self.awaited),
@@ -184,6 +187,7 @@ class SurveyState:
             past_sorties=pairs("past_sorties"),
             past_time=stored.get("past_time", 0.0),
             past_energy=stored.get("past_energy", 0.0),
+            past_budgets=list(stored.get("past_budgets", ())),
             measured=dict(stored.get("measured", {})),
             detection=dict(stored.get("detection", {})),
             recalled_at=stored.get("recalled_at"),

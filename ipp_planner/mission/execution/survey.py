@@ -297,7 +297,7 @@ class Survey:
             robot.name,
             published.value,
             reason,
-            robot.budget * max(robot.sorties, len(sorties)),
+            sum(state.past_budgets) + robot.budget * (max(robot.sorties, len(sorties)) - len(state.past_budgets)),
             sum((distance for distance, _ in sorties), 0.0),
             state.total_spent,
             state.home,

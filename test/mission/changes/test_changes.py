@@ -9,6 +9,7 @@ import shapely
 from missions import HOME, PROBE, Drive, filled, open_ground, small_mission
 
 from ipp_planner.mission.config import Robot, Until
+from ipp_planner.mission.environment.reachable_region import StuckError
 from ipp_planner.mission.execution.decision import State
 from ipp_planner.mission.execution.state import ReturnReason
 from ipp_planner.mission.execution.survey import Survey
@@ -16,6 +17,7 @@ from ipp_planner.mission.team.member import Member
 from ipp_planner.sim.simulation import Simulation
 from ipp_planner.sim.truth import true_field
 from ipp_planner.world.area import Area
+from ipp_planner.world.polyline import points_at
 
 
 def box(left, bottom, right, top):
@@ -284,3 +286,39 @@ def test_a_removed_keep_out_that_nav2s_costmap_still_shows_is_not_learned_as_an_
     assert not len(updater.obstacles)
     drive.until(lambda: len(updater.obstacles) or drive.time > removed_at + 20, show_it)
     assert len(updater.obstacles)  # By now it can only be a real one.
+
+
+def test_a_keep_out_just_ahead_of_a_moving_car_is_refused():
+    car = {"budget": 200.0, "speed": 2.0, "turn_radius": 1.5, "start": (15.0, 15.0)}
+    drive, reasons = Drive(small_mission(car, map=open_ground(40, 30))), []
+    for metres in range(12, 60, 8):
+        drive.metres(metres)
+        zone = around(points_at(drive.survey.route_manager.ahead, 4.8).tolist(), 1.5)
+        accepted, reason = change(drive, "keep_out.a", zone)
+        reasons.append(reason)
+        assert not accepted or change(drive, "keep_out.a", None)[0]
+    assert any("too near to turn away" in reason for reason in reasons), reasons
+
+
+def test_a_robot_that_is_stuck_is_not_walled_off_as_well():
+    drive = in_the_far_room()
+    drive.survey.route_manager.fail(StuckError("It faces a wall."), drive.rover.position)
+    accepted, reason = change(drive, "keep_out.a", box(7, -1, 9, 11))
+    assert not accepted and "cut rover off" in reason
+
+
+def test_a_budget_that_is_changed_at_the_dock_leaves_the_last_sorties_alone():
+    drive = Drive(small_mission({"budget": 40.0, "sorties": 2}))
+    drive.until(lambda: drive.survey.state.sortie == 2)
+    assert change(drive, "robots.rover.budget", 10)[0]
+    assert drive.survey.progress().budget == drive.restart().survey.progress().budget == 50
+
+
+def test_a_reload_says_what_it_does_not_take_up():
+    drive = in_the_far_room()
+    robot = drive.survey.changes.first.robots[0]
+    assert "only after a restart" in reload(drive, robots=(replace(robot, radius=0.6),))[1]
+    assert reload(drive, robots=(replace(robot, name="other"),)) == (
+        False,
+        "The file no longer has the robot rover. Put it back.",
+    )
