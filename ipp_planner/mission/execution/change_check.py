@@ -186,9 +186,11 @@ def _find_ways(model: PlanningModel, start: Point, course: float | None, points:
 def _can_turn_off(model: PlanningModel, ahead: Floats) -> bool:
     """Whether a car that drives on along this route while the change is settled would still have a way to its goal."""
     driven = min(SETTLING * (model.robot.speed or 1.0), length_of(ahead))
-    before, place = points_at(ahead, np.array([driven - 0.01, driven]))
-    course = math.atan2(*(place - before)[::-1])
-    return way_home(model, tuple(place), course, model.goal or model.home) is not None
+    stretch, checker = points_at(ahead, np.linspace(0, driven, 30)), model.reachable_region.checker
+    if (checker.clearance(stretch[:-1], stretch[1:], occupied_only=True) < checker.radius / 2).any():
+        return False
+    course = math.atan2(*(stretch[-1] - stretch[-2])[::-1])
+    return way_home(model, tuple(stretch[-1]), course, model.goal or model.home) is not None
 
 
 def _can_afford(budget: Budget, way_there: Floats, point: Point, model: PlanningModel) -> bool:

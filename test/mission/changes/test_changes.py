@@ -288,15 +288,16 @@ def test_a_removed_keep_out_that_nav2s_costmap_still_shows_is_not_learned_as_an_
     assert len(updater.obstacles)  # By now it can only be a real one.
 
 
-def test_a_keep_out_just_ahead_of_a_moving_car_is_refused():
+@pytest.mark.parametrize(("ahead", "half"), [(4.8, 1.5), (2.2, 0.1)], ids=["a pond", "a post"])
+def test_a_keep_out_just_ahead_of_a_moving_car_is_refused(ahead, half):
     car = {"budget": 200.0, "speed": 2.0, "turn_radius": 1.5, "start": (15.0, 15.0)}
     drive, reasons = Drive(small_mission(car, map=open_ground(40, 30))), []
     for metres in range(12, 60, 8):
         drive.metres(metres)
-        zone = around(points_at(drive.survey.route_manager.ahead, 4.8).tolist(), 1.5)
+        zone = around(points_at(drive.survey.route_manager.ahead, ahead).tolist(), half)
         accepted, reason = change(drive, "keep_out.a", zone)
         reasons.append(reason)
-        assert not accepted or change(drive, "keep_out.a", None)[0]
+        assert not accepted, reason
     assert any("too near to turn away" in reason for reason in reasons), reasons
 
 
