@@ -95,7 +95,10 @@ def test_a_gps_boundary_is_surveyed_in_a_turned_local_frame_and_again_after_the_
     robot.start_planner(mission)
     robot.wait_for("waiting", "no position fix on /fix or /gps/fix")
     robot.has_fix = True
-    robot.drive(14)
+    robot.drive(12)
+    # After the reboot it must drive a metre blind, to find its heading.
+    while FIELD.exterior.distance(shapely.Point(robot.on_earth(*robot.position))) < 1.3:
+        robot.drive(0.2)
 
     robot.drives = False
     robot.let_pass(2)
