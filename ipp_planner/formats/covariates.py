@@ -16,8 +16,7 @@ from scipy.spatial import KDTree, QhullError
 from ipp_planner.arrays import Floats
 from ipp_planner.belief.binning import Binned
 from ipp_planner.belief.covariates import RANKS, Covariate, Grid
-from ipp_planner.belief.screening.log_checks import describe_no_data, is_track
-from ipp_planner.belief.screening.no_data import find_no_data, neighbour_order
+from ipp_planner.belief.screening.log_checks import suspected_no_data
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.samples.raster import Raster, blank_markers, is_raster, read_raster
@@ -207,9 +206,7 @@ def _screened(positions: Floats, values: Floats, name: str) -> Floats:
     values = values.copy()
     blank_markers(values, f"The covariate {name}")
     rows = np.flatnonzero(np.isfinite(values))[: 2 * MOST_ROWS]
-    rows = rows if is_track(positions[rows]) else rows[neighbour_order(positions[rows])]
-    if (suspects := find_no_data(values[rows])).any():
-        what = describe_no_data(values[rows][suspects])
+    if what := suspected_no_data(positions[rows], values[rows]):
         log.warning("The covariate %s has %s, which may stand for no data. If so, empty those cells.", name, what)
     return values
 

@@ -62,6 +62,13 @@ def screen(
     return causes
 
 
+def suspected_no_data(positions: Floats, values: Floats) -> str:
+    """The values of a track or of scattered samples that look like no-data, in words; or ""."""
+    values = values if is_track(positions) else values[neighbour_order(positions)]
+    suspects = find_no_data(values)
+    return describe_no_data(values[suspects]) if suspects.any() else ""
+
+
 def describe_no_data(values: Floats) -> str:
     """As in "35 readings of exactly 0"."""
     levels, counts = np.unique(values, return_counts=True)

@@ -53,9 +53,14 @@ def find_no_data(values: Floats) -> Mask:
     return found
 
 
+def is_customary(value: float) -> bool:
+    """Whether loggers are known to write this value for no reading."""
+    return value in _CUSTOMARY
+
+
 def is_absurd(marker: float, others: Floats) -> bool:
     """Whether it is a customary marker, and so far from all `others` that its neighbours do not matter."""
-    if marker not in _CUSTOMARY:
+    if not is_customary(marker):
         return False
     others = others[~np.isin(others, list(_NEVER_MEANT))]
     if not len(others):

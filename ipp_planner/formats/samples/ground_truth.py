@@ -10,8 +10,7 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.screening.log_checks import describe_no_data, is_track
-from ipp_planner.belief.screening.no_data import find_no_data, neighbour_order
+from ipp_planner.belief.screening.log_checks import suspected_no_data
 from ipp_planner.errors import InputError
 from ipp_planner.formats.maps.crs import Frame
 from ipp_planner.formats.maps.polygons import cells_shape, placed_shape
@@ -87,8 +86,6 @@ def read_truth(path: Path, frame: Frame, value: str | None, x: str | None, y: st
     if is_raster(path):
         return RasterTruth(read_raster(path, value), frame, path)
     samples = read_samples(path, value, x, y, frame=frame)
-    order = slice(None) if is_track(samples.positions) else neighbour_order(samples.positions)
-    if (suspects := find_no_data(samples.values[order])).any():  # they stay, as a truth may be meant to have faults
-        what = describe_no_data(samples.values[order][suspects])
+    if what := suspected_no_data(samples.positions, samples.values):  # they stay: a truth may be meant to have faults
         logger.warning("%s: the truth has %s, which may stand for no data. If so, remove those rows.", path, what)
     return TableTruth(samples.positions, samples.values, path)

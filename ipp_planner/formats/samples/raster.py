@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ipp_planner.arrays import Floats
-from ipp_planner.belief.screening.no_data import is_absurd
+from ipp_planner.belief.screening.no_data import is_absurd, is_customary
 from ipp_planner.errors import InputError, TooLargeError
 from ipp_planner.formats.maps.crs import look_like_degrees
 from ipp_planner.formats.parsing.text import MEGABYTE, read_text
@@ -65,7 +65,7 @@ def read_raster(path: Path, band: str | None = None) -> Raster:
 
 def blank_markers(values: Floats, source: str) -> None:
     """Put NaN, with a warning, in place of an extreme such as -9999 that can only stand for no data."""
-    for marker in (float(np.nanmin(values)), float(np.nanmax(values))):
+    for marker in filter(is_customary, (float(np.nanmin(values)), float(np.nanmax(values)))):
         is_marker = values == marker
         if is_absurd(marker, values[~is_marker & ~np.isnan(values)]) and not is_marker.all():
             values[is_marker] = np.nan
